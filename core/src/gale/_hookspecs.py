@@ -1,0 +1,48 @@
+"""The hooks that a plugin may implement.
+
+Each returns ``{name: factory}``. Options reach a factory as keyword arguments. A hook is called
+only when its kind is asked for, so imports inside it cost nothing until then.
+"""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import pluggy
+
+API_VERSION = 1
+"""The plugin API of this core. A plugin states its own in a module-level ``GALE_API``."""
+
+hookspec = pluggy.HookspecMarker("gale")
+hookimpl = pluggy.HookimplMarker("gale")
+
+Factories = Mapping[str, Callable[..., Any]] | None
+
+
+@hookspec
+def gale_surrogates() -> Factories:
+    """Factories of `gale.Surrogate`. One with a ``seed`` parameter gets a seed from the study."""
+
+
+@hookspec
+def gale_acquisitions() -> Factories:
+    """Factories of `gale.Acquisition`."""
+
+
+@hookspec
+def gale_optimizers() -> Factories:
+    """Factories of `gale.Optimizer`."""
+
+
+@hookspec
+def gale_benchmarks() -> Factories:
+    """Factories of `gale.Benchmark`. ``ackley-{dim}d`` answers ``ackley-16d`` with ``dim=16``."""
+
+
+@hookspec
+def gale_executors() -> Factories:
+    """Factories of `concurrent.futures.Executor`, called with ``workers``."""
+
+
+@hookspec
+def gale_commands() -> Factories:
+    """Functions with Typer annotations, each of which becomes ``gale NAME``."""

@@ -1,0 +1,51 @@
+"""The start design."""
+
+import functools
+
+import numpy as np
+
+from gale._geometry import squared_distances
+from gale._protocols import Array
+
+_LARGEST_OPTIMISED = 2000
+_PARTNERS = 16
+
+
+@functools.lru_cache(maxsize=8)
+def maximin_hypercube(count: int, dimension: int, seed: tuple[int, ...]) -> Array:
+    """A Latin hypercube whose closest points have been pushed apart.
+
+    Each move swaps one coordinate between two points, which keeps the strata, and is kept if it
+    lowers Σ d⁻⁸ over all pairs, a smooth form of maximin (Morris and Mitchell, 1995).
+    """
+    rng = np.random.default_rng(seed)
+    strata = np.column_stack([rng.permutation(count) for _ in range(dimension)])
+    X = (strata + rng.random((count, dimension))) / count
+    if dimension > 1 and 2 < count <= _LARGEST_OPTIMISED:
+        squares = squared_distances(X, X)
+        np.fill_diagonal(squares, np.inf)
+        for _ in range(min(15 * count, 1000)):
+            _improve(X, squares, rng)
+    X.flags.writeable = False
+    return X
+
+
+def _improve(X: Array, squares: Array, rng: np.random.Generator) -> None:
+    pair = rng.integers(len(X), size=4)
+    i = pair[squares[pair].min(axis=1).argmin()]
+    partners = rng.integers(len(X), size=_PARTNERS)
+    column = X[:, rng.integers(X.shape[1])]
+    change = (column[partners, None] - column) ** 2 - (column[i] - column) ** 2
+    change[:, i] = change[np.arange(_PARTNERS), partners] = 0
+    mine, theirs = squares[i] + change, squares[partners] - change
+    gain = _crowding(squares[i]) + _crowding(squares[partners])
+    gain -= _crowding(mine) + _crowding(theirs)
+    best = gain.argmax()
+    if gain[best] > 0 and (j := partners[best]) != i:
+        column[[i, j]] = column[[j, i]]
+        squares[i] = squares[:, i] = mine[best]
+        squares[j] = squares[:, j] = theirs[best]
+
+
+def _crowding(squares: Array) -> Array:
+    return np.square(np.square(1 / np.maximum(squares, 1e-12))).sum(axis=-1)

@@ -1,0 +1,62 @@
+"""Decides when a run should end."""
+
+from __future__ import annotations
+
+import itertools
+import time
+from collections.abc import Sequence
+
+import attrs
+
+from gale._study import Study
+from gale._trial import Trial
+
+HOLD = 5
+"""The target must be met at this many results in a row."""
+
+FAILURES_AT_START = 5
+FAILURES_IN_A_ROW = 15
+
+
+@attrs.define
+class Stopping:
+    """The stopping rules other than the budget, which the study keeps itself."""
+
+    study: Study
+    target_r2: float | None
+    max_time: float | None
+    _began: float = attrs.field(factory=time.monotonic, init=False)
+
+    def reason(self) -> str | None:
+        """Why no further run should start, if that is so."""
+        if self.max_time is not None and time.monotonic() - self._began >= self.max_time:
+            return "max_time"
+        return "target_r2" if self._target_held() else None
+
+    def _target_held(self) -> bool:
+        done = len(self.study._data.done)
+        if self.target_r2 is None or done < self.study.initial:
+            return False
+        if not all(a.r2 >= self.target_r2 for a in self.study.accuracy().values()):
+            return False
+        history = self.study.history()
+        held = list(
+            itertools.takewhile(
+                lambda runs: all(a.r2 >= self.target_r2 for a in history[runs].values()),
+                reversed(history),
+            )
+        )
+        return len(held) >= HOLD
+
+
+def failure_limit(study: Study) -> int:
+    """How many failures in a row show that the set-up is at fault and not the points."""
+    return FAILURES_IN_A_ROW if study._data.done else FAILURES_AT_START
+
+
+def failure_message(streak: Sequence[Trial]) -> str:
+    return (
+        f"The last {len(streak)} runs all failed, so the study has stopped. Run {streak[-1].id}: "
+        f"{streak[-1].reason}\nMend the cause and start again. These runs were not charged to the "
+        "budget."
+    )
