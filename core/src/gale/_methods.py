@@ -66,6 +66,11 @@ class Methods:
         """A component that has never been used."""
         return self._build(kind, output, original=False)
 
+    def forked(self) -> Methods:
+        """The same methods, sharing no instance with these."""
+        given = {kind: self._pristine.get(kind, value) for kind, value in self._given.items()}
+        return Methods(self._records, copy.deepcopy(given), self._seed)
+
     @cached_property
     def optimizer(self) -> Any:
         if self._records["optimizer"] is not None:

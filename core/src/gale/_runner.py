@@ -199,7 +199,9 @@ class _Loop:
     def salvage(self) -> None:
         """Keep the results that have come in. Runs that were cut short stay pending."""
         for future, job in self.running.items():
-            if not future.cancel() and future.done() and isinstance(y := _result(future), dict):
+            if not future.done():
+                self._abort(future)
+            elif isinstance(y := _result(future), dict):
                 self.study.tell(job.trial, y)
         self.running.clear()
 
@@ -243,14 +245,17 @@ class _Loop:
             if future.done():
                 result = _result(future)
             elif time.monotonic() > job.deadline:
-                # Our executors can end a run. On others it goes on, and its result is ignored.
-                getattr(self.pool, "abort", lambda future: future.cancel())(future)
+                self._abort(future)
                 result = f"timed out after {self.timeout:g} s"
             else:
                 if self.timeout is not None and math.isinf(job.deadline) and future.running():
                     job.deadline = time.monotonic() + self.timeout
                 continue
             self._end(job, result, future)
+
+    def _abort(self, future: futures.Future[Any]) -> None:
+        # On an executor without abort(), a run that has begun goes on and its result is ignored.
+        getattr(self.pool, "abort", lambda future: future.cancel())(future)
 
     def _end(self, job: _Job, result: dict[str, float] | str, future: Any = None) -> None:
         with self.interrupts.held():

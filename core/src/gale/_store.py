@@ -110,6 +110,17 @@ class Store:
             finally:
                 self._depth -= 1
 
+    def copy(self, path: Path | None) -> Store:
+        """The whole study at one moment, in memory or in a new file."""
+        if path is not None and path.exists():
+            raise GaleError(f"{path} exists already. Give another name.")
+        other = Store(path, {})
+        with self._explained():
+            if self._depth:
+                raise GaleError("A study cannot be copied inside a transaction. End it first.")
+            self._db.backup(other._db)
+        return other
+
     def trials(self) -> tuple[int, dict[int, Trial]]:
         """A number that grows with every change, and the trials by id, other processes' too."""
         with self._explained():

@@ -109,6 +109,11 @@ class Study:
         return self._store.path
 
     @property
+    def constrained(self) -> bool:
+        """Whether constraints rule out part of the inputs' ranges."""
+        return bool(self._settings["constraints"])
+
+    @property
     def methods(self) -> dict[str, str]:
         """The names of the surrogate, the acquisition and, if one was set, the optimizer."""
         return {
@@ -193,6 +198,13 @@ class Study:
     def transaction(self) -> contextlib.AbstractContextManager[None]:
         """A ``with`` block whose changes are stored together, or not at all if it raises."""
         return self._store.transaction()
+
+    def copy(self, path: str | os.PathLike[str] | None = None) -> Study:
+        """An independent copy of the study as it is now: in memory, or in a new file."""
+        other = Study.__new__(Study)
+        store = self._store.copy(_file(path))
+        other._attach(store, self._space, dict(self._settings), self._methods.forked())
+        return other
 
     def predict(self, X: Any, return_std: bool = False) -> Any:
         """The predicted outputs at `X`, shaped like `y`; with `return_std`, their deviations too.

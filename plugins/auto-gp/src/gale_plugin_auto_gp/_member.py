@@ -1,0 +1,130 @@
+"""One candidate model, conditioned on the data."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from gale import Array
+from scipy.linalg import blas, lapack
+
+from gale_plugin_auto_gp._training import JITTER, Candidate, factorise
+from gale_plugin_auto_gp._transforms import Transform
+
+_CHUNK_ENTRIES = 16_000
+_BLOCK_ENTRIES = 1_000_000
+
+
+class Member:
+    """A Gaussian process on the transformed output.
+
+    Its mean is mapped back through the transformation, and its deviation by the slope there.
+    """
+
+    def __init__(self, candidate: Candidate, X: Array, y: Array) -> None:
+        self.candidate = candidate
+        self.transform = Transform.of(candidate.power, y)
+        self._terms = candidate.terms(X.shape[1])
+        self._prior = 1 + sum(term.variance(p) for term, p in self._terms)
+        self._nugget = JITTER if candidate.noise is None else float(np.exp(candidate.noise))
+        self._condition(X, self.transform.forward(y))
+        self.variance = float(self._z @ self._weights / len(y)) or 1e-24
+        scale = np.log(self.variance) / 2 + self.transform.log_jacobian
+        self.log_likelihood = -len(y) * scale - np.log(self._L.diagonal()).sum()
+
+    def _condition(self, X: Array, z: Array) -> None:
+        self._X, self._z = X, z
+        K = np.zeros((len(X), len(X)))
+        for rows in _slices(len(X), _CHUNK_ENTRIES // len(X)):
+            K[rows, rows.start :] = self._cross(X[rows], X[rows.start :])
+        self._L, self._nugget = factorise(K, self._prior, self._nugget)
+        self._weights = lapack.dpotrs(self._L, z, lower=True)[0]
+        self._remembered: list[tuple[Array, tuple[Array, Array, Array]]] = []
+
+    def knowing(self, X: Array, y: Array) -> Member:
+        other = copy.copy(self)
+        vars(other).pop("_whitener", None)
+        other._condition(np.vstack([self._X, X]), np.append(self._z, self.transform.forward(y)))
+        return other
+
+    @cached_property
+    def _whitener(self) -> Array:
+        return lapack.dtrtri(self._L, lower=True)[0]
+
+    @property
+    def noise_variance(self) -> float:
+        """In the output's units, averaged over the data."""
+        slopes = self.transform.back(self._z)[1]
+        return float(self.variance * self._prior * self._nugget * np.mean(slopes**2))
+
+    def mean(self, X: Array) -> Array:
+        return self.transform.back(self._latent(X))[0]
+
+    def mean_and_variance(self, X: Array) -> tuple[Array, Array]:
+        mean, variance = np.empty(len(X)), np.empty(len(X))
+        for rows in _slices(len(X), _BLOCK_ENTRIES // len(self._X)):
+            mean[rows], amplitude, v = self._project(X[rows])
+            left = np.maximum(self._prior - np.einsum("ij,ij->j", v, v), 0)
+            variance[rows] = left * amplitude**2
+        return mean, variance
+
+    def covariance(self, A: Array, B: Array) -> tuple[Array, Array, Array]:
+        """The means at A and at B, and the covariance between them."""
+        (mean_b, size_b, b), (mean_a, size_a, a) = self._project(B), self._project(A)
+        covariance = self._cross(A, B) - a.T @ b
+        covariance *= size_a[:, None]
+        covariance *= size_b
+        return mean_a, mean_b, covariance
+
+    def gradient(self, X: Array) -> Array:
+        total = np.zeros(X.shape)
+        for rows in _slices(len(X), _CHUNK_ENTRIES // len(self._X)):
+            for term, p in self._terms:
+                total[rows] += term.gradient(p, X[rows], self._X, self._weights)
+        z = self._latent(X)
+        return total * (self.transform.back(z)[1] * ~self.transform.clipped(z))[:, None]
+
+    def leave_one_out(self) -> tuple[Array, Array]:
+        """Each point's prediction from the others, and its variance with the noise."""
+        precision = np.einsum("ij,ij->j", self._whitener, self._whitener)
+        mean, slope = self.transform.back(self._z - self._weights / precision)
+        return mean, self.variance / precision * slope**2
+
+    def export(self, op: Any, X: Any) -> Any:
+        k = op("Sum", 1.0, *(term.export(p, op, X, self._X) for term, p in self._terms))
+        return self.transform.export(op, op("MatMul", k, self._weights[:, None]))
+
+    def _latent(self, X: Array) -> Array:
+        z = np.empty(len(X))
+        for rows in _slices(len(X), _BLOCK_ENTRIES // 8 // len(self._X)):
+            z[rows] = self._cross(X[rows], self._X) @ self._weights
+        return z
+
+    def _project(self, X: Array) -> tuple[Array, Array, Array]:
+        """The mean, the signal's deviation in the output's units, and L⁻¹k.
+
+        The last two answers are kept: a search asks about the same reference points over and over.
+        """
+        found = [entry for entry in self._remembered if np.array_equal(entry[0], X)]
+        if not found:
+            k = self._cross(X, self._X)
+            mean, slope = self.transform.back(k @ self._weights)
+            v = blas.dtrmm(1.0, self._whitener, k.T, lower=True, overwrite_b=True)
+            found = [(X.copy(), (mean, slope * self.variance**0.5, v))]
+        self._remembered = [*(e for e in self._remembered if e is not found[0]), found[0]][-3:]
+        return found[0][1]
+
+    def _cross(self, A: Array, B: Array) -> Array:
+        K = np.ones((len(A), len(B)))
+        for rows in _slices(len(A), _CHUNK_ENTRIES // max(len(B), 1)):
+            for term, p in self._terms:
+                K[rows] += term.cross(p, A[rows], B)
+        return K
+
+
+def _slices(count: int, step: int) -> Iterator[slice]:
+    step = max(step, 32)
+    return (slice(start, start + step) for start in range(0, count, step))

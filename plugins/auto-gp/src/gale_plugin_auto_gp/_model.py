@@ -1,0 +1,187 @@
+"""The `auto-gp` surrogate: when it trains, and what it keeps."""
+
+from __future__ import annotations
+
+import copy
+import zlib
+from typing import Any
+
+import attrs
+import gale
+import numpy as np
+from gale import Array
+
+from gale_plugin_auto_gp import _selection, _transforms
+from gale_plugin_auto_gp._ensemble import Ensemble
+from gale_plugin_auto_gp._member import Member
+from gale_plugin_auto_gp._structures import STRUCTURES
+from gale_plugin_auto_gp._training import Candidate
+
+_FEWEST_TO_TRAIN = 4
+_REFIT_AT_GROWTH = 1.1
+_REFITTED = 4
+# A jump in the signal variance that the data call for shows that the parameters no longer suit.
+_SURPRISE_TO_REFIT, _SURPRISE_TO_EXPLORE = 2.0, 50.0
+_LEAST_WEIGHT = 0.05
+_MOST_PAIR_ENTRIES = 8_000_000
+
+
+class AutoGP:
+    """Gaussian processes whose kernel, output transformation and noise are chosen from the data.
+
+    The prediction averages the best `members`. They are refitted at each 10% of growth, and all
+    forms are compared anew at each 35% (15% in small studies) or when a result surprises. In
+    between, the model only conditions on new points.
+    """
+
+    max_points = 5000
+
+    def __init__(self, members: int = 3) -> None:
+        if not isinstance(members, int) or members < 1:
+            raise gale.GaleError(
+                f"members of auto-gp must be a whole number from 1, not {members!r}."
+            )
+        self._members = members
+        self._state: dict[str, Any] = {}
+
+    def fit(self, X: Array, y: Array) -> AutoGP:
+        X, y = np.array(X, dtype=float), np.array(y, dtype=float)
+        if (
+            X.ndim != 2
+            or y.shape != X.shape[:1]
+            or not y.size
+            or not np.isfinite(X.sum() + y.sum())
+        ):
+            raise gale.GaleError("auto-gp needs finite data, with X of shape (m, n) and y of (m,).")
+        if len(y) > self.max_points:
+            raise gale.GaleError(f"auto-gp fits at most {self.max_points:,} points. Use 'svgp'.")
+        self._y = y
+        if len(y) < _FEWEST_TO_TRAIN or not np.ptp(y):
+            plain = Candidate.fresh("isotropic", X.shape[1], (1.0,))
+            noise = -12.0 if np.ptp(y) else None  # two results may be of one point
+            self._ensemble = Ensemble([Member(attrs.evolve(plain, noise=noise), X, y)], np.ones(1))
+            return self
+        state = self._state if self._state.get("inputs") == X.shape[1] else {}
+        members, duty = self._review(state, X, y)
+        if duty is not None:
+            self._state = self._train(state, X, y, explore=duty == "explore")
+            members = self._condition(self._state, X, y)
+            self._state["variances"] = [member.variance for member in members]
+        weights = _selection.weights([_selection.demerit(m, X, y) for m in members], len(y))
+        self._ensemble = Ensemble(members, weights)
+        return self
+
+    def _review(self, state: dict[str, Any], X: Array, y: Array) -> tuple[list[Member], str | None]:
+        """The stored members on these data, or else what training they need."""
+        if not state:
+            return [], "explore"
+        m, same = len(y), _digest(X, y) == state["digest"]
+        transformed = any(c["power"] is not None for c in state["pool"][: state["active"]])
+        stale = m >= (1.35 if m > 50 else 1.15) * state["explored_at"] or m <= state["points"]
+        if (stale and not same) or (transformed and not _transforms.applies(y)):
+            return [], "explore"
+        members = self._condition(state, X, y)
+        surprise = min(a.variance / b for a, b in zip(members, state["variances"], strict=True))
+        if surprise > _SURPRISE_TO_EXPLORE:
+            return [], "explore"
+        if surprise > _SURPRISE_TO_REFIT or m >= _REFIT_AT_GROWTH * state["points"]:
+            return [], "refit"
+        return members, None
+
+    def _train(self, state: dict[str, Any], X: Array, y: Array, explore: bool) -> dict[str, Any]:
+        rows = _training_rows(X, y)
+        contest = _selection.Contest(X[rows], y[rows])
+        pool = [Candidate(**record) for record in state.get("pool", [])]
+        if explore:
+            contest.explore(pool, state.get("explorations", 0))
+        else:
+            for candidate in pool[:_REFITTED]:
+                contest.enter(candidate)
+        demerits, ranked = zip(*contest.ranking, strict=True)
+        weights = _selection.weights(demerits[: self._members], len(rows))
+        return {
+            "inputs": X.shape[1],
+            "pool": [attrs.asdict(c) for c in (*ranked, *pool[len(ranked) :])],
+            "active": max(1, int((weights >= _LEAST_WEIGHT).sum())),
+            "points": len(y),
+            "digest": _digest(X, y),
+            "explored_at": len(y) if explore else state["explored_at"],
+            "explorations": state.get("explorations", 0) + explore,
+        }
+
+    def _condition(self, state: dict[str, Any], X: Array, y: Array) -> list[Member]:
+        return [Member(Candidate(**record), X, y) for record in state["pool"][: state["active"]]]
+
+    def predict(self, X: Array, return_std: bool = False) -> Any:
+        X = np.asarray(X, dtype=float)
+        return self._ensemble.mean_and_std(X) if return_std else self._ensemble.mean(X)
+
+    def gradient(self, X: Array) -> Array:
+        return self._ensemble.gradient(X)
+
+    def covariance(self, A: Array, B: Array) -> Array:
+        return self._ensemble.covariance(A, B)
+
+    def leave_one_out(self) -> tuple[Array, Array]:
+        mean, std = self._ensemble.leave_one_out()
+        return self._y - mean, std
+
+    @property
+    def noise_variance(self) -> float:
+        return float(self._ensemble.weights @ [m.noise_variance for m in self._ensemble.members])
+
+    def condition(self, X: Array, y: Array) -> AutoGP:
+        other = copy.copy(self)
+        other._ensemble, other._y = self._ensemble.knowing(X, y), np.append(self._y, y)
+        return other
+
+    def get_state(self) -> dict[str, Any]:
+        return dict(self._state)
+
+    def set_state(self, state: dict[str, Any]) -> None:
+        self._state = dict(state)
+
+    def export_mean(self, op: Any, X: Any) -> Any:
+        return self._ensemble.export(op, X)
+
+    def describe(self) -> str:
+        parts = sorted(
+            zip(self._ensemble.weights, self._ensemble.members, strict=True), key=lambda p: -p[0]
+        )
+        words = [
+            f"{weight:.0%} {STRUCTURES[m.candidate.structure].words}{_power_in_words(m.candidate.power)}"
+            for weight, m in parts
+        ]
+        noisy = sum(weight for weight, m in parts if m.candidate.noise is not None)
+        deviation = self.noise_variance**0.5
+        if noisy > 0.5 and deviation > 1e-4 * self._y.std():
+            ending = (
+                f"The output looks noisy, with a deviation of {deviation:.3g}, and is smoothed."
+            )
+        else:
+            ending = "The output looks clean, and is interpolated."
+        return f"Gaussian processes: {'; '.join(words)}. {ending}"
+
+
+def _power_in_words(power: float | None) -> str:
+    if power is None:
+        return ""
+    return (
+        ", on the log of the output"
+        if abs(power) < 0.05
+        else f", on the output to the power {power:.2f}"
+    )
+
+
+def _digest(X: Array, y: Array) -> int:
+    return zlib.crc32(X.tobytes() + y.tobytes())
+
+
+def _training_rows(X: Array, y: Array) -> Any:
+    """Training costs the cube of the points, so large studies train on an even sample."""
+    m, n = X.shape
+    most = max(50, min(int(np.clip(40 * n, 400, 700)), int((2 * _MOST_PAIR_ENTRIES / n) ** 0.5)))
+    if m <= most:
+        return np.arange(m)
+    # The extremes decide whether a transformation applies.
+    return np.union1d(np.linspace(0, m - 1, most).astype(int), [y.argmin(), y.argmax()])

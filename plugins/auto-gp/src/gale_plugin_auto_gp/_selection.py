@@ -1,0 +1,94 @@
+"""Searches among kernel structures, transformations and noise, and weighs the results."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+from gale import Array
+
+from gale_plugin_auto_gp import _transforms
+from gale_plugin_auto_gp._member import Member
+from gale_plugin_auto_gp._structures import STRUCTURES
+from gale_plugin_auto_gp._terms import Pairs
+from gale_plugin_auto_gp._training import Candidate, train
+
+_FRESH_EFFORT, _WARM_EFFORT = 40, 20
+_CONTENDERS = 3
+_NOISE_START = -7.0
+# In units of log likelihood: the charge for a kernel parameter, a transformation, and noise.
+_CHARGES = (0.75, 2.0, 3.0)
+_LIKELIHOOD_SHARE = 0.25
+
+
+def demerit(member: Member, X: Array, y: Array) -> float:
+    """Lower is better: mostly leave-one-out error in the output's units, partly the posterior.
+
+    The likelihood alone favours a transformation that fits the small outputs precisely, whatever
+    that does to the large ones; the error alone is noisy.
+    """
+    c = member.candidate
+    error = np.sqrt(np.mean(((member.leave_one_out()[0] - y) / y.std()) ** 2)) * y.std()
+    posterior = c.prior_cost(X.shape[1]) - member.log_likelihood
+    charge = np.dot(_CHARGES, [len(c.kernel), c.power is not None, c.noise is not None])
+    share = _LIKELIHOOD_SHARE
+    return float(share * posterior + (1 - share) * len(y) * np.log(error + 1e-300) + charge)
+
+
+def weights(demerits: Sequence[float], points: int) -> Array:
+    """Tempered, since averaging models that are nearly as good beats trusting the best."""
+    raw = np.exp((min(demerits) - np.array(demerits)) / (0.1 * points))
+    return raw / raw.sum()
+
+
+class Contest:
+    """Keeps the best candidate of each structure, on one set of data."""
+
+    def __init__(self, X: Array, y: Array) -> None:
+        self._X, self._y = X, y
+        self._pairs = Pairs(X)
+        self._transformable = _transforms.applies(y)
+        self._best: dict[str, tuple[float, Candidate]] = {}
+
+    @property
+    def ranking(self) -> list[tuple[float, Candidate]]:
+        return sorted(self._best.values(), key=lambda entry: entry[0])
+
+    def enter(self, candidate: Candidate, effort: int = _WARM_EFFORT) -> None:
+        if not self._transformable:
+            candidate = attrs.evolve(candidate, power=None)
+        candidate = train(candidate, self._pairs, self._y, effort)
+        score = demerit(Member(candidate, self._X, self._y), self._X, self._y)
+        if candidate.structure not in self._best or score < self._best[candidate.structure][0]:
+            self._best[candidate.structure] = (score, candidate)
+
+    def explore(self, pool: Sequence[Candidate], turn: int) -> None:
+        """Try every structure: from where it was, and afresh in the leader's manner.
+
+        Fresh starts take turns, so that over a study each structure gets each of them.
+        """
+        n = self._X.shape[1]
+        for candidate in pool:
+            self.enter(candidate)
+        if not pool:
+            self.enter(Candidate.fresh("matern", n, (1.0,)), _FRESH_EFFORT)
+            self._vary(self.ranking[0][1])
+        leader = self.ranking[0][1]
+        other = 0.0 if leader.power is None else None
+        manners = [(1, leader.power), (0, leader.power), (1, None), (0, other)]
+        for name, structure in STRUCTURES.items():
+            tried = [manners[turn % 4]] if pool else manners[: 4 if self._transformable else 2]
+            for start, power in dict.fromkeys(tried):
+                fresh = Candidate.fresh(name, n, structure.starts[start])
+                noise = None if leader.noise is None else max(leader.noise, _NOISE_START)
+                self.enter(attrs.evolve(fresh, power=power, noise=noise), _FRESH_EFFORT)
+        for _, candidate in self.ranking[:_CONTENDERS]:
+            self._vary(candidate)
+
+    def _vary(self, candidate: Candidate) -> None:
+        """Try the candidate with its transformation, and then its noise, switched on or off."""
+        if self._transformable:
+            self.enter(attrs.evolve(candidate, power=0.7 if candidate.power is None else None))
+            candidate = self._best[candidate.structure][1]
+        self.enter(attrs.evolve(candidate, noise=_NOISE_START if candidate.noise is None else None))

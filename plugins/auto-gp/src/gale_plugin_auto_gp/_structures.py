@@ -1,0 +1,80 @@
+"""The kernels that are tried, and their parameters' priors."""
+
+from __future__ import annotations
+
+import attrs
+import numpy as np
+from gale import Array
+
+from gale_plugin_auto_gp._profiles import Gaussian, Matern
+from gale_plugin_auto_gp._terms import Additive, Factored, Joint, Parameters, Term
+
+
+@attrs.frozen
+class Structure:
+    """A sum of terms and a constant. `starts` are multiples of each term's usual length scale."""
+
+    words: str
+    terms: tuple[Term, ...]
+    starts: tuple[tuple[float, ...], ...] = ((1.0,), (0.25,))
+
+
+_ROUGH, _MEDIUM, _SMOOTH = Matern(3), Matern(5), Gaussian()
+_TWO = ((1.0, 1.0), (0.2, 1.0))
+
+# Stored studies refer to these names: add to them, but change none.
+STRUCTURES = {
+    "matern": Structure("a Matérn 5/2 kernel with a length scale an input", (Joint(_MEDIUM),)),
+    "isotropic": Structure("a Matérn 3/2 kernel with one length scale", (Joint(_ROUGH, True),)),
+    "smooth": Structure("a smooth kernel with a length scale an input", (Joint(_SMOOTH),)),
+    "warped": Structure("a smooth kernel on warped inputs", (Joint(_SMOOTH, warped=True),)),
+    "factored": Structure(
+        "a smooth kernel that favours low-order interactions", (Factored(_SMOOTH),)
+    ),
+    "additive": Structure(
+        "an additive Matérn 5/2 kernel with interactions",
+        (Additive(_MEDIUM), Joint(_MEDIUM, weighted=True)),
+        _TWO,
+    ),
+    "additive-smooth": Structure(
+        "an additive smooth kernel with interactions",
+        (Additive(_SMOOTH), Joint(_SMOOTH, weighted=True)),
+        _TWO,
+    ),
+    "additive-rough": Structure(
+        "an additive Matérn 3/2 kernel with interactions",
+        (Additive(_ROUGH), Joint(_ROUGH, True, weighted=True)),
+        _TWO,
+    ),
+}
+
+LIMITS = {"scale": (-5.5, 7.0), "weight": (-25.0, 12.0), "share": (-14.0, 8.0), "warp": (-8.0, 8.0)}
+# How far a value may stray from its siblings before the pull on it starts to weaken.
+_SPREAD = {"scale": 0.5, "weight": 1.0, "share": 1.0}
+_COMMON_SPREAD = {"scale": 2.0, "weight": 5.0, "share": 4.0}
+
+
+def prior(p: Parameters, usual: Parameters) -> tuple[float, Parameters]:
+    """The negative log prior and its gradient.
+
+    The inputs' values are pulled toward each other, with heavy tails so that one that really
+    differs can leave, and their mean is pulled weakly toward the usual value.
+    """
+    cost, gradient = 0.0, {}
+    for name, values in p.items():
+        part, gradient[name] = (
+            _cauchy(values, 0.7) if name == "warp" else _pooled(name, values, usual)
+        )
+        cost += part
+    return cost, gradient
+
+
+def _pooled(name: str, values: Array, usual: Parameters) -> tuple[float, Array]:
+    centre = values.sum() / len(values)
+    cost, pull = _cauchy(values - centre, _SPREAD[name])
+    offset = (centre - usual[name][0]) / _COMMON_SPREAD[name]
+    return cost + offset**2 / 2, pull + (offset / _COMMON_SPREAD[name] - pull.sum()) / len(values)
+
+
+def _cauchy(gaps: Array, spread: float) -> tuple[float, Array]:
+    return float(np.log1p((gaps / spread) ** 2).sum()), 2 * gaps / (spread**2 + gaps**2)

@@ -1,0 +1,256 @@
+"""The terms that kernels are summed from.
+
+A term holds no parameters. Each method takes them as `p`, a dict of arrays on unbounded scales:
+``scale`` and ``weight`` are logarithms, ``share`` is a logit, ``warp`` is as it is.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import attrs
+import numpy as np
+from gale import Array
+from scipy.spatial.distance import pdist, squareform
+from scipy.special import expit
+
+from gale_plugin_auto_gp._profiles import Profile
+
+Parameters = dict[str, Array]
+Backward = Callable[[Array], Parameters]
+"""Takes d cost / dK for each pair of points, and gives the gradient of the parameters."""
+
+
+class Pairs:
+    """Training points, and their pairs in SciPy's condensed order."""
+
+    def __init__(self, X: Array) -> None:
+        self.X = X
+
+    @cached_property
+    def squares(self) -> list[Array]:
+        return [pdist(column[:, None], "sqeuclidean") for column in self.X.T]
+
+
+@attrs.frozen
+class Joint:
+    """A function of the distance over all inputs.
+
+    With `warped`, each input first passes through (exp(a (x − ½)) − 1) / a, which lets its length
+    scale change from one end to the other.
+    """
+
+    profile: Profile
+    isotropic: bool = False
+    warped: bool = False
+    weighted: bool = False
+
+    def start(self, n: int, stretch: float) -> Parameters:
+        p = {"scale": np.full(1 if self.isotropic else n, np.log(0.4 * n**0.5 * stretch))}
+        p |= {"warp": np.zeros(n)} if self.warped else {}
+        return p | ({"weight": np.zeros(1)} if self.weighted else {})
+
+    def variance(self, p: Parameters) -> float:
+        return float(np.exp(p["weight"][0])) if self.weighted else 1.0
+
+    def cross(self, p: Parameters, A: Array, B: Array) -> Array:
+        return self.variance(p) * self.profile.value(_squares(self._map(p, A), self._map(p, B)))
+
+    def gram(self, p: Parameters, pairs: Pairs) -> tuple[Array, Backward]:
+        Z, variance = self._map(p, pairs.X), self.variance(p)
+        value, slope = self.profile.with_slope(pdist(Z, "sqeuclidean"))
+
+        def backward(W: Array) -> Parameters:
+            S = squareform(W * slope)
+            by_z = 2 * variance * (S.sum(axis=1)[:, None] * Z - S @ Z)
+            by_scale = -(by_z * Z).sum(axis=0)
+            gradient = {"scale": by_scale.sum(keepdims=True) if self.isotropic else by_scale}
+            if self.warped:
+                moved = ((pairs.X - 0.5) * self._stretch(p, pairs.X) - Z) / _nonzero(p["warp"])
+                gradient["warp"] = (by_z * moved).sum(axis=0)
+            if self.weighted:
+                gradient["weight"] = np.array([variance * W @ value])
+            return gradient
+
+        return variance * value, backward
+
+    def variance_gradient(self, p: Parameters) -> Parameters:
+        return {"weight": np.exp(p["weight"])} if self.weighted else {}
+
+    def gradient(self, p: Parameters, A: Array, B: Array, weights: Array) -> Array:
+        """The gradient of ``cross(p, A, B) @ weights`` in A."""
+        ZA, ZB = self._map(p, A), self._map(p, B)
+        S = self.profile.with_slope(_squares(ZA, ZB))[1] * weights
+        return 2 * self.variance(p) * (S.sum(axis=1)[:, None] * ZA - S @ ZB) * self._stretch(p, A)
+
+    def export(self, p: Parameters, op: Any, X: Any, B: Array) -> Any:
+        Z = op("Sub", X, 0.5)
+        if self.warped:
+            a = _nonzero(p["warp"])
+            inside = op("Min", op("Max", Z, -_FAR), _FAR)
+            Z = op("Div", op("Sub", op("Exp", op("Mul", inside, a)), 1.0), a)
+        Z = op("Mul", Z, np.exp(-p["scale"]))
+        q = op("Sum", *(_exported_square(op, Z, j, b) for j, b in enumerate(self._map(p, B).T)))
+        return op("Mul", self.profile.export(op, q), self.variance(p))
+
+    def _map(self, p: Parameters, X: Array) -> Array:
+        if not self.warped:
+            return (X - 0.5) * np.exp(-p["scale"])
+        a = _nonzero(p["warp"])
+        return np.expm1(a * np.clip(X - 0.5, -_FAR, _FAR)) / a * np.exp(-p["scale"])
+
+    def _stretch(self, p: Parameters, X: Array) -> Array:
+        if not self.warped:
+            return np.exp(-p["scale"])
+        return np.exp(_nonzero(p["warp"]) * np.clip(X - 0.5, -_FAR, _FAR) - p["scale"])
+
+
+@attrs.frozen
+class Additive:
+    """Σ wᵢ k(xᵢ): a function of each input alone."""
+
+    profile: Profile
+
+    def start(self, n: int, stretch: float) -> Parameters:
+        return {"scale": np.full(n, np.log(0.25 * stretch)), "weight": np.full(n, -np.log(n))}
+
+    def variance(self, p: Parameters) -> float:
+        return float(np.exp(p["weight"]).sum())
+
+    def cross(self, p: Parameters, A: Array, B: Array) -> Array:
+        total = np.zeros((len(A), len(B)))
+        for a, b, scale, weight in zip(A.T, B.T, *np.exp([p["scale"], p["weight"]]), strict=True):
+            k = self.profile.along(a / scale, b / scale)
+            k *= weight
+            total += k
+        return total
+
+    def gram(self, p: Parameters, pairs: Pairs) -> tuple[Array, Backward]:
+        weights = np.exp(p["weight"])
+        values, slopes = _per_input(self.profile, p, pairs)
+
+        def backward(W: Array) -> Parameters:
+            return {"scale": -2 * weights * (slopes @ W), "weight": weights * (values @ W)}
+
+        return weights @ values, backward
+
+    def variance_gradient(self, p: Parameters) -> Parameters:
+        return {"weight": np.exp(p["weight"])}
+
+    def gradient(self, p: Parameters, A: Array, B: Array, weights: Array) -> Array:
+        slopes = [_line(self.profile, p, A, B, j)[1] @ weights for j in range(A.shape[1])]
+        return np.column_stack(slopes) * np.exp(p["weight"])
+
+    def export(self, p: Parameters, op: Any, X: Any, B: Array) -> Any:
+        lines = zip(_exported_lines(self.profile, p, op, X, B), np.exp(p["weight"]), strict=True)
+        return op("Sum", *(op("Mul", k, weight) for k, weight in lines))
+
+
+@attrs.frozen
+class Factored:
+    """Π (1 − sᵢ + sᵢ k(xᵢ)): interactions of every order, the lower ones foremost if s is small."""
+
+    profile: Profile
+
+    def start(self, n: int, stretch: float) -> Parameters:
+        return {"scale": np.full(n, np.log(0.4 * stretch)), "share": np.full(n, -np.log(n / 2))}
+
+    def variance(self, p: Parameters) -> float:
+        return 1.0
+
+    def cross(self, p: Parameters, A: Array, B: Array) -> Array:
+        total = np.ones((len(A), len(B)))
+        for a, b, scale, share in zip(A.T, B.T, np.exp(p["scale"]), expit(p["share"]), strict=True):
+            k = self.profile.along(a / scale, b / scale)
+            k *= share
+            k += 1 - share
+            total *= k
+        return total
+
+    def gram(self, p: Parameters, pairs: Pairs) -> tuple[Array, Backward]:
+        shares = expit(p["share"])
+        values, slopes = _per_input(self.profile, p, pairs)
+        total = np.ones(values.shape[1])
+        for factor, share in zip(values, shares, strict=True):
+            factor *= share
+            factor += 1 - share
+            total *= factor
+
+        def backward(W: Array) -> Parameters:
+            W = W * total
+            sums = np.array(
+                [[(r := W / f) @ s, r.sum()] for f, s in zip(values, slopes, strict=True)]
+            )
+            return {
+                "scale": -2 * shares * sums[:, 0],
+                "share": (1 - shares) * (W.sum() - sums[:, 1]),
+            }
+
+        return total, backward
+
+    def variance_gradient(self, p: Parameters) -> Parameters:
+        return {}
+
+    def gradient(self, p: Parameters, A: Array, B: Array, weights: Array) -> Array:
+        total, columns = self.cross(p, A, B), []
+        for j, share in enumerate(expit(p["share"])):
+            k, slope = _line(self.profile, p, A, B, j)
+            columns.append((total * share * slope / (1 - share + share * k)) @ weights)
+        return np.column_stack(columns)
+
+    def export(self, p: Parameters, op: Any, X: Any, B: Array) -> Any:
+        total = 1.0
+        for k, share in zip(
+            _exported_lines(self.profile, p, op, X, B), expit(p["share"]), strict=True
+        ):
+            total = op("Mul", total, op("Add", op("Mul", k, share), 1 - share))
+        return total
+
+
+Term = Joint | Additive | Factored
+# Beyond this distance from the cube's centre a warp is flat, so that it cannot overflow.
+_FAR = 5.0
+
+
+def _nonzero(warp: Array) -> Array:
+    return np.where(np.abs(warp) < 1e-4, 1e-4, warp)
+
+
+def _squares(A: Array, B: Array) -> Array:
+    left = np.column_stack([A, np.einsum("ij,ij->i", A, A), np.ones(len(A))])
+    q = left @ np.vstack([-2 * B.T, np.ones(len(B)), np.einsum("ij,ij->i", B, B)])
+    return np.abs(q, out=q)
+
+
+def _per_input(profile: Profile, p: Parameters, pairs: Pairs) -> tuple[Array, Array]:
+    """For each input and pair: k, and q dk/dq."""
+    values = np.empty((len(pairs.squares), len(pairs.squares[0])))
+    slopes = np.empty_like(values)
+    for j, (squares, factor) in enumerate(zip(pairs.squares, np.exp(-2 * p["scale"]), strict=True)):
+        q = squares * factor
+        values[j], slope = profile.with_slope(q)
+        np.multiply(slope, q, out=slopes[j])
+    return values, slopes
+
+
+def _line(profile: Profile, p: Parameters, A: Array, B: Array, j: int) -> tuple[Array, Array]:
+    """One input's kernel, and its derivative in A."""
+    scale = np.exp(p["scale"][j])
+    gap = (A[:, j, None] - B[:, j]) / scale
+    k, slope = profile.with_slope(gap**2)
+    return k, 2 * slope * gap / scale
+
+
+def _exported_square(op: Any, Z: Any, j: int, b: Array) -> Any:
+    gap = op("Sub", op("Gather", Z, np.array([j]), axis=1), b)
+    return op("Mul", gap, gap)
+
+
+def _exported_lines(profile: Profile, p: Parameters, op: Any, X: Any, B: Array) -> list[Any]:
+    factors = np.exp(-p["scale"])
+    Z = op("Mul", X, factors)
+    return [
+        profile.export(op, _exported_square(op, Z, j, b)) for j, b in enumerate((B * factors).T)
+    ]

@@ -1,0 +1,157 @@
+"""One candidate model, and the fit of its parameters by maximum posterior density."""
+
+from __future__ import annotations
+
+import attrs
+import gale
+import numpy as np
+from gale import Array
+from scipy.linalg import lapack
+from scipy.optimize import minimize
+from scipy.spatial.distance import squareform
+
+from gale_plugin_auto_gp._structures import LIMITS, STRUCTURES, prior
+from gale_plugin_auto_gp._terms import Pairs, Parameters, Term
+from gale_plugin_auto_gp._transforms import Transform
+
+JITTER = 1e-12
+_NOISE_LIMITS = (np.log(JITTER), np.log(10.0))
+_POWER_LIMITS = (-1.0, 2.0)
+
+
+@attrs.frozen
+class Candidate:
+    """A model's form and parameters, as JSON data.
+
+    `power` is the Box-Cox power, or None for the output as it is. `noise` is the logarithm of the
+    noise variance over the kernel's, or None for a model that interpolates.
+    """
+
+    structure: str
+    kernel: list[float]
+    power: float | None = None
+    noise: float | None = None
+
+    @classmethod
+    def fresh(cls, structure: str, n: int, stretches: tuple[float, ...]) -> Candidate:
+        terms = zip(STRUCTURES[structure].terms, stretches, strict=True)
+        return cls(structure, _flat([term.start(n, stretch) for term, stretch in terms]).tolist())
+
+    def terms(self, n: int) -> list[tuple[Term, Parameters]]:
+        terms = STRUCTURES[self.structure].terms
+        parts = _split(np.array(self.kernel), [term.start(n, 1.0) for term in terms])
+        return list(zip(terms, parts, strict=True))
+
+    def prior_cost(self, n: int) -> float:
+        return sum(prior(p, term.start(n, 1.0))[0] for term, p in self.terms(n))
+
+
+def _flat(parts: list[Parameters]) -> Array:
+    return np.concatenate([values for p in parts for values in p.values()])
+
+
+def _split(theta: Array, like: list[Parameters]) -> list[Parameters]:
+    parts, start = [], 0
+    for p in like:
+        parts.append({k: theta[start : (start := start + len(v))] for k, v in p.items()})
+    return parts
+
+
+def factorise(K: Array, diagonal: float, nugget: float) -> tuple[Array, float]:
+    """The lower Cholesky factor of K with `diagonal` (1 + nugget) on its diagonal.
+
+    Also returns the nugget, which grows if it has to.
+    """
+    while nugget < 1e3:
+        np.fill_diagonal(K, diagonal * (1 + nugget))
+        L, failed = lapack.dpotrf(K.T, lower=True)
+        if not failed:
+            return L, nugget
+        nugget *= 10
+    raise gale.GaleError("The covariance matrix cannot be factorised. Check the data for NaN.")
+
+
+class Cost:
+    """The negative log posterior of a candidate's parameters, in the output's own units.
+
+    The signal variance is profiled out. The vector has the kernel's parameters, then the power and
+    the noise if the candidate fits them.
+    """
+
+    def __init__(self, candidate: Candidate, pairs: Pairs, y: Array) -> None:
+        self._candidate, self._pairs, self._y = candidate, pairs, y
+        self._terms = STRUCTURES[candidate.structure].terms
+        self._usual = [term.start(pairs.X.shape[1], 1.0) for term in self._terms]
+        self._fits_power = candidate.power is not None
+        self._fits_noise = candidate.noise is not None
+        self._transform = Transform.of(candidate.power, y)
+        limits = [LIMITS[name] for p in self._usual for name in p for _ in p[name]]
+        limits += [_POWER_LIMITS] * self._fits_power + [_NOISE_LIMITS] * self._fits_noise
+        self.bounds = np.array(limits)
+        extras = [candidate.power] * self._fits_power + [candidate.noise] * self._fits_noise
+        self.start = np.clip(np.array([*candidate.kernel, *extras]), *self.bounds.T)
+
+    def candidate(self, theta: Array) -> Candidate:
+        count = len(self._candidate.kernel)
+        return attrs.evolve(
+            self._candidate,
+            kernel=theta[:count].tolist(),
+            power=float(theta[count]) if self._fits_power else None,
+            noise=float(theta[-1]) if self._fits_noise else None,
+        )
+
+    def __call__(self, theta: Array) -> tuple[float, Array]:
+        m, count = len(self._y), len(self._candidate.kernel)
+        terms = list(zip(self._terms, _split(theta, self._usual), strict=True))
+        grams = [term.gram(p, self._pairs) for term, p in terms]
+        diagonal = 1 + sum(term.variance(p) for term, p in terms)
+        K = squareform(sum((gram for gram, _ in grams), 1.0))
+        L, nugget = factorise(K, diagonal, np.exp(theta[-1]) if self._fits_noise else JITTER)
+        transform = Transform.of(theta[count], self._y) if self._fits_power else self._transform
+        z = transform.forward(self._y)
+        weights = lapack.dpotrs(L, z, lower=True)[0]
+        variance = max(z @ weights / m, 1e-300)
+        cost = m * (np.log(variance) / 2 + transform.log_jacobian) + np.log(L.diagonal()).sum()
+
+        # d cost = Σ W ∘ dK / 2, with W = K⁻¹ − ααᵀ / variance; each pair stands there twice.
+        W = lapack.dpotri(L, lower=True, overwrite_c=True)[0].T
+        W -= np.outer(weights / variance, weights)
+        by_diagonal, by_pair = W.trace() / 2, squareform(W, checks=False)
+        parts = []
+        for (term, p), (_, backward), usual in zip(terms, grams, self._usual, strict=True):
+            penalty, part = prior(p, usual)
+            cost += penalty
+            for name, values in backward(by_pair).items():
+                part[name] += values
+            for name, values in term.variance_gradient(p).items():
+                part[name] += by_diagonal * (1 + nugget) * values
+            parts.append(part)
+        extras = []
+        if self._fits_power:
+            up, down = (Transform.of(theta[count] + step, self._y) for step in (1e-4, -1e-4))
+            rise = weights @ (up.forward(self._y) - down.forward(self._y)) / variance
+            extras.append((rise + m * (up.log_jacobian - down.log_jacobian)) / 2e-4)
+        if self._fits_noise:
+            extras.append(by_diagonal * diagonal * nugget)
+        return float(cost), np.append(_flat(parts), extras)
+
+
+def train(candidate: Candidate, pairs: Pairs, y: Array, effort: int) -> Candidate:
+    """The candidate with the best parameters found in about `effort` evaluations."""
+    cost = Cost(candidate, pairs, y)
+    size = len(y)
+    best = (np.inf, cost.start)
+
+    def scaled(theta: Array) -> tuple[float, Array]:
+        # Per point, so that the first step is of order one.
+        nonlocal best
+        value, gradient = cost(theta)
+        if value < best[0]:
+            best = (value, theta.copy())
+        return (value - offset) / size, gradient / size
+
+    offset = size * float(np.log(y.std()))
+    options = {"maxfun": effort, "maxiter": effort, "maxls": 6, "maxcor": 20}
+    options |= {"ftol": 3e-3 / size, "gtol": 0.05 / size}
+    minimize(scaled, cost.start, jac=True, method="L-BFGS-B", bounds=cost.bounds, options=options)
+    return cost.candidate(best[1])

@@ -1,0 +1,62 @@
+"""The `imse` acquisition."""
+
+from typing import Any, ClassVar
+
+import gale
+import numpy as np
+from gale import Array
+from scipy.spatial.distance import cdist
+
+_CHUNK = 1024
+
+
+class IMSE:
+    """The variance that a run would remove everywhere: Σᵣ w(r) cov(x, r)² / (σ²(x) + noise).
+
+    The sum is over `reference` Sobol points. The weight w(r) is `floor` plus the squared
+    leave-one-out errors of the runs near r, each relative to the deviation that the model expected
+    there, so it is large where the model is overconfident. Nothing depends on units.
+    """
+
+    needs = ("std", "covariance")
+    optimizer: ClassVar[dict[str, Any]] = {"name": "candidates", "count": 400, "polish": 3}
+
+    def __init__(self, reference: int = 512, floor: float = 0.1) -> None:
+        if not (isinstance(reference, int) and 1 <= reference <= 8192 and floor > 0):
+            raise gale.GaleError("imse needs a reference of 1 to 8192 points and a floor above 0.")
+        self.reference = reference
+        self.floor = floor
+
+    def prepare(self, context: gale.Context) -> None:
+        self._points = _reference_points(context.search, self.reference)
+        self._weights = self.floor + _local_error(context, self._points)
+        self._unit = np.std(context.y[: context.observed]) or 1.0
+
+    def score(self, context: gale.Context, X: Array) -> Array:
+        model = context.surrogate
+        scores = np.empty(len(X))
+        for start in range(0, len(X), _CHUNK):
+            part = X[start : start + _CHUNK]
+            covariance = model.covariance(part, self._points) / self._unit**2
+            variance = context.std(part) ** 2 + getattr(model, "noise_variance", 0.0)
+            removed = covariance**2 @ self._weights / len(self._weights)
+            scores[start : start + _CHUNK] = removed / (variance / self._unit**2 + 1e-300)
+        return scores
+
+
+def _reference_points(search: gale.Search, count: int) -> Array:
+    from scipy.stats import qmc
+
+    sobol = qmc.Sobol(search.dimension, rng=search.rng).random_base2((count - 1).bit_length())
+    points = search.restrict(sobol[:count])
+    return (
+        np.vstack([points, search.sample(count - len(points))]) if len(points) < count else points
+    )
+
+
+def _local_error(context: gale.Context, points: Array) -> Array:
+    """An inverse-distance average of the squared standardised errors, which have a mean of 1."""
+    squares = (context.loo_errors[: context.observed] / (context.loo_std + 1e-300)) ** 2
+    distances = cdist(points, context.X[: context.observed], "sqeuclidean") + 1e-24
+    closeness = (distances.min(axis=1, keepdims=True) / distances) ** 2
+    return closeness @ (squares / (squares.mean() or 1)) / closeness.sum(axis=1)
