@@ -1,0 +1,25 @@
+"""The gale command."""
+
+from collections.abc import Callable
+from typing import Any
+
+import gale
+
+GALE_API = 1
+
+
+@gale.hookimpl
+def gale_commands() -> dict[str, Callable[..., Any]]:
+    from gale_plugin_cli._commands import by_hand, create, plugins, query, run
+
+    return {
+        "init": create.init,
+        "run": run.run,
+        "ask": by_hand.ask,
+        "tell": by_hand.tell,
+        "status": query.status,
+        "data": query.data,
+        "predict": query.predict,
+        "plugins": plugins.plugins,
+        "new-plugin": create.new_plugin,
+    }

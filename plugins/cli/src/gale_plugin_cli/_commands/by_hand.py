@@ -1,0 +1,70 @@
+"""``gale ask`` and ``gale tell``, for runs that are made by hand or through a queue."""
+
+from pathlib import Path
+from typing import Annotated
+
+import gale
+import typer
+
+from gale_plugin_cli import _config, _console
+from gale_plugin_cli._config import StudyFile
+from gale_plugin_cli._console import say
+from gale_plugin_cli._tables.results import store_results
+from gale_plugin_cli._tables.table import Decimal
+
+
+def ask(
+    path: StudyFile = _config.DEFAULT,
+    number: Annotated[int, typer.Option("-n", "--number", min=1, max=10_000, help="How many.")] = 1,
+    pending: Annotated[
+        bool, typer.Option("--pending", help="List the runs handed out earlier; choose none.")
+    ] = False,
+) -> None:
+    """Choose the next runs, and print them as CSV.
+
+    Fill in the empty output columns, and give the file to `gale tell`.
+    """
+    config = _config.read(path)
+    study = config.open(config.study_options["budget"])
+    trials = [t for t in study.trials if t.status == "pending"] if pending else study.ask(number)
+    rows = [[trial.id, *trial.params.values(), *[None] * len(study.outputs)] for trial in trials]
+    _console.write_table(["id", *study.inputs, *study.outputs], rows)
+    if not pending and len(trials) < number:
+        spent = study.budget and sum(trial.counted for trial in study.trials) >= study.budget
+        why = _console.STOP_REASONS["budget" if spent else "exhausted"]
+        say(f"Only {len(trials)} of {number} runs were chosen, because {why}.")
+
+
+def tell(
+    path: Annotated[Path, typer.Argument(metavar="STUDY", help="The study's TOML file.")],
+    results: Annotated[Path | None, typer.Argument(help="A table: CSV, TSV, text or xlsx.")] = None,
+    failed: Annotated[
+        list[int] | None, typer.Option(metavar="ID", help="Mark a run as failed.")
+    ] = None,
+    reason: Annotated[str, typer.Option(help="Why, with --failed.")] = "marked as failed",
+    withdraw: Annotated[
+        list[int] | None, typer.Option(metavar="ID", help="Take a run out of the data.")
+    ] = None,
+    decimal: Decimal = None,
+) -> None:
+    """Store results from a table, whole or not at all.
+
+    Rows with an id answer `gale ask`; rows without one are earlier runs. An empty output leaves a
+    run pending. In place of a number, write `failed` or `withdraw`.
+    """
+    if not (results or failed or withdraw):
+        raise gale.GaleError("Give a table of results, --failed ID or --withdraw ID.")
+    config = _config.read(path)
+    is_new = not _config.results_file(path).exists()
+    study = config.open(config.study_options["budget"] if is_new else None)
+    with study.transaction():
+        for run in withdraw or []:
+            study.withdraw(run)
+        for run in failed or []:
+            study.tell(run, failed=reason)
+        tally = store_results(study, results, decimal) if results else {}
+    if tally:
+        say("Rows: " + ", ".join(f"{count} {what}" for what, count in tally.items()) + ".")
+    say(f"The study has {_console.counts_text(study)}.")
+    for line in _console.accuracy_lines(study.accuracy()):
+        say(line)

@@ -1,0 +1,74 @@
+"""``gale init`` and ``gale new-plugin``."""
+
+import re
+import shlex
+from importlib import resources
+from pathlib import Path
+from string import Template
+from typing import Annotated
+
+import gale
+import typer
+
+from gale_plugin_cli._console import say
+
+_BENCH_FLAGS = {
+    "acquisition": "--acquisition $name,guess",
+    "surrogate": "--surrogate $name,gp",
+    "optimizer": "--optimizer $name",
+    "benchmark": "--benchmark $name",
+}
+
+
+def init(folder: Annotated[Path, typer.Argument(help="Where to put it.")] = Path()) -> None:
+    """Write a study.toml and a small model to start from."""
+    file = folder if folder.suffix == ".toml" else folder / "study.toml"
+    _write({file: _template("study.toml"), file.with_name("model.py"): _template("model.py")})
+    say(f"Wrote {file} and model.py. Try them, then put in your own inputs and simulator:")
+    say(f"  gale run {shlex.quote(str(file))}")
+
+
+def new_plugin(
+    name: Annotated[str, typer.Argument(help="The name by which users select it.")],
+    kind: Annotated[str, typer.Option(help=f"One of: {', '.join(_BENCH_FLAGS)}.")],
+) -> None:
+    """Write a plugin package that installs and passes its tests."""
+    name = name.lower().removeprefix("gale-plugin-")
+    if not re.fullmatch(r"[a-z][a-z0-9]*([-_][a-z0-9]+)*", name):
+        raise gale.GaleError(
+            f"{name!r} cannot name a package. Use letters, digits and hyphens, a letter first."
+        )
+    if kind not in _BENCH_FLAGS:
+        raise gale.GaleError(f"--kind must be one of {', '.join(_BENCH_FLAGS)}, not {kind!r}.")
+    words = re.split("[-_]", name)
+    for taken in gale.installed(kind):
+        if re.sub(r"[\W_]", "", taken.name.lower()) == "".join(words):
+            raise gale.GaleError(f"{taken.package} has the {kind} {name!r}. Choose another name.")
+    package, module = "gale-plugin-" + "-".join(words), "gale_plugin_" + "_".join(words)
+    values = {"name": name, "kind": kind, "package": package, "module": module}
+    values |= {"Class": "".join(map(str.title, [*words, kind])), "api": str(gale.API_VERSION)}
+    values["bench"] = Template(_BENCH_FLAGS[kind]).substitute(values)
+    values["body"] = Template(_template(f"{kind}.py")).substitute(values).strip()
+    files = {
+        "pyproject.toml": "pyproject.toml",
+        "README.md": "README.md",
+        f"src/{module}/__init__.py": "module.py",
+        f"tests/test_{module}.py": "test.py",
+    }
+    _write({Path(package, k): Template(_template(v)).substitute(values) for k, v in files.items()})
+    say(f"Wrote {package}. The method is in {package}/src/{module}/__init__.py. Next:")
+    say(f"  pip install -e ./{package} pytest\n  pytest {package}")
+    say(f"  gale bench --quick {values['bench']}")
+
+
+def _template(name: str) -> str:
+    return (resources.files("gale_plugin_cli") / "templates" / f"{name}.txt").read_text("utf-8")
+
+
+def _write(files: dict[Path, str]) -> None:
+    for path in files:
+        if path.exists():
+            raise gale.GaleError(f"{path} exists already. Move it, or use another name.")
+    for path, text in files.items():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(text, encoding="utf-8")

@@ -1,0 +1,129 @@
+"""study.toml."""
+
+from __future__ import annotations
+
+import contextlib
+import tomllib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated, Any
+
+import attrs
+import gale
+import typer
+
+from gale_plugin_cli import _text
+from gale_plugin_cli._fields import Fields
+from gale_plugin_cli._simulators.function import Function
+
+StudyFile = Annotated[Path, typer.Argument(metavar="[STUDY]", help="The study's TOML file.")]
+DEFAULT = Path("study.toml")
+RESERVED = ("id", "status", "reason")
+
+_COMPONENTS = ("surrogate", "acquisition", "optimizer")
+_STUDY = {"budget": int, "seed": int, "initial": int}
+_RUN = {"workers": int, "retries": int, "target_r2": float, "max_time": float}
+
+
+@attrs.frozen
+class Config:
+    """A study's description. Reading one runs none of the user's code."""
+
+    path: Path
+    inputs: dict[str, Any]
+    outputs: list[str]
+    constraints: list[str]
+    simulator: dict[str, Any] | None
+    study_options: dict[str, Any]
+    run_options: dict[str, Any]
+
+    @property
+    def folder(self) -> Path:
+        return self.path.absolute().parent
+
+    def open(self, budget: int | None) -> gale.Study:
+        """The study, made or brought up to date. Without a `budget`, the stored one stands."""
+        with blamed_on(self.path):
+            constraints = [
+                Function.locate(text, self.folder, "constraints", list(self.inputs))
+                for text in self.constraints
+            ]
+            return gale.Study(
+                self.inputs,
+                outputs=self.outputs,
+                constraints=constraints,
+                path=results_file(self.path),
+                **self.study_options | {"budget": budget},
+            )
+
+
+def results_file(path: Path) -> Path:
+    return path.with_suffix(".gale")
+
+
+@contextlib.contextmanager
+def blamed_on(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except gale.GaleError as error:
+        raise gale.GaleError(f"{path}: {error}") from None
+
+
+def read(path: Path) -> Config:
+    if not path.exists():
+        raise gale.GaleError(f"There is no {path}. Check the path, or start one with `gale init`.")
+    if path.is_dir() or path.suffix == ".gale":
+        raise gale.GaleError(f"Give the study's TOML file, such as study.toml, and not {path}.")
+    text = _text.decode(_text.read_bytes(path, megabytes=1))
+    with blamed_on(path):
+        try:
+            document = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+        except tomllib.TOMLDecodeError as error:
+            raise gale.GaleError(
+                f"This is not valid TOML: {error}. Text needs straight quotes, a backslash needs "
+                "single ones, and numbers need a decimal point."
+            ) from None
+        return _parse(path, document)
+
+
+def _parse(path: Path, document: dict[str, Any]) -> Config:
+    keys = ["inputs", "outputs", "constraints", "simulator", *_COMPONENTS, *_STUDY, *_RUN]
+    top = Fields(document, "", keys)
+    inputs = {name: _input(name, table) for name, table in top.require("inputs", dict).items()}
+    simulator = top.get("simulator", dict)
+    readers = (simulator or {}).get("read")
+    outputs = top.texts("outputs")
+    if "outputs" not in top:
+        outputs = list(readers) if isinstance(readers, dict) else ["y"]
+    for name in [*inputs, *outputs]:
+        if name in RESERVED:
+            raise gale.GaleError(f"{name!r} is a column of GALE's own tables. Use another name.")
+    study = {key: top.get(key, kind) for key, kind in _STUDY.items()}
+    # What the file leaves out goes back to the default, and not to what an earlier version said.
+    study |= {key: top.get(key, str, dict) or "default" for key in _COMPONENTS}
+    run = {key: top.get(key, kind) for key, kind in _RUN.items() if key in top}
+    return Config(path, inputs, outputs, top.texts("constraints"), simulator, study, run)
+
+
+def _input(name: str, table: Any) -> Any:
+    where = f"inputs.{name}"
+    if not isinstance(table, dict):
+        raise gale.GaleError(
+            f"{where} must be like {{ low = 0, high = 1 }} or {{ choices = [...] }}. If {name} is a "
+            "setting, move it above [inputs]."
+        )
+    fields = Fields(table, where, ["low", "high", "log", "integer", "choices"])
+    if "choices" in fields and len(table) > 1:
+        raise gale.GaleError(f"{where} has choices, so it takes nothing else.")
+    if fields.get("integer", bool) and fields.get("log", bool):
+        raise gale.GaleError(f"{where} cannot be both integer and log. Drop one.")
+    keys = {"choices": list} if "choices" in fields else {"low": float, "high": float}
+    values = [fields.require(key, kind) for key, kind in keys.items()]
+    try:
+        if "choices" in fields:
+            return gale.Choice(*values)
+        if table.get("integer"):
+            return gale.Integer(*values)
+        return gale.Real(values[0], values[1], log=bool(fields.get("log", bool)))
+    except gale.GaleError as error:
+        raise gale.GaleError(f"{where}: {error}") from None

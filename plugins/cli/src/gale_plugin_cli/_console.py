@@ -1,0 +1,68 @@
+"""Messages go to standard error, and tables to standard output."""
+
+import csv
+import math
+import re
+import sys
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import gale
+
+STOP_REASONS = {
+    "budget": "the budget is used up",
+    "target_r2": "the target accuracy is reached",
+    "max_time": "the time limit is reached",
+    "exhausted": "every possible point has been run",
+    "failures": "too many runs failed in a row",
+    "interrupted": "it was interrupted",
+}
+_FORMULA = ("=", "+", "-", "@", "\t", "\r")
+
+
+def say(message: str) -> None:
+    print(printable(message), file=sys.stderr, flush=True)
+
+
+def printable(text: str) -> str:
+    """Without control characters, with which a solver's output could steer the terminal."""
+    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "?", text)
+
+
+def escaped(value: Any) -> Any:
+    """Text that a spreadsheet would take for a formula gets a leading apostrophe."""
+    if isinstance(value, str) and value.lstrip(" '").startswith(_FORMULA):
+        return f"'{value}"
+    return value
+
+
+def write_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    writer = csv.writer(sys.stdout, lineterminator="\n")
+    writer.writerow(map(escaped, header))
+    writer.writerows(map(escaped, row) for row in rows)
+    sys.stdout.flush()
+
+
+def r2_text(r2: float) -> str:
+    if math.isnan(r2):
+        return "unknown"
+    return "> 0.99999" if r2 > 0.99999 else f"{r2:.{5 if r2 > 0.999 else 3}f}"
+
+
+def accuracy_lines(accuracy: dict[str, gale.Accuracy]) -> list[str]:
+    return [
+        f"  {name}: estimated R² {r2_text(a.r2)}, RMSE {a.rmse:.3g}"
+        for name, a in accuracy.items()
+        if not math.isnan(a.r2)
+    ]
+
+
+def counts(study: gale.Study) -> dict[str, int]:
+    statuses = [trial.status for trial in study.trials]
+    return {s: statuses.count(s) for s in ("done", "failed", "pending", "withdrawn")}
+
+
+def counts_text(study: gale.Study) -> str:
+    return ", ".join(
+        f"{n} {status}" for status, n in counts(study).items() if n or status == "done"
+    )

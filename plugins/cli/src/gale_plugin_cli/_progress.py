@@ -1,0 +1,78 @@
+"""Shows how a run is going: a bar on a terminal, plain lines elsewhere."""
+
+from __future__ import annotations
+
+import datetime
+import sys
+import time
+from typing import Any
+
+import gale
+
+from gale_plugin_cli._console import printable, r2_text, say
+
+# Estimating accuracy may take at most this share of the time.
+_SHARE = 0.2
+
+
+class Progress:
+    def __init__(self, study: gale.Study, max_time: float | None) -> None:
+        self._study = study
+        self._max_time = max_time
+        self._began = self._estimate_after = time.monotonic()
+        self._reported = {t.id for t in study.trials if t.status != "pending"}
+        self._before = len(self._reported)
+        self._accuracy = ""
+        self._bar: Any = None
+
+    def __enter__(self) -> Progress:
+        if sys.stderr.isatty():
+            from rich import console, progress
+
+            self._bar = progress.Progress(
+                progress.SpinnerColumn(),
+                progress.BarColumn(bar_width=24),
+                progress.TextColumn("{task.description}", markup=False),
+                console=console.Console(stderr=True),
+                redirect_stdout=sys.stdout.isatty(),
+            )
+            self._task = self._bar.add_task("starting", total=self._study.budget)
+            self._bar.start()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        if self._bar is not None:
+            self._bar.stop()
+
+    def __call__(self, study: gale.Study) -> None:
+        ended = [trial for trial in study.trials if trial.status != "pending"]
+        for trial in ended:
+            if trial.id not in self._reported and trial.status == "failed":
+                say(f"Run {trial.id} failed: {trial.reason}")
+        self._reported.update(trial.id for trial in ended)
+        spent = sum(trial.counted for trial in ended)
+        self._estimate(sum(trial.status == "done" for trial in ended))
+        parts = [f"{spent}/{study.budget} runs" if study.budget else f"{spent} runs"]
+        line = ", ".join(filter(None, [*parts, self._accuracy, self._time_left(spent)]))
+        if self._bar is None:
+            say(line)
+        else:
+            self._bar.update(self._task, completed=spent, description=printable(line))
+
+    def _estimate(self, done: int) -> None:
+        now = time.monotonic()
+        if done >= self._study.initial and now >= self._estimate_after:
+            accuracy = self._study.accuracy()
+            worst = min(accuracy, key=lambda name: accuracy[name].r2)
+            which = f" ({worst})" if len(accuracy) > 1 else ""
+            self._accuracy = f"estimated R² {r2_text(accuracy[worst].r2)}{which}"
+            self._estimate_after = now + (time.monotonic() - now) / _SHARE
+
+    def _time_left(self, spent: int) -> str:
+        elapsed = time.monotonic() - self._began
+        limits = [] if self._max_time is None else [self._max_time - elapsed]
+        if self._study.budget:
+            pace = elapsed / max(1, len(self._reported) - self._before)
+            limits.append(pace * (self._study.budget - spent))
+        left = datetime.timedelta(seconds=round(max(0, min(limits, default=0))))
+        return f"{left} left" if left else ""

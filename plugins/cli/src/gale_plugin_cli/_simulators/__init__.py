@@ -1,0 +1,1 @@
+"""The simulators that study.toml can describe."""

@@ -1,0 +1,163 @@
+"""A table whose columns are read by name, with errors that give row, column and cause."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Annotated, Any
+
+import gale
+import typer
+
+from gale_plugin_cli import _text
+from gale_plugin_cli._console import escaped
+from gale_plugin_cli._tables import grid, numerals
+
+Decimal = Annotated[
+    str | None, typer.Option(metavar=".|,", help="The table's decimal mark, where that is unclear.")
+]
+
+
+class Table:
+    def __init__(
+        self, path: Path, found: grid.Grid, variables: Mapping[str, Any], names: Sequence[str]
+    ) -> None:
+        self.path = path
+        self.decimal: str | None = None
+        self.rows: list[int] = []
+        self._variables = variables
+        self._delimiter = found.delimiter
+        self._marks: dict[str, set[str]] = {}
+        places = {}
+        for name in names:
+            if len(matches := grid.columns_named(name, found.header, names)) > 1:
+                raise gale.GaleError(
+                    f"{path} has two columns named {name!r}. Remove or rename one."
+                )
+            places |= {name: matches[0]} if matches else {}
+        self.cells: dict[str, list[str]] = {name: [] for name in places}
+        labels = {str(c) for v in variables.values() for c in getattr(v, "choices", ())}
+        for row, cells in found.rows:
+            first = cells[0].strip() if cells else ""
+            is_comment = (
+                first.startswith("#") and first not in labels and len(cells) != len(found.header)
+            )
+            is_comment |= first.startswith("# ") and first not in labels
+            if is_comment or cells == found.header or not any(cell.strip() for cell in cells):
+                continue
+            self._check_width(row, cells, found.header, places)
+            self.rows.append(row)
+            for name, place in places.items():
+                self.cells[name].append(cells[place] if place < len(cells) else "")
+
+    @classmethod
+    def read(
+        cls,
+        path: Path,
+        variables: Mapping[str, Any],
+        decimal: str | None,
+        required: Sequence[Sequence[str]],
+        optional: Sequence[str] = (),
+    ) -> Table:
+        if decimal not in (None, ".", ","):
+            raise gale.GaleError(f"--decimal must be . or , and not {decimal!r}.")
+        names = list(dict.fromkeys([*(name for group in required for name in group), *optional]))
+        labels = [str(c) for v in variables.values() for c in getattr(v, "choices", ())]
+        table = cls(path, grid.read(path, required, names + labels), variables, names)
+        table.decimal = decimal
+        return table
+
+    def _check_width(
+        self, row: int, cells: list[str], header: list[str], places: dict[str, int]
+    ) -> None:
+        where = f"{self.path}, row {row} has {len(cells)} cells under {len(header)} headings."
+        if self._delimiter and any(cell.strip() for cell in cells[len(header) :]):
+            raise gale.GaleError(f"{where} Quote cells that hold the separator, or add a heading.")
+        # Between spaces an empty cell cannot be seen. Only an id can vouch for the cells before it.
+        vouched = "id" in places and set(range(len(cells), len(header))) <= set(places.values())
+        if self._delimiter == " " and len(cells) < len(header) and not vouched:
+            raise gale.GaleError(f"{where} Fill in every cell, or save the table as CSV.")
+
+    def error(self, i: int, name: str, cause: str) -> gale.GaleError:
+        return gale.GaleError(f"{self.path}, row {self.rows[i]}, column {name!r}: {cause}")
+
+    def text(self, i: int, name: str) -> str:
+        return self.cells[name][i].strip() if name in self.cells else ""
+
+    def number(self, i: int, name: str) -> float:
+        value = _text.number(self._plain(i, name))
+        if value is None or not math.isfinite(value):
+            raise self.error(i, name, f"{self.text(i, name)!r} is too large. Correct it.")
+        return value
+
+    def precision(self, i: int, name: str) -> float:
+        """How much of the number may have been rounded away."""
+        return numerals.precision(self._plain(i, name))
+
+    def input(self, i: int, name: str) -> Any:
+        variable = self._variables[name]
+        if isinstance(variable, gale.Choice):
+            return self._choice(i, name, variable.choices)
+        value = self.number(i, name)
+        if isinstance(variable, gale.Integer):
+            if not value.is_integer():
+                raise self.error(i, name, f"{value:g} is not a whole number. Correct it.")
+            return int(value)
+        if variable.log and value <= 0:
+            raise self.error(i, name, f"{value:g} is not positive, as a log input must be.")
+        return value
+
+    def inputs(self, name: str) -> list[Any]:
+        return [self.input(i, name) for i in range(len(self.rows))]
+
+    def _plain(self, i: int, name: str) -> str:
+        cell = self.cells[name][i]
+        if self._delimiter == "," and self.decimal != "," and _text.number(cell) is not None:
+            return cell.strip()
+        found = numerals.readings(cell)
+        if not found:
+            cause = (
+                f"{cell.strip()[:60]!r} is not a number" if cell.strip() else "the cell is empty"
+            )
+            raise self.error(i, name, f"{cause}. Write a plain number, with no unit.")
+        if len(set(found.values())) == 1:
+            return next(iter(found.values()))
+        if mark := self.decimal or self._mark(name, cell):
+            return found[mark]
+        raise self.error(
+            i,
+            name,
+            f"{cell.strip()!r} may be {found['.']} or {found[',']}. Say which is the decimal mark, "
+            "with --decimal . or --decimal ,",
+        )
+
+    def _mark(self, name: str, cell: str) -> str | None:
+        """The decimal mark for a cell such as 1,234, from its column or else from the whole table."""
+        own = "," if "," in cell else "."
+        if marks := self._shown(name):
+            return next(iter(marks)) if len(marks) == 1 else None
+        marks = set().union(*(self._shown(other) for other in self.cells if other != "reason"))
+        if marks == {own} or (marks == {"."} and self._delimiter == ","):
+            return next(iter(marks))
+        # With no evidence at all: semicolons go with decimal commas, the rest with points.
+        usual = "," if self._delimiter == ";" else "."
+        return own if not marks and own == usual else None
+
+    def _shown(self, name: str) -> set[str]:
+        if name not in self._marks:
+            self._marks[name] = numerals.marks_shown(self.cells[name])
+        return self._marks[name]
+
+    def _choice(self, i: int, name: str, choices: Sequence[Any]) -> Any:
+        cell = self.cells[name][i]
+        numbers = {_text.number(plain) for plain in numerals.readings(cell).values()}
+        for same in (
+            lambda label: cell == escaped(label),
+            lambda label: cell.strip() == label.strip(),
+            lambda label: _text.number(label) in numbers,  # a spreadsheet turns 007 into 7
+            lambda label: _text.number(label) is None and _text.folded(cell) == _text.folded(label),
+        ):
+            if len(matches := [choice for choice in choices if same(str(choice))]) == 1:
+                return matches[0]
+        raise self.error(i, name, f"{cell[:60]!r} is not one of {list(choices)}. Correct it.")
