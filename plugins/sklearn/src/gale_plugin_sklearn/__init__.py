@@ -1,0 +1,28 @@
+"""scikit-learn regressors as GALE surrogates, and the reverse: `Regressor`."""
+
+from typing import TYPE_CHECKING, Any
+
+import gale
+
+if TYPE_CHECKING:
+    from gale_plugin_sklearn._regressor import Regressor
+
+GALE_API = 1
+
+__all__ = ["Regressor"]
+
+
+@gale.hookimpl
+def gale_surrogates() -> dict[str, type]:
+    from gale_plugin_sklearn._surrogate import Sklearn
+
+    return {"sklearn": Sklearn}
+
+
+def __getattr__(name: str) -> Any:
+    # Every gale command imports this module, and scikit-learn takes most of a second to load.
+    if name != "Regressor":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from gale_plugin_sklearn._regressor import Regressor
+
+    return Regressor
