@@ -1,0 +1,20 @@
+"""Plots and an HTML report of a study. The Matplotlib figures are in `gale_plugin_report.plots`."""
+
+from collections.abc import Callable
+from typing import Any
+
+import gale
+
+from gale_plugin_report._page import write_report
+from gale_plugin_report._sensitivity import sobol_indices
+
+GALE_API = 1
+
+__all__ = ["sobol_indices", "write_report"]
+
+
+@gale.hookimpl
+def gale_commands() -> dict[str, Callable[..., Any]]:
+    from gale_plugin_report._command import report
+
+    return {"report": report}

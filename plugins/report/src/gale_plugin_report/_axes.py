@@ -1,0 +1,94 @@
+"""Figures and axes in one style."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import gale
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, NullFormatter
+
+from gale_plugin_report._ranges import positions
+
+BLUE, ORANGE, GREEN, RED, GREY = "#2166ac", "#e08214", "#1b7837", "#c51b2c", "#666666"
+
+
+def panels(
+    count: int = 1, size: tuple[float, float] = (4.6, 3.3), **shared: Any
+) -> tuple[Figure, list[Axes]]:
+    columns = min(count, 3)
+    rows = -(-count // columns)
+    figure = Figure((size[0] * columns, size[1] * rows), layout="constrained")
+    axes = list(figure.subplots(rows, columns, squeeze=False, **shared).flat)
+    for spare in axes[count:]:
+        spare.remove()
+    for each in axes:
+        each.spines[["top", "right"]].set_visible(False)
+    return figure, axes[:count]
+
+
+def literal(text: object) -> str:
+    """Users' text, shortened, and kept from being read as mathematics."""
+    text = "".join(c if c.isprintable() else " " for c in str(text))
+    return (text if len(text) <= 28 else text[:27] + "…").replace("$", r"\$")
+
+
+def input_axis(axes: Axes, which: str, name: str, variable: Any) -> None:
+    axis = getattr(axes, f"{which}axis")
+    axis.set_label_text(literal(name))
+    if isinstance(variable, gale.Choice):
+        tilt = 45 if which == "x" and len(variable.choices) > 4 else 0
+        axis.set_ticks(
+            range(len(variable.choices)), list(map(literal, variable.choices)), rotation=tilt
+        )
+        axes.set(**{f"{which}lim": (-0.5, len(variable.choices) - 0.5)})
+    elif getattr(variable, "log", False):
+        axes.set(**{f"{which}scale": "log"})
+        if variable.high > 10 * variable.low:
+            axis.set_minor_formatter(NullFormatter())
+    else:
+        axis.set_major_locator(MaxNLocator(5, integer=isinstance(variable, gale.Integer)))
+
+
+def mark_runs(axes: Axes, study: gale.Study, names: Sequence[str]) -> None:
+    """The runs over two inputs, or over one input and the run's number."""
+    groups = {
+        "start or added": (lambda t: t.status == "done" and t.origin != "adaptive", "o", GREY),
+        "adaptive": (lambda t: t.status == "done" and t.origin == "adaptive", "o", BLUE),
+        "pending": (lambda t: t.status == "pending", "s", ORANGE),
+        "failed": (lambda t: t.status == "failed", "X", RED),
+    }
+    for label, (belongs, marker, colour) in groups.items():
+        if trials := [t for t in study.trials if t.counted and belongs(t)]:
+            places = [positions(study.inputs[k], [t.params[k] for t in trials]) for k in names]
+            x, y = [*places, [t.id for t in trials]][:2]
+            size = 48 if marker == "X" else 22
+            axes.scatter(
+                x,
+                y,
+                size,
+                colour,
+                marker=marker,
+                edgecolors="white",
+                linewidths=0.5,
+                label=label,
+                clip_on=False,
+                zorder=3,
+            )
+
+
+def legend(figure: Figure, axes: Axes) -> None:
+    handles, labels = axes.get_legend_handles_labels()
+    if handles:
+        figure.legend(
+            handles,
+            labels,
+            loc="outside upper center",
+            ncols=4,
+            frameon=False,
+            fontsize=9,
+            columnspacing=1,
+            handletextpad=0.3,
+        )

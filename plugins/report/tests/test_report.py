@@ -1,0 +1,72 @@
+import base64
+import re
+from pathlib import Path
+from xml.etree import ElementTree
+
+import gale
+import numpy as np
+import pytest
+from gale_plugin_report import plots, sobol_indices, write_report
+
+FAST = {"surrogate": "gp", "acquisition": "guess"}
+
+
+def test_sobol_indices_match_ishigamis_exact_values():
+    f = gale.create("benchmark", "ishigami")
+    indices = sobol_indices(gale.run(f, f.bounds, budget=120, initial=120))
+    exact = [(0.3139, 0.5576), (0.4424, 0.4424), (0, 0.2437)]
+    np.testing.assert_allclose(list(indices.values()), exact, atol=0.02)
+
+
+def test_the_page_is_self_contained_and_keeps_text_as_text(cli):
+    def f(**params):
+        a, choice = params.values()
+        if a > 80:
+            raise RuntimeError("<script>alert(1)</script>")
+        return np.log(a) + len(choice)
+
+    inputs = {"$\\a$<i>": gale.Real(1, 100, log=True), "温度": gale.Choice(["<b>", "$x^$", "=1+1"])}
+    gale.run(f, inputs, outputs=["<u>"], budget=40, initial=30, path="study.gale", **FAST)
+    cli.ok("report", "study.toml", "-o", "out.html")
+    page = Path("out.html").read_text(encoding="utf-8")
+    assert not re.search("<script|<b>|<i>|<u>|https?:", page)
+    assert "&lt;script&gt;alert(1)" in page and "the budget was used up" in page
+    assert re.search(r"for &lt;u&gt; is (excellent|very good)", page) and "Unreliable" not in page
+    images = [base64.b64decode(data) for data in re.findall(r'base64,([^"]+)', page)]
+    labels = {text for image in images for text in ElementTree.fromstring(image).itertext()}
+    assert len(images) == 7 and {"<b>", "$x^$", "温度"} <= labels
+
+
+def test_a_poor_surrogate_is_called_poor(tmp_path):
+    f = gale.create("benchmark", "eggholder")
+    write_report(gale.run(f, f.bounds, budget=25, **FAST), tmp_path / "r.html")
+    page = (tmp_path / "r.html").read_text(encoding="utf-8")
+    assert "do not rely on it" in page and "Unreliable" in page
+
+
+@pytest.mark.parametrize("results", [0, 1, 3, 10])
+def test_a_study_under_way_can_be_reported(tmp_path, results):
+    study = gale.Study([(0, 1)], **FAST)
+    for trial in study.ask(results + 2)[2:]:
+        study.tell(trial, trial.x[0] ** 2)
+    write_report(study, tmp_path / "r.html")
+    page = (tmp_path / "r.html").read_text(encoding="utf-8")
+    assert f"{results} results (2 pending)" in page and ("too few" in page) == (results < 3)
+
+
+def test_the_step_plot_shows_the_model():
+    line = gale.run(lambda x: np.sin(6 * x[0]), [(0, 1)], budget=12, **FAST)
+    x, mean = plots.step(line).axes[0].lines[0].get_data()
+    np.testing.assert_allclose(mean, line.predict(x))
+    plane = plots.step(gale.run(sum, [(0, 1)] * 2, budget=10, **FAST))
+    assert [axes.get_ylabel() for axes in plane.axes[3:]] == [
+        "y",
+        "standard deviation",
+        "acquisition",
+    ]
+
+
+def test_an_effect_is_the_inputs_own_term():
+    study = gale.run(lambda x: x[0] ** 2 + 2 * x[1], [(0, 1)] * 2, budget=25, **FAST)
+    x, mean = plots.effects(study).axes[0].lines[0].get_data()
+    np.testing.assert_allclose(mean, x**2 + 1, atol=0.02)
