@@ -1,12 +1,22 @@
-"""Test settings for every package, loaded by pytest before collection.
+"""Test settings and fixtures for every package, loaded by pytest before collection.
 
 ``@pytest.mark.needs("tensorflow")`` names a module or a program that a test cannot run without.
 Where it is missing the test is skipped with that reason, except in CI, where it fails.
 """
 
+import csv
+import importlib.metadata
 import importlib.util
+import io
 import os
 import shutil
+import subprocess
+import sys
+import textwrap
+import time
+import warnings
+from pathlib import Path
+from typing import NamedTuple
 
 import pytest
 from hypothesis import settings
@@ -29,3 +39,97 @@ def pytest_runtest_setup(item):
         if importlib.util.find_spec(name) is None and shutil.which(name) is None:
             report = pytest.fail if os.environ.get("CI") else pytest.skip
             report(f"{name} is not installed")
+
+
+class Outcome(NamedTuple):
+    code: int
+    out: str
+    err: str
+
+    @property
+    def rows(self):
+        return list(csv.DictReader(io.StringIO(self.out)))
+
+
+class Workplace:
+    """An empty current folder, and the gale command."""
+
+    command = (sys.executable, "-m", "gale_plugin_cli")
+
+    def __init__(self, capsys, monkeypatch):
+        self._capsys, self._monkeypatch = capsys, monkeypatch
+        self.started = []
+
+    def write(self, name, text):
+        Path(name).parent.mkdir(parents=True, exist_ok=True)
+        Path(name).write_text(textwrap.dedent(text), encoding="utf-8")
+
+    def __call__(self, *arguments):
+        """Run gale in this process, which saves a second a call."""
+        from gale_plugin_cli._main import main
+
+        self._monkeypatch.setattr(sys, "argv", ["gale", *map(str, arguments)])
+        self._capsys.readouterr()
+        with warnings.catch_warnings(), pytest.raises(SystemExit) as ended:
+            warnings.simplefilter("always", UserWarning)
+            main()
+        return Outcome(ended.value.code, *self._capsys.readouterr())
+
+    def ok(self, *arguments):
+        outcome = self(*arguments)
+        assert outcome.code == 0, outcome.err
+        return outcome
+
+    def start(self, *arguments, program=command, **options):
+        """Run it as a process of its own, in the background."""
+        options = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL} | options
+        self.started.append(subprocess.Popen([*program, *map(str, arguments)], **options))
+        return self.started[-1]
+
+    @staticmethod
+    def wait_until(condition, seconds=90):
+        deadline = time.monotonic() + seconds
+        while not condition():
+            assert time.monotonic() < deadline, "the condition never came true"
+            time.sleep(0.02)
+
+    @staticmethod
+    def alive(pid):
+        import psutil
+
+        try:
+            return psutil.Process(int(pid)).status() != psutil.STATUS_ZOMBIE
+        except psutil.NoSuchProcess:
+            return False
+
+
+@pytest.fixture
+def cli(tmp_path, capsys, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    workplace = Workplace(capsys, monkeypatch)
+    yield workplace
+    for process in workplace.started:
+        process.kill()
+        process.wait()
+
+
+@pytest.fixture
+def plugin(tmp_path, monkeypatch):
+    """Makes a distribution with this source visible, as if it had been installed."""
+    from gale import _registry
+
+    def install(name, source):
+        site = tmp_path / "site"
+        info = site / f"{name}-1.2.dist-info"
+        info.mkdir(parents=True)
+        (info / "METADATA").write_text(f"Name: {name}\nVersion: 1.2\n")
+        (info / "entry_points.txt").write_text(f"[gale]\n{name} = {name}\n")
+        (site / f"{name}.py").write_text("import gale\n" + textwrap.dedent(source))
+        monkeypatch.syspath_prepend(site)
+        importlib.metadata.MetadataPathFinder().invalidate_caches()
+        sys.modules.pop(name, None)
+        _registry._registry.cache_clear()
+
+    yield install
+    _registry._registry.cache_clear()

@@ -12,7 +12,6 @@ import functools
 from collections.abc import Sequence
 from typing import Any
 
-import attrs
 import numpy as np
 
 from gale import _accuracy
@@ -26,7 +25,7 @@ from gale._snapshot import Snapshot
 from gale._space import Space
 from gale._store import Store
 
-_REFERENCE_POINTS = 1024
+_REFERENCE_POINTS = 512
 
 
 class Models:
@@ -65,7 +64,7 @@ class Models:
             return latest["assessment"]
         models = self.fitted(data)
         self._assessed = {
-            name: attrs.asdict(_accuracy.assess(model, data.forecasts(name), self._reference))
+            name: _accuracy.assess(model, data.forecasts(name), self._reference)
             for name, model in zip(self._outputs, models, strict=True)
         }
         if self._store.has_written:

@@ -202,7 +202,7 @@ class _Loop:
             if not future.done():
                 self._abort(future)
             elif isinstance(y := _result(future), dict):
-                self.study.tell(job.trial, y)
+                self._record(job.trial, y)
         self.running.clear()
 
     def _take_up_unfinished(self) -> None:
@@ -263,16 +263,20 @@ class _Loop:
             if isinstance(result, str) and job.attempt < self.retries:
                 self.queue.append(_Job(job.trial, job.attempt + 1))
                 return
-            with self.study.transaction():
-                # Someone may have told or withdrawn it by hand meanwhile; their word stands.
-                if self.study._trial(job.trial).status == "pending":
-                    if isinstance(result, str):
-                        self.study.tell(job.trial, failed=result)
-                    else:
-                        self.study.tell(job.trial, result)
+            self._record(job.trial, result)
             self.streak = [*self.streak, job.trial.id] if isinstance(result, str) else []
         if self.callback is not None:
             self.callback(self.study)
+
+    def _record(self, trial: Trial, result: dict[str, float] | str) -> None:
+        told: dict[str, Any] = {"failed" if isinstance(result, str) else "y": result}
+        try:
+            with self.study.transaction():
+                # Someone may have told or withdrawn it by hand meanwhile; their word stands.
+                if self.study._trial(trial).status == "pending":
+                    self.study.tell(trial, **told)
+        except GaleError as error:
+            raise GaleError(f"{error} The result of run {trial.id} was: {result}") from error
 
     def _give_up(self) -> None:
         with self.study.transaction():

@@ -225,6 +225,8 @@ def _damaged(path: Path | None) -> str:
 
 def _diagnosis(path: Path | None, error: Exception) -> str:
     code = getattr(error, "sqlite_errorname", "")
+    if code == "SQLITE_NOTADB" and path is not None and path.stat().st_size < 100:
+        return f"{path} is truncated, or not a GALE study. It was left as it is; check the path."
     if code == "SQLITE_NOTADB":
         return f"{path} is not a GALE study. It was left as it is; check the path."
     if code.startswith("SQLITE_CORRUPT") or isinstance(error, json.JSONDecodeError):

@@ -36,7 +36,11 @@ class Ensemble:
             *(member.covariance(A, B) for member in self.members), strict=True
         )
         a, b = (np.array(side) - self._average(side) for side in means)
-        return self._average(covariances) + (a.T * self.weights) @ b
+        total = (a.T * self.weights) @ b
+        for weight, covariance in zip(self.weights, covariances, strict=True):
+            covariance *= weight
+            total += covariance
+        return total
 
     def knowing(self, X: Array, y: Array) -> Ensemble:
         return Ensemble([member.knowing(X, y) for member in self.members], self.weights)

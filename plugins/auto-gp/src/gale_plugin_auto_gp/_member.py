@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
@@ -11,10 +10,10 @@ import numpy as np
 from gale import Array
 from scipy.linalg import blas, lapack
 
-from gale_plugin_auto_gp._training import JITTER, Candidate, factorise
+from gale_plugin_auto_gp._terms import cached_rows
+from gale_plugin_auto_gp._training import JITTER, Candidate, excess, factorise
 from gale_plugin_auto_gp._transforms import Transform
 
-_CHUNK_ENTRIES = 16_000
 _BLOCK_ENTRIES = 1_000_000
 
 
@@ -34,11 +33,12 @@ class Member:
         self.variance = float(self._z @ self._weights / len(y)) or 1e-24
         scale = np.log(self.variance) / 2 + self.transform.log_jacobian
         self.log_likelihood = -len(y) * scale - np.log(self._L.diagonal()).sum()
+        self.excess = excess(self.variance * self._prior)[0]
 
     def _condition(self, X: Array, z: Array) -> None:
         self._X, self._z = X, z
         K = np.zeros((len(X), len(X)))
-        for rows in _slices(len(X), _CHUNK_ENTRIES // len(X)):
+        for rows in cached_rows(len(X), len(X), min(64 * len(X), _BLOCK_ENTRIES)):
             K[rows, rows.start :] = self._cross(X[rows], X[rows.start :])
         self._L, self._nugget = factorise(K, self._prior, self._nugget)
         self._weights = lapack.dpotrs(self._L, z, lower=True)[0]
@@ -65,7 +65,7 @@ class Member:
 
     def mean_and_variance(self, X: Array) -> tuple[Array, Array]:
         mean, variance = np.empty(len(X)), np.empty(len(X))
-        for rows in _slices(len(X), _BLOCK_ENTRIES // len(self._X)):
+        for rows in cached_rows(len(X), len(self._X), _BLOCK_ENTRIES):
             mean[rows], amplitude, v = self._project(X[rows])
             left = np.maximum(self._prior - np.einsum("ij,ij->j", v, v), 0)
             variance[rows] = left * amplitude**2
@@ -73,15 +73,16 @@ class Member:
 
     def covariance(self, A: Array, B: Array) -> tuple[Array, Array, Array]:
         """The means at A and at B, and the covariance between them."""
-        (mean_b, size_b, b), (mean_a, size_a, a) = self._project(B), self._project(A)
-        covariance = self._cross(A, B) - a.T @ b
+        (mean_a, size_a, a), (mean_b, size_b, b) = self._project(A), self._project(B)
+        covariance = self._cross(A, B)
+        covariance -= a.T @ b
         covariance *= size_a[:, None]
         covariance *= size_b
         return mean_a, mean_b, covariance
 
     def gradient(self, X: Array) -> Array:
         total = np.zeros(X.shape)
-        for rows in _slices(len(X), _CHUNK_ENTRIES // len(self._X)):
+        for rows in cached_rows(len(X), len(self._X)):
             for term, p in self._terms:
                 total[rows] += term.gradient(p, X[rows], self._X, self._weights)
         z = self._latent(X)
@@ -99,14 +100,14 @@ class Member:
 
     def _latent(self, X: Array) -> Array:
         z = np.empty(len(X))
-        for rows in _slices(len(X), _BLOCK_ENTRIES // 8 // len(self._X)):
+        for rows in cached_rows(len(X), len(self._X), _BLOCK_ENTRIES // 8):
             z[rows] = self._cross(X[rows], self._X) @ self._weights
         return z
 
     def _project(self, X: Array) -> tuple[Array, Array, Array]:
         """The mean, the signal's deviation in the output's units, and L⁻¹k.
 
-        The last two answers are kept: a search asks about the same reference points over and over.
+        The last few answers are kept: a search asks about the same reference points over and over.
         """
         found = [entry for entry in self._remembered if np.array_equal(entry[0], X)]
         if not found:
@@ -118,13 +119,7 @@ class Member:
         return found[0][1]
 
     def _cross(self, A: Array, B: Array) -> Array:
-        K = np.ones((len(A), len(B)))
-        for rows in _slices(len(A), _CHUNK_ENTRIES // max(len(B), 1)):
-            for term, p in self._terms:
-                K[rows] += term.cross(p, A[rows], B)
-        return K
-
-
-def _slices(count: int, step: int) -> Iterator[slice]:
-    step = max(step, 32)
-    return (slice(start, start + step) for start in range(0, count, step))
+        first, *others = (term.cross(p, A, B) for term, p in self._terms)
+        for addend in (1.0, *others):
+            first += addend
+        return first

@@ -11,7 +11,7 @@ from gale import Array
 
 @attrs.frozen
 class Matern:
-    """(1 + r) exp(−r) for `order` 3, (1 + r + r²/3) exp(−r) for 5, with r = √(order · q)."""
+    """exp(−r) for `order` 1, times (1 + r) for 3 and (1 + r + r²/3) for 5; r = √(order · q)."""
 
     order: int
 
@@ -23,6 +23,8 @@ class Matern:
         """The value and its derivative in q."""
         r = np.sqrt(q * self.order)
         decay = np.exp(-r)
+        if self.order == 1:
+            return decay, np.divide(-0.5 * decay, r, out=np.zeros_like(r), where=r > 1e-7)
         slope = -1.5 * decay if self.order == 3 else (r + 1) * decay * (-5 / 6)
         return self._polynomial(r, decay), slope
 
@@ -38,12 +40,14 @@ class Matern:
 
     def export(self, op: Any, q: Any) -> Any:
         r = op("Sqrt", op("Mul", q, float(self.order)))
-        polynomial = op("Add", r, 1.0)
+        polynomial = op("Add", r, 1.0) if self.order > 1 else 1.0
         if self.order == 5:
             polynomial = op("Add", polynomial, op("Mul", q, 5 / 3))
         return op("Mul", polynomial, op("Exp", op("Neg", r)))
 
     def _polynomial(self, r: Array, decay: Array) -> Array:
+        if self.order == 1:
+            return decay
         if self.order == 5:
             r *= r * (1 / 3) + 1
         r += 1
@@ -57,7 +61,10 @@ class Gaussian:
 
     def value(self, q: Array) -> Array:
         # Denormal numbers would slow the factorisation down.
-        return np.exp(np.maximum(-0.5 * q, -60))
+        exponent = -0.5 * q
+        if exponent.size and exponent.min() < -60:
+            np.maximum(exponent, -60, out=exponent)
+        return np.exp(exponent, out=exponent)
 
     def with_slope(self, q: Array) -> tuple[Array, Array]:
         value = self.value(q)

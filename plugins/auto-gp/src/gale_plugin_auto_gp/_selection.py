@@ -15,6 +15,7 @@ from gale_plugin_auto_gp._terms import Pairs
 from gale_plugin_auto_gp._training import Candidate, train
 
 _FRESH_EFFORT, _WARM_EFFORT = 40, 20
+_WARM_STARTED = 5
 _CONTENDERS = 3
 _NOISE_START = -7.0
 # In units of log likelihood: the charge for a kernel parameter, a transformation, and noise.
@@ -29,11 +30,12 @@ def demerit(member: Member, X: Array, y: Array) -> float:
     that does to the large ones; the error alone is noisy.
     """
     c = member.candidate
-    error = np.sqrt(np.mean(((member.leave_one_out()[0] - y) / y.std()) ** 2)) * y.std()
+    # The floor leaves ties to the likelihood: on a full grid, any additive kernel is exact.
+    error = np.sqrt(np.mean(((member.leave_one_out()[0] - y) / y.std()) ** 2)) + 1e-5
     posterior = c.prior_cost(X.shape[1]) - member.log_likelihood
     charge = np.dot(_CHARGES, [len(c.kernel), c.power is not None, c.noise is not None])
     share = _LIKELIHOOD_SHARE
-    return float(share * posterior + (1 - share) * len(y) * np.log(error + 1e-300) + charge)
+    return float(share * posterior + (1 - share) * len(y) * np.log(error) + charge + member.excess)
 
 
 def weights(demerits: Sequence[float], points: int) -> Array:
@@ -64,12 +66,12 @@ class Contest:
             self._best[candidate.structure] = (score, candidate)
 
     def explore(self, pool: Sequence[Candidate], turn: int) -> None:
-        """Try every structure: from where it was, and afresh in the leader's manner.
+        """Try the leading structures from where they were, and all afresh in the leader's manner.
 
         Fresh starts take turns, so that over a study each structure gets each of them.
         """
         n = self._X.shape[1]
-        for candidate in pool:
+        for candidate in pool[:_WARM_STARTED]:
             self.enter(candidate)
         if not pool:
             self.enter(Candidate.fresh("matern", n, (1.0,)), _FRESH_EFFORT)

@@ -27,23 +27,30 @@ STRUCTURES = {
     "matern": Structure("a Matérn 5/2 kernel with a length scale an input", (Joint(_MEDIUM),)),
     "isotropic": Structure("a Matérn 3/2 kernel with one length scale", (Joint(_ROUGH, True),)),
     "smooth": Structure("a smooth kernel with a length scale an input", (Joint(_SMOOTH),)),
-    "warped": Structure("a smooth kernel on warped inputs", (Joint(_SMOOTH, warped=True),)),
+    "warped": Structure(
+        "a smooth kernel on warped inputs, plus a little roughness",
+        (Joint(_SMOOTH, warped=True), Joint(_MEDIUM, True, weight=-10.0)),
+        ((1.0, 1.0), (0.25, 0.5)),
+    ),
     "factored": Structure(
         "a smooth kernel that favours low-order interactions", (Factored(_SMOOTH),)
     ),
+    "jagged": Structure(
+        "a Matérn 1/2 kernel, which allows jumps", (Factored(Matern(1)),), ((4.0,), (1.0,))
+    ),
     "additive": Structure(
         "an additive Matérn 5/2 kernel with interactions",
-        (Additive(_MEDIUM), Joint(_MEDIUM, weighted=True)),
+        (Additive(_MEDIUM), Joint(_MEDIUM, weight=0.0)),
         _TWO,
     ),
     "additive-smooth": Structure(
         "an additive smooth kernel with interactions",
-        (Additive(_SMOOTH), Joint(_SMOOTH, weighted=True)),
+        (Additive(_SMOOTH), Joint(_SMOOTH, weight=0.0)),
         _TWO,
     ),
     "additive-rough": Structure(
         "an additive Matérn 3/2 kernel with interactions",
-        (Additive(_ROUGH), Joint(_ROUGH, True, weighted=True)),
+        (Additive(_ROUGH), Joint(_ROUGH, True, weight=0.0)),
         _TWO,
     ),
 }

@@ -6,14 +6,14 @@ A term holds no parameters. Each method takes them as `p`, a dict of arrays on u
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any
 
 import attrs
 import numpy as np
 from gale import Array
-from scipy.spatial.distance import pdist, squareform
+from scipy.spatial.distance import cdist, pdist, squareform
 from scipy.special import expit
 
 from gale_plugin_auto_gp._profiles import Profile
@@ -39,24 +39,33 @@ class Joint:
     """A function of the distance over all inputs.
 
     With `warped`, each input first passes through (exp(a (x − ½)) − 1) / a, which lets its length
-    scale change from one end to the other.
+    scale change from one end to the other. With a `weight`, the logarithm of its usual variance,
+    the term's variance is fitted; without, it is 1.
     """
 
     profile: Profile
     isotropic: bool = False
     warped: bool = False
-    weighted: bool = False
+    weight: float | None = None
+
+    @property
+    def weighted(self) -> bool:
+        return self.weight is not None
 
     def start(self, n: int, stretch: float) -> Parameters:
         p = {"scale": np.full(1 if self.isotropic else n, np.log(0.4 * n**0.5 * stretch))}
         p |= {"warp": np.zeros(n)} if self.warped else {}
-        return p | ({"weight": np.zeros(1)} if self.weighted else {})
+        return p | ({} if self.weight is None else {"weight": np.array([self.weight])})
 
     def variance(self, p: Parameters) -> float:
         return float(np.exp(p["weight"][0])) if self.weighted else 1.0
 
     def cross(self, p: Parameters, A: Array, B: Array) -> Array:
-        return self.variance(p) * self.profile.value(_squares(self._map(p, A), self._map(p, B)))
+        (left, right), K = _lifted(self._map(p, A), self._map(p, B)), np.empty((len(A), len(B)))
+        for rows in cached_rows(len(A), len(B)):
+            q = left[rows] @ right
+            np.multiply(self.profile.value(np.abs(q, out=q)), self.variance(p), out=K[rows])
+        return K
 
     def gram(self, p: Parameters, pairs: Pairs) -> tuple[Array, Backward]:
         Z, variance = self._map(p, pairs.X), self.variance(p)
@@ -82,7 +91,7 @@ class Joint:
     def gradient(self, p: Parameters, A: Array, B: Array, weights: Array) -> Array:
         """The gradient of ``cross(p, A, B) @ weights`` in A."""
         ZA, ZB = self._map(p, A), self._map(p, B)
-        S = self.profile.with_slope(_squares(ZA, ZB))[1] * weights
+        S = self.profile.with_slope(cdist(ZA, ZB, "sqeuclidean"))[1] * weights
         return 2 * self.variance(p) * (S.sum(axis=1)[:, None] * ZA - S @ ZB) * self._stretch(p, A)
 
     def export(self, p: Parameters, op: Any, X: Any, B: Array) -> Any:
@@ -120,12 +129,8 @@ class Additive:
         return float(np.exp(p["weight"]).sum())
 
     def cross(self, p: Parameters, A: Array, B: Array) -> Array:
-        total = np.zeros((len(A), len(B)))
-        for a, b, scale, weight in zip(A.T, B.T, *np.exp([p["scale"], p["weight"]]), strict=True):
-            k = self.profile.along(a / scale, b / scale)
-            k *= weight
-            total += k
-        return total
+        weights = np.exp(p["weight"])
+        return _combined(np.add, self.profile, A, B, np.exp(p["scale"]), weights, 0 * weights)
 
     def gram(self, p: Parameters, pairs: Pairs) -> tuple[Array, Backward]:
         weights = np.exp(p["weight"])
@@ -161,13 +166,8 @@ class Factored:
         return 1.0
 
     def cross(self, p: Parameters, A: Array, B: Array) -> Array:
-        total = np.ones((len(A), len(B)))
-        for a, b, scale, share in zip(A.T, B.T, np.exp(p["scale"]), expit(p["share"]), strict=True):
-            k = self.profile.along(a / scale, b / scale)
-            k *= share
-            k += 1 - share
-            total *= k
-        return total
+        shares = expit(p["share"])
+        return _combined(np.multiply, self.profile, A, B, np.exp(p["scale"]), shares, 1 - shares)
 
     def gram(self, p: Parameters, pairs: Pairs) -> tuple[Array, Backward]:
         shares = expit(p["share"])
@@ -218,10 +218,38 @@ def _nonzero(warp: Array) -> Array:
     return np.where(np.abs(warp) < 1e-4, 1e-4, warp)
 
 
-def _squares(A: Array, B: Array) -> Array:
+def cached_rows(count: int, width: int, entries: int = 16_000) -> Iterator[slice]:
+    """Slices of a (count, width) array, by default small enough to stay in the cache."""
+    step = max(entries // max(width, 1), 16)
+    return (slice(start, start + step) for start in range(0, count, step))
+
+
+def _lifted(A: Array, B: Array) -> tuple[Array, Array]:
+    """Two matrices whose product is every squared distance."""
     left = np.column_stack([A, np.einsum("ij,ij->i", A, A), np.ones(len(A))])
-    q = left @ np.vstack([-2 * B.T, np.ones(len(B)), np.einsum("ij,ij->i", B, B)])
-    return np.abs(q, out=q)
+    return left, np.vstack([-2 * B.T, np.ones(len(B)), np.einsum("ij,ij->i", B, B)])
+
+
+def _combined(combine: np.ufunc, profile: Profile, A: Array, B: Array, *per_input: Array) -> Array:
+    """The sum or product over the inputs of ``gain * k + offset``, given scales, gains and offsets.
+
+    A column of A that repeats its values, as on a grid, is evaluated once for each value.
+    """
+    total = np.full((len(A), len(B)), float(combine.identity))
+    for a, b, scale, gain, offset in zip(A.T, B.T, *per_input, strict=True):
+        levels, index = np.unique(a, return_inverse=True) if len(a) > 64 else (a, None)
+        table = None
+        if index is not None and 3 * len(levels) < len(a):
+            table = gain * profile.along(levels / scale, b / scale) + offset
+        for rows in cached_rows(len(a), len(b)):
+            if table is None or index is None:
+                k = profile.along(a[rows] / scale, b / scale)
+                k *= gain
+                k += offset
+            else:
+                k = table.take(index[rows], axis=0)
+            combine(total[rows], k, out=total[rows])
+    return total
 
 
 def _per_input(profile: Profile, p: Parameters, pairs: Pairs) -> tuple[Array, Array]:

@@ -16,6 +16,7 @@ from gale_plugin_auto_gp._transforms import Transform
 
 JITTER = 1e-12
 _NOISE_LIMITS = (np.log(JITTER), np.log(10.0))
+_LARGEST_VARIANCE = 1e5
 _POWER_LIMITS = (-1.0, 2.0)
 
 
@@ -71,6 +72,16 @@ def factorise(K: Array, diagonal: float, nugget: float) -> tuple[Array, float]:
     raise gale.GaleError("The covariance matrix cannot be factorised. Check the data for NaN.")
 
 
+def excess(variance: float) -> tuple[float, float]:
+    """A penalty on a huge signal variance, and its derivative in the logarithm.
+
+    Without it the jitter, which is relative, would pass for noise, and rounding would show in the
+    predictions.
+    """
+    over = max(0.0, float(np.log(variance / _LARGEST_VARIANCE)))
+    return 5 * over**2, 10 * over
+
+
 class Cost:
     """The negative log posterior of a candidate's parameters, in the output's own units.
 
@@ -112,10 +123,14 @@ class Cost:
         weights = lapack.dpotrs(L, z, lower=True)[0]
         variance = max(z @ weights / m, 1e-300)
         cost = m * (np.log(variance) / 2 + transform.log_jacobian) + np.log(L.diagonal()).sum()
+        penalty, push = excess(variance * diagonal)
+        cost += penalty
+        # How the cost grows with zᵀK⁻¹z / 2, through the likelihood and through that penalty.
+        stiffness = (1 + 2 * push / m) / variance
 
-        # d cost = Σ W ∘ dK / 2, with W = K⁻¹ − ααᵀ / variance; each pair stands there twice.
+        # d cost = Σ W ∘ dK / 2, with W = K⁻¹ − stiffness ααᵀ; each pair stands there twice.
         W = lapack.dpotri(L, lower=True, overwrite_c=True)[0].T
-        W -= np.outer(weights / variance, weights)
+        W -= np.outer(stiffness * weights, weights)
         by_diagonal, by_pair = W.trace() / 2, squareform(W, checks=False)
         parts = []
         for (term, p), (_, backward), usual in zip(terms, grams, self._usual, strict=True):
@@ -124,12 +139,12 @@ class Cost:
             for name, values in backward(by_pair).items():
                 part[name] += values
             for name, values in term.variance_gradient(p).items():
-                part[name] += by_diagonal * (1 + nugget) * values
+                part[name] += (by_diagonal * (1 + nugget) + push / diagonal) * values
             parts.append(part)
         extras = []
         if self._fits_power:
             up, down = (Transform.of(theta[count] + step, self._y) for step in (1e-4, -1e-4))
-            rise = weights @ (up.forward(self._y) - down.forward(self._y)) / variance
+            rise = weights @ (up.forward(self._y) - down.forward(self._y)) * stiffness
             extras.append((rise + m * (up.log_jacobian - down.log_jacobian)) / 2e-4)
         if self._fits_noise:
             extras.append(by_diagonal * diagonal * nugget)

@@ -6,13 +6,13 @@ from typing import Any
 import gale
 
 from gale_plugin_bench._campaign import compare
-from gale_plugin_bench._protocol import Protocol
+from gale_plugin_bench._protocol import Protocol, suite
 from gale_plugin_bench._results import Results
 from gale_plugin_bench._run import Run
 
 GALE_API = 1
 
-__all__ = ["Protocol", "Results", "Run", "compare"]
+__all__ = ["Protocol", "Results", "Run", "compare", "suite"]
 
 
 @gale.hookimpl

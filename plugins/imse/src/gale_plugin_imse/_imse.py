@@ -8,6 +8,7 @@ from gale import Array
 from scipy.spatial.distance import cdist
 
 _CHUNK = 1024
+_LEVELS = 32
 
 
 class IMSE:
@@ -19,9 +20,9 @@ class IMSE:
     """
 
     needs = ("std", "covariance")
-    optimizer: ClassVar[dict[str, Any]] = {"name": "candidates", "count": 400, "polish": 3}
+    optimizer: ClassVar[dict[str, Any]] = {"name": "candidates", "count": 500}
 
-    def __init__(self, reference: int = 512, floor: float = 0.1) -> None:
+    def __init__(self, reference: int = 256, floor: float = 0.3) -> None:
         if not (isinstance(reference, int) and 1 <= reference <= 8192 and floor > 0):
             raise gale.GaleError("imse needs a reference of 1 to 8192 points and a floor above 0.")
         self.reference = reference
@@ -37,9 +38,9 @@ class IMSE:
         scores = np.empty(len(X))
         for start in range(0, len(X), _CHUNK):
             part = X[start : start + _CHUNK]
-            covariance = model.covariance(part, self._points) / self._unit**2
+            covariance = model.covariance(self._points, part) / self._unit**2
             variance = context.std(part) ** 2 + getattr(model, "noise_variance", 0.0)
-            removed = covariance**2 @ self._weights / len(self._weights)
+            removed = self._weights @ covariance**2 / len(self._weights)
             scores[start : start + _CHUNK] = removed / (variance / self._unit**2 + 1e-300)
         return scores
 
@@ -48,7 +49,10 @@ def _reference_points(search: gale.Search, count: int) -> Array:
     from scipy.stats import qmc
 
     sobol = qmc.Sobol(search.dimension, rng=search.rng).random_base2((count - 1).bit_length())
-    points = search.restrict(sobol[:count])
+    # Few levels an input lose little in several dimensions, and make additive kernels cheap.
+    levels = _LEVELS if search.dimension > 2 else len(sobol)
+    shift = search.rng.random(search.dimension)
+    points = search.restrict((np.floor(sobol[:count] * levels) + shift) / levels)
     return (
         np.vstack([points, search.sample(count - len(points))]) if len(points) < count else points
     )

@@ -1,0 +1,68 @@
+import gale
+import pytest
+
+FARTHEST = """
+class Farthest:
+    "Fills gaps."
+    def __init__(self, power=2):
+        self.power = power
+    def score(self, context, X):
+        return context.nearest(X).distance
+
+@gale.hookimpl
+def gale_acquisitions():
+    return {"farthest": Farthest}
+"""
+
+
+def test_names_ignore_case_and_punctuation():
+    assert gale.find("acquisition", "DL-ASED").name == "dlased"
+    assert gale.find("surrogate", "Auto_GP").name == "auto-gp"
+
+
+def test_a_third_party_is_listed_built_and_run(plugin):
+    plugin("acme", FARTHEST)
+    found = gale.find("acquisition", "farthest")
+    assert (found.package, found.version, found.summary) == ("acme", "1.2", "Fills gaps.")
+    assert found.options == {"power": 2}
+    assert gale.create("acquisition", "farthest", power=3).power == 3
+    study = gale.run(sum, [(0, 1)], budget=10, acquisition="farthest", surrogate="gp")
+    assert len(study.y) == 10
+
+
+@pytest.mark.parametrize(
+    ("source", "reason"),
+    [
+        ("import no_such_library", "No module named 'no_such_library'"),
+        ("raise SystemExit('licence')", "licence"),
+        ("GALE_API = 2", "written for plugin API 2.*upgrade gale-core"),
+        ("@gale.hookimpl\ndef gale_aquisitions(): ...", "unknown hook 'gale_aquisitions'"),
+        ("@gale.hookimpl\ndef gale_acquisitions(extra): ...", "extra"),
+        ("@gale.hookimpl\ndef gale_acquisitions(): return 1 / 0", "ZeroDivisionError"),
+        ("@gale.hookimpl\ndef gale_acquisitions(): return ['x']", "must return a dict"),
+    ],
+)
+def test_a_broken_plugin_is_reported_and_harms_no_other(plugin, source, reason):
+    plugin("aaa", source)
+    plugin("acme", FARTHEST)
+    assert {"farthest", "guess"} <= set(gale.available("acquisition"))
+    assert list(gale.broken_plugins()) == ["aaa (aaa)"]
+    with pytest.raises(gale.GaleError, match=f"(?s){reason}"):
+        gale.create("acquisition", "aaa")
+
+
+def test_a_name_claimed_twice_fails_only_when_used(plugin):
+    plugin("acme", FARTHEST)
+    plugin("zenith", FARTHEST)
+    assert gale.create("acquisition", "guess").alpha == 1
+    with pytest.raises(gale.GaleError, match="acme and zenith"):
+        gale.create("acquisition", "farthest")
+
+
+def test_misspellings_get_suggestions():
+    with pytest.raises(gale.GaleError, match="Did you mean 'guess'"):
+        gale.create("acquisition", "gues")
+    with pytest.raises(gale.GaleError, match="no option 'kernal'. Did you mean 'kernel'"):
+        gale.create("surrogate", "gp", kernal="matern52")
+    with pytest.raises(gale.GaleError, match="no kind 'model'"):
+        gale.available("model")

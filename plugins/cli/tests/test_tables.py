@@ -1,0 +1,169 @@
+import json
+from pathlib import Path
+
+import gale
+import openpyxl
+import pytest
+
+STUDY = """
+    surrogate = "gp"
+    outputs = ["stress"]
+    [inputs]
+    "länge" = { low = -1, high = 2000 }
+    alloy = { choices = ["Würth", "007", "=1+1", "<b>", "; rm x"] }
+"""
+CLEAN = "länge,alloy,stress\n0.5,Würth,1500\n1234.5,007,-0.25\n"
+EXPECTED = ([[0.5, "Würth"], [1234.5, "007"]], [1500, -0.25])
+GERMAN = "länge;alloy;stress\r\n0,5;Würth;1500\r\n1.234,5;007;-0,25\r\n"
+
+
+@pytest.fixture(autouse=True)
+def study(cli):
+    cli.write("study.toml", STUDY)
+
+
+def stored():
+    study = gale.load("study.gale")
+    return study.X.tolist(), study.y.tolist()
+
+
+def tell(cli, content, *options):
+    Path("t.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
+    return cli("tell", "study.toml", "t.csv", *options)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        *(
+            CLEAN.encode(e)
+            for e in ("utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252", "cp850")
+        ),
+        CLEAN.encode("mac_roman").replace(b"\n", b"\r"),
+        CLEAN.replace(",", "\t"),
+        "# " + CLEAN.replace(",", "   "),
+        "sep=;\n" + GERMAN,
+        GERMAN.replace(";", "\t").replace("1.234", "1\u00a0234"),
+        CLEAN.replace("1500", "1.5D+03").replace("-0.25", "−2.5E-001").replace("0.5", "0.5+000"),
+        CLEAN.replace("1234.5", '"1,234.5"').replace("1500", '"1,500"').replace("007", "7"),
+        'Load test, March\n\n,,\n STRESS ,Note,Alloy,Länge\n1500,"a, b",würth,0.5\n,,,\n-0.25,,007,1234.5\n\n',
+    ],
+)
+def test_files_as_people_save_them(cli, content):
+    assert tell(cli, content).code == 0
+    assert stored() == EXPECTED
+    rows = cli.ok("predict", "study.toml", "t.csv").rows
+    assert [float(row["stress"]) for row in rows] == pytest.approx(EXPECTED[1], abs=1e-3)
+
+
+def test_a_workbook(cli):
+    book = openpyxl.Workbook()
+    book.active.append(["Notes"])
+    sheet = book.create_sheet()
+    for row in [
+        ["Title"],
+        [],
+        ["Stress", "alloy", "länge"],
+        [1500, "Würth", 0.5],
+        [-0.25, 7, 1234.5],
+    ]:
+        sheet.append(row)
+    book.save("t.xlsx")
+    cli.ok("tell", "study.toml", "t.xlsx")
+    assert stored() == EXPECTED
+    sheet["A5"] = "=A4*2"
+    book.save("t.xlsx")
+    assert (
+        "row 5, column 'stress': '=A4*2' is not a number" in cli("tell", "study.toml", "t.xlsx").err
+    )
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        (CLEAN + "1,007,12 MPa\n", "row 4, column 'stress': '12 MPa' is not a number"),
+        (CLEAN + "1,wood,2\n", "row 4, column 'alloy'"),
+        (CLEAN + ",007,2\n", "row 4, column 'länge': the cell is empty"),
+        (CLEAN + "9000,007,2\n", "row 4, column 'länge': 9000 is outside the bounds"),
+        (CLEAN + "1,007,2,5\n", "row 4 has 4 cells under 3 headings"),
+        (CLEAN.replace(",", " ") + "1 2\n", "row 4 has 2 cells"),
+        (CLEAN.replace("stress", "stress,stress"), "two columns named 'stress'"),
+        (CLEAN.replace("stress", "strain"), "no column 'stress'"),
+        ('länge,alloy,stress,note\n1,007,2,"open\n3,007,4,x\n', "quotation mark is never closed"),
+        ("länge;alloy;stress\n1;007;1.500\n", "'1.500' may be 1.500 or 1500"),
+        ("länge;alloy;stress\n0.5;007;1,500\n", "'1,500' may be 1500 or 1.500"),
+        (b"\xd0\xcf\x11\xe0", "Save it as .xlsx"),
+        ("", "needs a header row"),
+    ],
+)
+def test_a_doubtful_file_is_refused_whole(cli, content, words):
+    outcome = tell(cli, content)
+    assert outcome.code == 2 and words in outcome.err
+    assert stored() == ([], [])
+
+
+def test_the_decimal_mark_can_be_given(cli):
+    tell(cli, "länge;alloy;stress\n1;007;1.500\n", "--decimal", ",")
+    assert stored()[1] == [1500]
+
+
+def test_an_oversized_table_is_refused_unread(cli):
+    with open("big.csv", "wb") as file:
+        file.truncate(201 * 10**6)
+    assert "limit of 200 MB" in cli("tell", "study.toml", "big.csv").err
+
+
+def test_ask_and_tell_by_id_with_rounding_and_twice(cli):
+    asked = cli.ok("ask", "-n", 8).rows
+    assert {"'=1+1", "<b>", "; rm x"} <= {row["alloy"] for row in asked}
+    assert {row["stress"] for row in asked} == {""}
+    answers = ["1.23456", "2", "3", "4", "5", "6", "failed", ""]
+    lines = [
+        f"{row['id']},{float(row['länge']):.3g},{row['alloy']},{answer}\n"
+        for row, answer in zip(asked, answers, strict=True)
+    ]
+    table = "id,länge,alloy,stress\n" + "".join(reversed(lines))
+    assert "6 stored" in tell(cli, table).err
+    assert "7 already known" in tell(cli, table.replace("1.23456", "1.235")).err
+    assert [x for x, _ in stored()[0]] == [float(row["länge"]) for row in asked[:6]]
+    status = json.loads(cli.ok("status", "--json").out)
+    assert (status["done"], status["failed"], status["pending"]) == (6, 1, 1)
+    assert [row["id"] for row in cli.ok("ask", "--pending").rows] == ["8"]
+    assert "7 already known, 1 left pending" in tell(cli, cli.ok("data").out).err
+
+
+def test_wrong_ids_and_changed_results_are_refused_until_withdrawn(cli):
+    cli.ok("ask", "-n", 2)
+    tell(cli, "id,stress\n1,5\n")
+    assert "no run 9" in tell(cli, "id,stress\n2,1\n9,5\n").err
+    assert "has this id too" in tell(cli, "id,stress\n2,1\n2,5\n").err
+    assert "was asked at" in tell(cli, "id,länge,stress\n2,-0.987,5\n").err
+    assert "--withdraw 1" in tell(cli, "id,stress\n1,6\n").err
+    assert stored()[1] == [5]
+    tell(cli, "id,stress\n1,6\n", "--withdraw", 1, "--failed", 2, "--reason", "=cmd()")
+    assert stored()[1] == [6] and cli.ok("data").rows[1]["reason"] == "'=cmd()"
+    tell(cli, "id,stress\n1,withdraw\n")
+    tell(cli, "id,stress\n1,6\n")
+    assert stored()[1] == []
+
+
+def test_earlier_runs_are_not_stored_twice_but_a_replicate_is(cli):
+    tell(cli, CLEAN)
+    assert "2 already known" in tell(cli, CLEAN.replace("1234.5", "1235")).err
+    assert "treated as noise" in tell(cli, CLEAN.replace("1500", "1600")).err
+    assert stored()[1] == [1500, -0.25, 1600]
+
+
+def test_predict_warns_outside_the_bounds(cli):
+    tell(cli, CLEAN)
+    cli.write("p.csv", "länge,alloy\n1,007\n2500,<b>\n")
+    outcome = cli.ok("predict", "study.toml", "p.csv")
+    assert "länge is outside its bounds" in outcome.err and "row 3" in outcome.err
+    assert list(outcome.rows[0]) == ["länge", "alloy", "stress", "stress_std"]
+
+
+def test_a_single_column_keeps_its_decimal_commas(cli):
+    cli.write("study.toml", 'surrogate = "gp"\n[inputs]\nx = { low = 0, high = 9 }')
+    tell(cli, "x,y\n1,1\n2,2\n")
+    cli.write("p.csv", "x\n1,5\n")
+    assert cli.ok("predict", "study.toml", "p.csv").rows[0]["x"] == "1.5"

@@ -1,0 +1,39 @@
+import gale
+import gale.testing
+import numpy as np
+import pytest
+
+GP = {"name": "gp", "length_scale": 0.3, "optimize": False, "noise": 1e-4}
+
+
+def test_the_score_is_the_weighted_variance_that_a_run_removes():
+    rng = np.random.default_rng(0)
+    X, T = rng.random((20, 2)), rng.random((10, 2))
+    y = np.sin(9 * X[:, 0] * X[:, 1])
+    context, imse = gale.testing.context(X, y, GP), gale.create("acquisition", "imse", reference=64)
+    imse.prepare(context)
+    model, reference = context.surrogate, imse._points
+    surprises = np.divide(*model.leave_one_out()) ** 2
+    weights = [
+        0.3 + np.average(surprises, weights=np.linalg.norm(X - r, axis=1) ** -4) / surprises.mean()
+        for r in reference
+    ]
+    for x, score in zip(T, imse.score(context, T), strict=True):
+        after = model.condition(x[None], np.zeros(1)).predict(reference, True)[1] ** 2
+        removed = model.predict(reference, True)[1] ** 2 - after
+        assert score == pytest.approx(np.mean(weights * removed) / y.var(), rel=1e-6)
+
+
+def test_units_change_nothing():
+    def design(stretch, factor):
+        def f(x):
+            return factor * (np.sin(5 * x[0] / stretch) * x[1] + 3)
+
+        return gale.run(f, [(0, stretch), (0, 1)], budget=20, surrogate="gp").X / [stretch, 1]
+
+    np.testing.assert_allclose(design(1, 1), design(1e4, 1e-9))
+
+
+def test_runs_gather_where_the_function_is_hard():
+    study = gale.run(lambda x: np.sin(30 * x[0] ** 4), [(0, 1)], budget=30)
+    assert np.mean(study.X[study.initial :] > 0.5) > 0.65

@@ -1,0 +1,68 @@
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import gale
+import pytest
+
+FAST = {"surrogate": "gp", "acquisition": "guess"}
+
+
+class Third:
+    def __init__(self, fate):
+        self.fate = fate
+
+    def run_trial(self, trial):
+        if trial.id == 3:
+            self.fate()
+        return trial.x[0] ** 2
+
+
+def hang():
+    child = subprocess.Popen([sys.executable, "-c", "import time; time.sleep(300)"])
+    Path("child").write_text(str(child.pid))
+    time.sleep(300)
+
+
+@pytest.fixture(autouse=True)
+def by_value():
+    """Workers cannot import this module, just as they cannot import a notebook."""
+    import cloudpickle
+
+    cloudpickle.register_pickle_by_value(sys.modules[__name__])
+
+
+@pytest.mark.parametrize(
+    ("fate", "reason"),
+    [
+        (lambda: 1 / 0, "ZeroDivisionError"),
+        (hang, "timed out after 3 s"),
+        (lambda: os._exit(7), "worker process died"),
+    ],
+)
+def test_one_of_eight_parallel_runs_fails_alone(cli, fate, reason):
+    study = gale.run(Third(fate), [(0, 1)], budget=8, workers=8, timeout=3, **FAST)
+    assert study.y.tolist() == (study.X[:, 0] ** 2).tolist() and len(study.y) == 7
+    assert reason in study.trials[2].reason
+    if fate is hang:
+        cli.wait_until(lambda: not cli.alive(Path("child").read_text()), 10)
+
+
+def test_lambdas_run_in_other_processes_that_end_with_the_study(cli):
+    pids = set(gale.run(lambda x: os.getpid(), [(0, 1)], budget=6, workers=2, **FAST).y)
+    assert pids and os.getpid() not in pids and not any(map(cli.alive, pids))
+
+
+def test_a_dead_worker_is_replaced():
+    pool = gale.create("executor", "processes")
+    dead, next_one = pool.submit(os._exit, 1), pool.submit(pow, 2, 5)
+    pool.shutdown()
+    assert isinstance(dead.exception(), gale.SimulationError) and next_one.result() == 32
+
+
+def test_workers_share_the_cores(monkeypatch):
+    monkeypatch.delenv("OMP_NUM_THREADS")
+    with gale.create("executor", "processes", workers=os.cpu_count()) as pool:
+        assert pool.submit(os.getenv, "OMP_NUM_THREADS").result() == "1"
