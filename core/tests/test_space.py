@@ -83,6 +83,11 @@ def test_the_start_is_better_spread_than_random_hypercubes():
     assert pdist(maximin_hypercube(30, 3, (0,))).min() > max(pdist(X).min() for X in plain)
 
 
+def test_with_many_inputs_the_start_does_not_lie_on_a_shell():
+    squared_radii = ((maximin_hypercube(80, 8, (0,)) - 0.5) ** 2).sum(axis=1)
+    assert squared_radii.std() > 0.8 * np.sqrt(8 / 180)  # that of uniform points
+
+
 @given(st.integers(1, 300), st.integers(1, 8))
 def test_nearest_matches_brute_force(count, dimension):
     rng = np.random.default_rng(count)

@@ -214,7 +214,4 @@ def start(options):
 
 
 if __name__ == "__main__":
-    PARTS = {part.__name__: part for part in (practice, paper, honesty, noise, batch, start)}
-    OPTIONS = jobs.arguments(__doc__, PARTS)
-    for chosen in OPTIONS.parts:
-        PARTS[chosen](OPTIONS)
+    jobs.main(__doc__, practice, paper, honesty, noise, batch, start)

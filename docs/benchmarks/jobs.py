@@ -13,7 +13,9 @@ for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
 import gale  # noqa: E402
 
 
-def arguments(description, parts):
+def main(description, *functions):
+    """Run the functions named on the command line, each with the parsed options."""
+    parts = {function.__name__: function for function in functions}
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; by default all")
     parser.add_argument("--folder", type=Path, default=Path("benchmark-results"))
@@ -22,8 +24,8 @@ def arguments(description, parts):
     parsed = parser.parse_args()
     if unknown := set(parsed.parts) - set(parts):
         parser.error(f"there is no part {unknown.pop()!r}")
-    parsed.parts = parsed.parts or list(parts)
-    return parsed
+    for name in parsed.parts or parts:
+        parts[name](parsed)
 
 
 def gather(function, keys, options):

@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gale._context import Context, upper_bound
 from gale._errors import GaleError
@@ -61,21 +62,24 @@ class StepObjective:
 
     def argmax(self, X: Array) -> int:
         if self._can_screen(X):
-            acquisition, context = self.parts[0]
-            blocks = np.array_split(X, 1 + len(X) // _BLOCK)
-            bound = np.concatenate([upper_bound(context, acquisition.score, b) for b in blocks])
-            first = np.argpartition(-bound, _FIRST_LOOK)[:_FIRST_LOOK]
-            scores = self.values(X[first])
-            alive = bound > scores.max()
-            alive[first[scores.argmax()]] = True
-            rows = np.flatnonzero(alive)
-            return int(rows[self.values(X[rows]).argmax()])
-        scores = self(X)
-        best = np.flatnonzero(scores == scores.max())
+            rows = self._contenders(X)
+            scores = self.values(X[rows])
+        else:
+            rows, scores = np.arange(len(X)), self(X)
+        best = rows[scores == scores.max()]
         if len(best) > 1:
             # A flat score says nothing, so fill the largest gap.
             return int(best[clearance(X[best], self._search._taken).argmax()])
         return int(best[0])
+
+    def _contenders(self, X: Array) -> NDArray[np.intp]:
+        """The rows whose upper bound reaches the best exact score among the most promising."""
+        acquisition, context = self.parts[0]
+        blocks = np.array_split(X, 1 + len(X) // _BLOCK)
+        bound = np.concatenate([upper_bound(context, acquisition.score, b) for b in blocks])
+        first = np.argpartition(-bound, _FIRST_LOOK)[:_FIRST_LOOK]
+        scores = self.values(X[first])
+        return np.union1d(np.flatnonzero(bound >= scores.max()), first[scores.argmax()])
 
     def _can_screen(self, X: Array) -> bool:
         acquisition, context = self.parts[0]

@@ -4,10 +4,10 @@ import functools
 
 import numpy as np
 
-from gale._geometry import squared_distances
 from gale._protocols import Array
 
 _LARGEST_OPTIMISED = 2000
+_WRAP_FROM = 5
 _PARTNERS = 16
 
 
@@ -17,12 +17,17 @@ def maximin_hypercube(count: int, dimension: int, seed: tuple[int, ...]) -> Arra
 
     Each move swaps one coordinate between two points, which keeps the strata, and is kept if it
     lowers Σ d⁻⁸ over all pairs, a smooth form of maximin (Morris and Mitchell, 1995).
+
+    With many inputs that would drive every point to the same distance from the centre, and a model
+    could not see a bowl. There, distances wrap around the cube, which favours no place.
     """
     rng = np.random.default_rng(seed)
     strata = np.column_stack([rng.permutation(count) for _ in range(dimension)])
     X = (strata + rng.random((count, dimension))) / count
     if dimension > 1 and 2 < count <= _LARGEST_OPTIMISED:
-        squares = squared_distances(X, X)
+        squares = np.zeros((count, count))
+        for column in X.T:
+            squares += _squared_gaps(column[:, None] - column, dimension)
         np.fill_diagonal(squares, np.inf)
         for _ in range(min(15 * count, 1000)):
             _improve(X, squares, rng)
@@ -35,7 +40,8 @@ def _improve(X: Array, squares: Array, rng: np.random.Generator) -> None:
     i = pair[squares[pair].min(axis=1).argmin()]
     partners = rng.integers(len(X), size=_PARTNERS)
     column = X[:, rng.integers(X.shape[1])]
-    change = (column[partners, None] - column) ** 2 - (column[i] - column) ** 2
+    change = _squared_gaps(column[partners, None] - column, X.shape[1])
+    change -= _squared_gaps(column[i] - column, X.shape[1])
     change[:, i] = change[np.arange(_PARTNERS), partners] = 0
     mine, theirs = squares[i] + change, squares[partners] - change
     gain = _crowding(squares[i]) + _crowding(squares[partners])
@@ -45,6 +51,10 @@ def _improve(X: Array, squares: Array, rng: np.random.Generator) -> None:
         column[[i, j]] = column[[j, i]]
         squares[i] = squares[:, i] = mine[best]
         squares[j] = squares[:, j] = theirs[best]
+
+
+def _squared_gaps(gaps: Array, dimension: int) -> Array:
+    return (gaps - np.rint(gaps) if dimension >= _WRAP_FROM else gaps) ** 2
 
 
 def _crowding(squares: Array) -> Array:

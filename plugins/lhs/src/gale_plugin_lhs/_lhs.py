@@ -43,8 +43,12 @@ def extend(X: gale.Array, total: int, rng: np.random.Generator) -> NDArray[np.in
 
 
 def _crowding(points: gale.Array, rows: NDArray[np.int64]) -> float:
-    """Σ d⁻⁸ from these rows to all others: a smooth form of maximin."""
-    gaps = points[rows, None] - points
+    """Σ d⁻⁸ from these rows to all others: a smooth form of maximin.
+
+    Distances wrap around the cube, or its centre would be emptied.
+    """
+    gaps = np.abs(points[rows, None] - points)
+    gaps = np.minimum(gaps, len(points) - gaps)
     squares = np.einsum("ijk,ijk->ij", gaps, gaps) + 1e-9
     squares[[0, 1], rows] = np.inf
     return float(np.square(np.square(1 / squares)).sum())

@@ -32,6 +32,8 @@ class Processes(Executor):
         cores = loky.cpu_count()
         share = str(max(1, cores // self.workers))
         environment = {name: os.environ.get(name, share) for name in _THREAD_LIMITS}
+        # Or loky would replace a worker that grows by 300 MB, and we could no longer abort it.
+        environment["LOKY_MAX_MEMORY_LEAK_SIZE"] = "1e18"
         # Spinning BLAS threads in this process would take cores from the simulations.
         self._limits = threadpoolctl.threadpool_limits(1) if 2 * self.workers >= cores else None
         self._jobs: queue.SimpleQueue[Any] = queue.SimpleQueue()

@@ -45,14 +45,10 @@ def update(model: Any, kernel: Kernel) -> None:
     mean, root = Posterior(
         kernel, np.asarray(model.X), np.asarray(model.Y)[:, 0]
     ).inducing_distribution()
-    model.update_model(False)
-    model.Z[:] = kernel.Z
-    model.kern.parts[0].variance[:] = kernel.variance
-    model.kern.parts[0].lengthscale[:] = kernel.length_scale
-    model.likelihood.variance[:] = kernel.noise
-    model.q_u_mean[:] = mean[:, None]
-    model.q_u_chol[:] = GPy.util.choleskies.triang_to_flat(np.ascontiguousarray(root[None]))
-    model.update_model(True)
+    # All at once and in the model's order, since each assignment runs the whole inference.
+    triangle = GPy.util.choleskies.triang_to_flat(np.ascontiguousarray(root[None]))
+    parts = [kernel.Z, kernel.variance, kernel.length_scale, JITTER, kernel.noise, triangle, mean]
+    model[:] = np.concatenate([np.ravel(part) for part in parts])
 
 
 def train(kernel: Kernel, X: Array, y: Array, movable: bool, iterations: int) -> Kernel:
