@@ -62,7 +62,7 @@ def test_a_name_claimed_twice_fails_only_when_used(plugin):
 def test_misspellings_get_suggestions():
     with pytest.raises(gale.GaleError, match="Did you mean 'guess'"):
         gale.create("acquisition", "gues")
-    with pytest.raises(gale.GaleError, match="no option 'kernal'. Did you mean 'kernel'"):
+    with pytest.raises(gale.GaleError, match=r"no option 'kernal'. Did you mean 'kernel'"):
         gale.create("surrogate", "gp", kernal="matern52")
     with pytest.raises(gale.GaleError, match="no kind 'model'"):
         gale.available("model")

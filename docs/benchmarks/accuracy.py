@@ -208,9 +208,7 @@ def start(options):
     ours = medians(by_case(defaults, PRACTICE, options))
     for per_input in (2, 10):
         ratios = medians(by_case(started, PRACTICE, options, per_input)) / ours
-        print(
-            f"Error from {per_input} runs an input ÷ default: median {np.median(ratios):.2f}; {ratios.round(2)}"
-        )
+        print(f"Start of {per_input}n ÷ default: median {np.median(ratios):.2f}; {ratios.round(2)}")
 
 
 if __name__ == "__main__":

@@ -16,7 +16,7 @@ _CHUNK_ENTRIES = 32_768
 class Nearest(NamedTuple):
     """For each query point, the row of its nearest neighbour and the distance to it."""
 
-    index: NDArray[np.intp]
+    index: NDArray[np.intp]  # type: ignore[assignment]
     distance: Array
 
 

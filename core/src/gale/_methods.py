@@ -144,7 +144,7 @@ class Methods:
         return copy.deepcopy(self._pristine[kind])
 
     def _create(self, kind: str, wish: str | Mapping[str, Any], output: int) -> Any:
-        options = {"name": wish} if isinstance(wish, str) else dict(wish)
+        options: dict[str, Any] = {"name": wish} if isinstance(wish, str) else dict(wish)
         name = options.pop("name")
         if kind == "surrogate" and "seed" in _registry.find(kind, name).options:
             options.setdefault("seed", (self._seed + 7919 * output) % 2**31)

@@ -5,14 +5,13 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Protocol
 
-import numpy as np
 from numpy.typing import NDArray
 
 if TYPE_CHECKING:
     from gale._context import Context
     from gale._search import Search
 
-Array = NDArray[np.float64]
+Array = NDArray[Any]
 
 
 class Surrogate(Protocol):

@@ -38,7 +38,7 @@ def establish(
         old = _defaults(space) | {k: record(k, "default") for k in given if k not in wanted}
     else:
         old = store.get("settings")
-    settings = old | wanted
+    settings: dict[str, Any] = old | wanted
     methods = Methods(settings, given, settings["seed"])
     methods.check(space.dimension, settings["initial"], settings["budget"])
     reference = reference_points(space).tolist() if space.constraints else None

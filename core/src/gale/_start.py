@@ -16,7 +16,7 @@ def maximin_hypercube(count: int, dimension: int, seed: tuple[int, ...]) -> Arra
     """A Latin hypercube whose closest points have been pushed apart.
 
     Each move swaps one coordinate between two points, which keeps the strata, and is kept if it
-    lowers Σ d⁻⁸ over all pairs, a smooth form of maximin (Morris and Mitchell, 1995).
+    lowers Σ d⁻⁸ over all pairs, a smooth form of maximin.
 
     With many inputs that would drive every point to the same distance from the centre, and a model
     could not see a bowl. There, distances wrap around the cube, which favours no place.

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import time
 from collections.abc import Sequence
 
@@ -34,19 +33,13 @@ class Stopping:
         return "target_r2" if self._target_held() else None
 
     def _target_held(self) -> bool:
-        done = len(self.study._data.done)
-        if self.target_r2 is None or done < self.study.initial:
+        target = self.target_r2
+        if target is None or len(self.study._data.done) < self.study.initial:
             return False
-        if not all(a.r2 >= self.target_r2 for a in self.study.accuracy().values()):
+        if not all(a.r2 >= target for a in self.study.accuracy().values()):
             return False
-        history = self.study.history()
-        held = list(
-            itertools.takewhile(
-                lambda runs: all(a.r2 >= self.target_r2 for a in history[runs].values()),
-                reversed(history),
-            )
-        )
-        return len(held) >= HOLD
+        recent = list(self.study.history().values())[-HOLD:]
+        return len(recent) == HOLD and all(a.r2 >= target for each in recent for a in each.values())
 
 
 def failure_limit(study: Study) -> int:

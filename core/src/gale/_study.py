@@ -159,13 +159,13 @@ class Study:
         """
         if (y is None) == (failed is None):
             raise GaleError("Give either a result or failed='the reason', and not both.")
-        fields = {"status": "failed", "y": None, "reason": _storable(str(failed))}
-        fields = fields if y is None else outcome(y, self.outputs)
+        failure: dict[str, Any] = {"status": "failed", "y": None, "reason": _storable(str(failed))}
+        fields = failure if y is None else outcome(y, self.outputs)
         with self.transaction():
             old = self._trial(trial)
             if old.status == "done" and old.y != fields["y"]:
                 raise GaleError(
-                    f"Run {old.id} already has the result {old.y}. To replace it, withdraw it first."
+                    f"Run {old.id} has the result {old.y}. To replace it, withdraw it first."
                 )
             if old.status != "done":
                 self._store.put_trial(attrs.evolve(old, counted=True, **fields))
@@ -381,7 +381,7 @@ def _note_repeats(data: Snapshot, first_new: int) -> None:
         if distance < SAME_POINT and not np.allclose(data.Y[row], data.Y[twin], 1e-9, 0):
             warnings.warn(
                 f"Runs {data.done[twin].id} and {data.done[row].id} have the same inputs and "
-                "different outputs. The difference is treated as noise; withdraw one if it is wrong.",
+                "different outputs. That is treated as noise; withdraw one if it is wrong.",
                 GaleWarning,
                 stacklevel=3,
             )

@@ -43,7 +43,7 @@ class Trial:
     origin: Literal["start", "adaptive", "added"] = "added"
     y: dict[str, float] | None = None
     reason: str | None = None
-    forecast: dict[str, Sequence[float]] = attrs.field(factory=dict, repr=False)
+    forecast: dict[str, list[float]] = attrs.field(factory=dict, repr=False)
     counted: bool = attrs.field(default=True, repr=False)
     _by_runner: bool = attrs.field(default=False, repr=False)
 

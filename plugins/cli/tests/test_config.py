@@ -94,7 +94,8 @@ def test_plugins_are_listed_with_the_broken_ones(cli, plugin):
     plugin("rusty", "GALE_API = 0")
     plugin(
         "odd",
-        "def bad(x: list[list[int]]): ...\n@gale.hookimpl\ndef gale_commands(): return {'bad': bad}",
+        "def bad(x: list[list[int]]): ...\n"
+        "@gale.hookimpl\ndef gale_commands(): return {'bad': bad}",
     )
     listing = cli.ok("plugins").out
     assert ["gp", "surrogate", "gale-plugin-gp", "0.1.0"] in [

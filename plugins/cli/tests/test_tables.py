@@ -46,7 +46,8 @@ def tell(cli, content, *options):
         GERMAN.replace(";", "\t").replace("1.234", "1\u00a0234"),
         CLEAN.replace("1500", "1.5D+03").replace("-0.25", "−2.5E-001").replace("0.5", "0.5+000"),
         CLEAN.replace("1234.5", '"1,234.5"').replace("1500", '"1,500"').replace("007", "7"),
-        'Load test, March\n\n,,\n STRESS ,Note,Alloy,Länge\n1500,"a, b",würth,0.5\n,,,\n-0.25,,007,1234.5\n\n',
+        "Load test, March\n\n,,\n STRESS ,Note,Alloy,Länge\n"
+        '1500,"a, b",würth,0.5\n,,,\n-0.25,,007,1234.5\n\n',
     ],
 )
 def test_files_as_people_save_them(cli, content):

@@ -12,17 +12,17 @@ import pytest
 
 pytestmark = pytest.mark.needs("distributed")
 FAST = {"surrogate": "gp", "acquisition": "guess"}
-STUDY = """
+STUDY = f"""
     budget = 14
     surrogate = "gp"
     outputs = ["y"]
     [inputs]
     a = {{ low = 0, high = 1 }}
     [simulator]
-    command = [{python}, "job.py"]
+    command = [{json.dumps(sys.executable)}, "job.py"]
     templates = ["job.py"]
     read.y = {{ regex = '(.+)' }}
-""".format(python=json.dumps(sys.executable))
+"""
 
 
 @pytest.fixture

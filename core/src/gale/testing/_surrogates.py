@@ -37,7 +37,7 @@ def check_surrogate(subject: Any, /, **options: Any) -> None:
         twin.fit(X, y)
         require(
             np.allclose(twin.predict(T), mean, 1e-7),
-            "Two fits of the same data differ. Take a `seed` option and draw all randomness from it.",
+            "Two fits of the same data differ. Take a `seed` option for all randomness.",
         )
     for member, check in _OPTIONAL.items():
         if hasattr(model, member):
@@ -75,7 +75,7 @@ def _check_gradient(model: Any, X: Array, y: Array, T: Array) -> None:
     rises = [model.predict(T + step) - model.predict(T - step) for step in 1e-3 * np.eye(2)]
     require(
         np.abs(gradient - np.column_stack(rises) / 2e-3).max() < 0.02 * np.abs(gradient).max(),
-        "gradient(X) differs from central differences of predict. It must be in the output's units.",
+        "gradient(X) differs from central differences of predict. Mind the output's units.",
     )
 
 

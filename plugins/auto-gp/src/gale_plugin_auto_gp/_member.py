@@ -120,6 +120,7 @@ class Member:
 
     def _cross(self, A: Array, B: Array) -> Array:
         first, *others = (term.cross(p, A, B) for term, p in self._terms)
-        for addend in (1.0, *others):
-            first += addend
+        first += 1
+        for other in others:
+            first += other
         return first

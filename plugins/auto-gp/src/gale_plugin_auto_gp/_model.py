@@ -149,7 +149,8 @@ class AutoGP:
             zip(self._ensemble.weights, self._ensemble.members, strict=True), key=lambda p: -p[0]
         )
         words = [
-            f"{weight:.0%} {STRUCTURES[m.candidate.structure].words}{_power_in_words(m.candidate.power)}"
+            f"{weight:.0%} {STRUCTURES[m.candidate.structure].words}"
+            + _power_in_words(m.candidate.power)
             for weight, m in parts
         ]
         noisy = sum(weight for weight, m in parts if m.candidate.noise is not None)
@@ -174,7 +175,8 @@ def _power_in_words(power: float | None) -> str:
 
 
 def _digest(X: Array, y: Array) -> int:
-    return zlib.crc32(X.tobytes() + y.tobytes())
+    """In single precision, so that another machine's rounding does not pass for new data."""
+    return zlib.crc32(X.astype("<f4").tobytes() + y.astype("<f8").tobytes())
 
 
 def _training_rows(X: Array, y: Array) -> Any:

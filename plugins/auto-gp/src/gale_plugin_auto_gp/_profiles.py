@@ -1,4 +1,4 @@
-"""How correlation falls with distance, as a function of q, the squared distance in length scales."""
+"""How correlation falls with q, the squared distance in length scales."""
 
 from __future__ import annotations
 

@@ -166,7 +166,7 @@ def train(candidate: Candidate, pairs: Pairs, y: Array, effort: int) -> Candidat
         return (value - offset) / size, gradient / size
 
     offset = size * float(np.log(y.std()))
-    options = {"maxfun": effort, "maxiter": effort, "maxls": 6, "maxcor": 20}
+    options: dict[str, float] = {"maxfun": effort, "maxiter": effort, "maxls": 6, "maxcor": 20}
     options |= {"ftol": 3e-3 / size, "gtol": 0.05 / size}
     minimize(scaled, cost.start, jac=True, method="L-BFGS-B", bounds=cost.bounds, options=options)
     return cost.candidate(best[1])

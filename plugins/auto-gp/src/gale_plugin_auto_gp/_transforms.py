@@ -22,7 +22,7 @@ def applies(y: Array) -> bool:
 class Transform:
     """The output, or the Box-Cox transform of its size, standardised: z = (u − shift) / scale.
 
-    u = ((y / unit)^power − 1) / power, which is log(y / unit) for power 0. If `power` is None, u = y.
+    u = ((y / unit)^power − 1) / power, which is log(y / unit) for power 0, or u = y for None.
     """
 
     power: float | None

@@ -109,8 +109,8 @@ def _input(name: str, table: Any) -> Any:
     where = f"inputs.{name}"
     if not isinstance(table, dict):
         raise gale.GaleError(
-            f"{where} must be like {{ low = 0, high = 1 }} or {{ choices = [...] }}. If {name} is a "
-            "setting, move it above [inputs]."
+            f"{where} must be like {{ low = 0, high = 1 }} or {{ choices = [...] }}. "
+            f"If {name} is a setting, move it above [inputs]."
         )
     fields = Fields(table, where, ["low", "high", "log", "integer", "choices"])
     if "choices" in fields and len(table) > 1:

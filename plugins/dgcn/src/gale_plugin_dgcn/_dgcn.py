@@ -17,7 +17,7 @@ _CHUNK_ENTRIES = 50_000
 
 
 class DGCN:
-    """A GP whose length scales and noise are predicted by networks (Cremanns and Roos, 2017).
+    """A GP whose length scales and noise are predicted by networks, a deep covariance network.
 
     Parameters
     ----------
@@ -70,7 +70,7 @@ class DGCN:
         if len(y) > self.max_points:
             raise gale.GaleError(f"dgcn fits at most {self.max_points:,} points. Use 'svgp'.")
         self._shift, self._scale = y.mean(), y.std() if np.ptp(y) else 1.0
-        z, digest = (y - self._shift) / self._scale, zlib.crc32(X.tobytes() + y.tobytes())
+        z, digest = (y - self._shift) / self._scale, _digest(X, y)
         if self._state.get("inputs") != X.shape[1]:
             self._state = {}
         new = len(y) - self._state.get("points", len(y))
@@ -163,3 +163,8 @@ def _graphs() -> Any:
     from gale_plugin_dgcn import _graph
 
     return _graph
+
+
+def _digest(X: Array, y: Array) -> int:
+    """In single precision, so that another machine's rounding does not pass for new data."""
+    return zlib.crc32(X.astype("<f4").tobytes() + y.astype("<f8").tobytes())

@@ -102,7 +102,7 @@ def covariance(theta: Any, hidden: Any, X: Any) -> tuple[Any, Any]:
 
 @_graph(_MATRIX)
 def cross(theta: Any, hidden: Any, A: Any, B: Any) -> tuple[Any, Any]:
-    """The kernel between two sets, and the prior variance of an observation at each of the first."""
+    """The kernel between two sets, and an observation's prior variance at each of the first."""
     p = _unpack(theta, hidden, A)
     return _kernel(p, A, B), _variance(p) + _noise(p, A)
 

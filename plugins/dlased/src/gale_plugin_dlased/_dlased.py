@@ -28,7 +28,8 @@ class DLASED:
         if dimension > _MOST_DIMENSIONS:
             raise gale.GaleError(
                 f"dlased works in at most {_MOST_DIMENSIONS} dimensions, and this study has "
-                f"{dimension}, so {2**dimension:,} corners to run first. Use 'imse', 'guess' or 'tead'."
+                f"{dimension}, so {2**dimension:,} corners to run first. "
+                "Use 'imse', 'guess' or 'tead'."
             )
         if budget is not None and 2**dimension > (budget - initial) / 2 > 0:
             warnings.warn(

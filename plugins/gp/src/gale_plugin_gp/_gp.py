@@ -92,7 +92,8 @@ class GP:
             f"length_scale must be one number or {X.shape[1]}, one for each input",
         )
         varies = np.ptp(y) > 0
-        self._shift, self._scale = (y.mean(), y.std()) if varies else (y[0], 1.0)
+        self._shift = float(y.mean() if varies else y[0])
+        self._scale = float(y.std()) if varies else 1.0
         z = (y - self._shift) / self._scale
         if self._optimize and varies and self._training_due(X, y):
             self._train(X, z)
@@ -183,7 +184,8 @@ def _require(condition: bool, rule: str) -> None:
 
 
 def _digest(X: Array, y: Array) -> int:
-    return zlib.crc32(X.tobytes() + y.tobytes())
+    """In single precision, so that another machine's rounding does not pass for new data."""
+    return zlib.crc32(X.astype("<f4").tobytes() + y.astype("<f8").tobytes())
 
 
 def _contradicts_itself(X: Array, z: Array) -> bool:

@@ -5,6 +5,7 @@ conditioned on the first few points alone: knowing fewer points can only raise i
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from gale import Array
@@ -31,7 +32,7 @@ class Screen:
         self._few = few = min(len(weights), max(24, len(weights) // 4))
         self._whitener = np.asfortranarray(whitener[:few, :few])
         self._rounding = _SINGLE * (2 + 3 * reach)
-        self._tail: list[float] = []
+        self._tail: list[Any] = []
         widest = 2 * math.sqrt(3 * reach)
         if isinstance(kernel, Matern32) and widest < 2.5:
             # With a long length scale the kernel is nearly 1 − r²/2 and the weights are huge. That

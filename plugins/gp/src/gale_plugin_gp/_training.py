@@ -63,7 +63,7 @@ class Likelihood:
 
     def __call__(self, theta: Array, with_gradient: bool = True) -> tuple[float, Array]:
         values, m = np.exp(theta), len(self._y)
-        kernel = self._kernel(values[self._count] if self._has_alpha else 1.0)
+        kernel = self._kernel(float(values[self._count]) if self._has_alpha else 1.0)
         Z = self._X / values[: self._count]
         q = separation(kernel, Z, Z) if self._raw is None else self._raw / values[0] ** 2
         K = kernel.value(q.copy())

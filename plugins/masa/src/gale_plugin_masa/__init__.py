@@ -15,8 +15,8 @@ _KERNELS = ("squared-exponential", "matern32", "matern52", "dot-product", "ratio
 class MASA:
     """Disagreement in a committee plus distance: F / max F + d / max d.
 
-    F is the variance of the members' predictions, d the distance to the nearest run (Eason and
-    Cremaschi, 2014). `members` are surrogates, each a name or a dict with ``name`` and options; by
+    F is the variance of the members' predictions, d the distance to the nearest run (Eason et
+    al., 2014). `members` are surrogates, each a name or a dict with ``name`` and options; by
     default five GPs with different kernels.
     """
 

@@ -18,7 +18,7 @@ _OPSET, _IR_VERSION = 13, 7
 def export(study: gale.Study, path: str | os.PathLike[str]) -> None:
     """Write the study's mean prediction as an ONNX model in double precision.
 
-    Its input ``X`` is (k, inputs) in the user's units, with a choice given by its position from 0.
+    Its input ``X`` is (k, inputs) in the user's units, a choice being its position from 0.
     Its output ``Y`` is (k, outputs). The metadata ``inputs`` and ``outputs`` describe the columns.
     """
     import onnx

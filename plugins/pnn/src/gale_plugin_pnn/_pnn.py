@@ -54,8 +54,8 @@ class PNN:
         counts = (members, hidden, epochs, warm_epochs, batches, refit_every)
         if not all(isinstance(count, int) and count >= 1 for count in counts):
             raise gale.GaleError(
-                "members, hidden, epochs, warm_epochs, batches and refit_every of pnn must be whole "
-                f"numbers from 1, not {counts}."
+                "members, hidden, epochs, warm_epochs, batches and refit_every of pnn must be "
+                f"whole numbers from 1, not {counts}."
             )
         if activation not in ("swish", "tanh", "relu"):
             raise gale.GaleError(f"pnn has no activation {activation!r}. Use swish, tanh or relu.")
@@ -74,7 +74,7 @@ class PNN:
         self._X, self._y = X, y = np.array(X, dtype=float), np.array(y, dtype=float)
         if self._state and len(self._state["weights"][0][0]) != X.shape[1]:
             self._state = {}
-        digest = zlib.crc32(X.tobytes() + y.tobytes())
+        digest = _digest(X, y)
         new = len(y) - self._state.get("points", len(y))
         if digest != self._state.get("digest") and not 0 < new < self._refit_every:
             self._state = self._train(X, y) | {"points": len(y), "digest": digest}
@@ -140,3 +140,8 @@ class PNN:
 
 def _centred(X: Array) -> Any:
     return ((np.asarray(X) - 0.5) * _SPREAD).astype(np.float32)
+
+
+def _digest(X: Array, y: Array) -> int:
+    """In single precision, so that another machine's rounding does not pass for new data."""
+    return zlib.crc32(X.astype("<f4").tobytes() + y.astype("<f8").tobytes())

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import gale
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullFormatter
@@ -63,7 +64,7 @@ def mark_runs(axes: Axes, study: gale.Study, names: Sequence[str]) -> None:
     for label, (belongs, marker, colour) in groups.items():
         if trials := [t for t in study.trials if t.counted and belongs(t)]:
             places = [positions(study.inputs[k], [t.params[k] for t in trials]) for k in names]
-            x, y = [*places, [t.id for t in trials]][:2]
+            x, y = [*places, np.array([t.id for t in trials])][:2]
             size = 48 if marker == "X" else 22
             axes.scatter(
                 x,

@@ -103,7 +103,7 @@ class Sklearn:
 
 
 def _by_name(name: str) -> Any:
-    """Only scikit-learn's own regressors: the name may come from a study file, which runs no code."""
+    """Only scikit-learn's own: the name may come from a study file, which runs no code."""
     from sklearn.utils import all_estimators
 
     known = dict(all_estimators(type_filter="regressor"))

@@ -1,7 +1,7 @@
 """The optimal variational distribution for a Gaussian likelihood, and predictions from it.
 
 With L Lᵀ = K_zz and features φ(x) = L⁻¹ k(Z, x), the optimum over the whitened inducing values is
-N(A⁻¹ Φ y / noise, A⁻¹), where A = I + Φ Φᵀ / noise (Titsias, 2009). All of it is built in chunks,
+N(A⁻¹ Φ y / noise, A⁻¹), where A = I + Φ Φᵀ / noise. All of it is built in chunks,
 so memory does not grow with the data.
 """
 

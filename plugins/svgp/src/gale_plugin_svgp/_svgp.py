@@ -49,7 +49,8 @@ class SVGP:
         if not all(isinstance(c, int) and c >= 1 for c in counts) or inducing > training_points:
             raise gale.GaleError(
                 "inducing, iterations, warm_iterations, training_points and refit_every of svgp "
-                f"must be whole numbers from 1, with inducing at most training_points, not {counts}."
+                f"must be whole numbers from 1, with inducing at most training_points, "
+                f"not {counts}."
             )
         self._inducing, self._ard, self._training_points = inducing, ard, training_points
         self._iterations, self._warm_iterations = iterations, warm_iterations
@@ -59,7 +60,7 @@ class SVGP:
     def fit(self, X: Array, y: Array) -> SVGP:
         X, y = np.array(X, dtype=float), np.array(y, dtype=float)
         self._shift, self._scale = y.mean(), y.std() if np.ptp(y) else 1.0
-        z, digest = (y - self._shift) / self._scale, zlib.crc32(X.tobytes() + y.tobytes())
+        z, digest = (y - self._shift) / self._scale, _digest(X, y)
         if self._state.get("inputs") != X.shape[1]:
             self._state = {}
         new = len(y) - self._state.get("points", len(y))
@@ -71,7 +72,12 @@ class SVGP:
 
     def _kernel(self, X: Array) -> Kernel:
         usual = [0.3 * X.shape[1] ** 0.5] * (X.shape[1] if self._ard else 1)
-        s = {"variance": 1.0, "length_scale": usual, "noise": 0.01, "Z": None} | self._state
+        s: dict[str, Any] = {
+            "variance": 1.0,
+            "length_scale": usual,
+            "noise": 0.01,
+            "Z": None,
+        } | self._state
         Z = np.array(s["Z"]) if s["Z"] and len(X) > self._inducing else X
         return Kernel(Z, s["variance"], np.array(s["length_scale"]), s["noise"])
 
@@ -133,3 +139,8 @@ class SVGP:
             f"A sparse Gaussian process on {len(self._posterior.kernel.Z)} inducing points, with "
             f"noise of deviation {self.noise_variance**0.5:.3g}."
         )
+
+
+def _digest(X: Array, y: Array) -> int:
+    """In single precision, so that another machine's rounding does not pass for new data."""
+    return zlib.crc32(X.astype("<f4").tobytes() + y.astype("<f8").tobytes())

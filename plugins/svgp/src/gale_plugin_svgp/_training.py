@@ -19,7 +19,7 @@ _VARIANCE, _LENGTH_SCALE, _NOISE = np.log([(1e-3, 1e5), (1e-2, 1e2), (1e-6, 10.0
 
 
 def spread_out(kernel: Kernel, X: Array, count: int) -> Array:
-    """`count` of the points, each the least explained by those before (Burt et al., 2020)."""
+    """`count` of the points, each the least explained by those before."""
     left, factor, chosen = np.full(len(X), kernel.variance), np.zeros((count, len(X))), []
     for i in range(count):
         chosen.append(j := int(left.argmax()))
@@ -47,8 +47,8 @@ def update(model: Any, kernel: Kernel) -> None:
     ).inducing_distribution()
     # All at once and in the model's order, since each assignment runs the whole inference.
     triangle = GPy.util.choleskies.triang_to_flat(np.ascontiguousarray(root[None]))
-    parts = [kernel.Z, kernel.variance, kernel.length_scale, JITTER, kernel.noise, triangle, mean]
-    model[:] = np.concatenate([np.ravel(part) for part in parts])
+    scalars = [kernel.variance, *kernel.length_scale, JITTER, kernel.noise]
+    model[:] = np.concatenate([kernel.Z.ravel(), scalars, triangle.ravel(), mean])
 
 
 def train(kernel: Kernel, X: Array, y: Array, movable: bool, iterations: int) -> Kernel:

@@ -87,8 +87,10 @@ def predict(
             outside = np.flatnonzero((values < variable.low) | (values > variable.high))
             if len(outside):
                 say(
-                    f"Warning: {name} is outside its bounds, {variable.low:g} to {variable.high:g}, "
-                    f"in {len(outside)} of {len(values)} rows, first in row {table.rows[outside[0]]}. "
+                    f"Warning: {name} is outside its bounds, {variable.low:g} to "
+                    f"{variable.high:g}, "
+                    f"in {len(outside)} of {len(values)} rows, "
+                    f"first in row {table.rows[outside[0]]}. "
                     "Those predictions are extrapolations, and may be far off."
                 )
     mean, std = (a.reshape(-1, len(study.outputs)) for a in study.predict(columns, return_std=True))

@@ -111,7 +111,8 @@ class Command:
                 used.add(name)
                 if name not in examples:
                     raise gale.GaleError(
-                        f"{where} has {{{{{name}}}}}, which is not an input. {suggestion(name, examples)}"
+                        f"{where} has {{{{{name}}}}}, which is not an input. "
+                        f"{suggestion(name, examples)}"
                     )
                 try:
                     format(examples[name], style)

@@ -55,7 +55,7 @@ class _Telling:
         return tally
 
     def _outcome(self, i: int) -> dict[str, float] | str | bool:
-        """The outputs, or why the run failed; True to withdraw it, False if there is no word yet."""
+        """The outputs, or why the run failed; True to withdraw it, False for no word yet."""
         table = self._table
         cells = [table.text(i, name) for name in self._outputs]
         words = [table.text(i, "status"), *cells]
@@ -77,8 +77,8 @@ class _Telling:
                 raise table.error(
                     i,
                     name,
-                    f"run {trial.id} was asked at {asked!r}, not {table.text(i, name)}. If it ran at "
-                    "other inputs, empty its id.",
+                    f"run {trial.id} was asked at {asked!r}, not {table.text(i, name)}. If it "
+                    "ran at other inputs, empty its id.",
                 )
         outcome = self._outcome(i)
         if outcome is not False:

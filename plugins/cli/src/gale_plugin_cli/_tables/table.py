@@ -29,7 +29,7 @@ class Table:
         self._variables = variables
         self._delimiter = found.delimiter
         self._marks: dict[str, set[str]] = {}
-        places = {}
+        places: dict[str, int] = {}
         for name in names:
             if len(matches := grid.columns_named(name, found.header, names)) > 1:
                 raise gale.GaleError(
@@ -133,7 +133,7 @@ class Table:
         )
 
     def _mark(self, name: str, cell: str) -> str | None:
-        """The decimal mark for a cell such as 1,234, from its column or else from the whole table."""
+        """The decimal mark for a cell such as 1,234, from its column or else the table."""
         own = "," if "," in cell else "."
         if marks := self._shown(name):
             return next(iter(marks)) if len(marks) == 1 else None

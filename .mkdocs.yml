@@ -1,0 +1,22 @@
+site_name: GALE
+theme:
+  name: readthedocs
+  highlightjs: false
+validation:
+  omitted_files: warn
+  unrecognized_links: warn
+  anchors: warn
+nav:
+  - index.md
+  - simulator.md
+  - commands.md
+  - python.md
+  - methods.md
+  - parallel.md
+  - results.md
+  - plugins.md
+  - tutorials/acquisition.md
+  - tutorials/surrogate.md
+  - architecture.md
+  - benchmarks/README.md
+  - limits.md

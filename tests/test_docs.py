@@ -1,0 +1,81 @@
+"""The code in the README, the manual and the plugin kit."""
+
+import os
+import re
+import shlex
+import subprocess
+import sys
+import sysconfig
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+BLOCK = re.compile(r"(?:^`(\S+)`:\n\n)?^```(\w+)\n(.*?)^```", re.M | re.S)
+KINDS = ["surrogate", "acquisition", "optimizer", "benchmark"]
+
+
+def blocks(page):
+    """File name (if the line before gives one), language and text of each code block."""
+    return BLOCK.findall((ROOT / page).read_text(encoding="utf-8"))
+
+
+@pytest.fixture
+def shell(cli, tmp_path):
+    """Runs a command; pip installs into a folder that only this test sees."""
+    site = str(tmp_path / "site")
+    variables = os.environ | {"PIP_TARGET": site, "PIP_NO_DEPS": "1", "PYTHONPATH": site}
+
+    def call(line):
+        program, *arguments = shlex.split(line)
+        modules = {"pip": ["-m", "pip"], "python": []}
+        script = Path(sysconfig.get_path("scripts"), program)
+        command = [sys.executable, *modules[program]] if program in modules else [script]
+        ended = subprocess.run(
+            [*command, *arguments], env=variables, capture_output=True, text=True
+        )
+        assert ended.returncode == 0, f"{line}\n{ended.stdout}{ended.stderr}"
+        return ended.stdout
+
+    return call
+
+
+def follow(page, cli, shell):
+    printed = ""
+    for name, language, text in blocks(page):
+        if name:
+            cli.write(name, text)
+        elif language == "sh":
+            printed += "".join(map(shell, text.splitlines()))
+    return printed
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
+def test_the_python_examples_run(cli, page):
+    namespace = {"__name__": "example"}
+    for _, language, text in blocks(page):
+        if language == "python":
+            exec(text, namespace)
+    assert len(namespace["study"].y) >= 20 and namespace["mean"].shape == namespace["std"].shape
+
+
+def test_the_acquisition_tutorial(cli, shell):
+    printed = follow("docs/tutorials/acquisition.md", cli, shell)
+    assert "1 passed" in printed and printed.index("gp,guess,") < printed.index("gp,ei,")
+
+
+def test_the_surrogate_tutorial(cli, shell):
+    printed = follow("docs/tutorials/surrogate.md", cli, shell)
+    assert "acme-surrogates" in printed and "surrogate acme-rbf" in printed and "30 done" in printed
+
+
+def test_new_plugins_install_pass_their_tests_and_can_be_benchmarked(cli, shell):
+    for kind in KINDS:
+        cli.ok("new-plugin", f"my-{kind}", "--kind", kind)
+    packages = " ".join(f"./gale-plugin-my-{kind}" for kind in KINDS)
+    shell(f"pip install {packages}")
+    assert "4 passed" in shell(f"pytest {packages}")
+    flags = " ".join(f"--{kind} my-{kind}" for kind in KINDS)
+    assert "my-surrogate,my-acquisition,2,0," in shell(f"gale bench --quick {flags}")
+    assert cli("new-plugin", "../x", "--kind", "surrogate").code == 2
+    assert "Choose another name" in cli("new-plugin", "guess", "--kind", "acquisition").err

@@ -1,0 +1,86 @@
+"""The layout's rules: what is listed, who may import whom, and what start-up loads."""
+
+import ast
+import re
+import subprocess
+import sys
+import sysconfig
+import tomllib
+from importlib.metadata import packages_distributions
+from pathlib import Path
+
+import gale
+import pytest
+from gale._registry import _EXTRAS
+
+ROOT = Path(__file__).parents[1]
+PLUGINS = sorted(path.parent.name for path in ROOT.glob("plugins/*/pyproject.toml"))
+HEAVY = {"scipy", "sklearn", "pandas", "matplotlib", "tensorflow", "GPy", "pygmo", "distributed"}
+HEAVY |= {"dask", "onnx", "uqtestfuns", "openpyxl", "loky", "jinja2"}
+
+
+def project(folder):
+    return tomllib.loads((folder / "pyproject.toml").read_text())
+
+
+def test_the_root_lists_every_plugin_once():
+    root = project(ROOT)
+    extras = {k: v for k, v in root["project"]["optional-dependencies"].items() if k != "dev"}
+    everything = extras.pop("all")
+
+    def reference(name):
+        return f"gale-plugin-{name} @ {{root:uri}}/plugins/{name}"
+
+    assert extras == {name: [reference(name)] for name in set(_EXTRAS.values())}
+    assert sorted(everything) == sorted(map(reference, extras))
+    listed = sorted(root["project"]["dependencies"] + everything)
+    assert listed == ["gale-core @ {root:uri}/core", *map(reference, PLUGINS)]
+    assert set(root["tool"]["uv"]["sources"]) == {
+        "gale-core",
+        *(f"gale-plugin-{p}" for p in PLUGINS),
+    }
+    assert project(ROOT / "core")["project"]["version"] == gale.__version__
+
+
+@pytest.mark.parametrize("folder", ["core", *(f"plugins/{name}" for name in PLUGINS)])
+def test_a_package_declares_what_it_imports(folder, providers=packages_distributions()):  # noqa: B008
+    declared = {
+        re.match(r"[\w-]+", d)[0].lower() for d in project(ROOT / folder)["project"]["dependencies"]
+    }
+    (package,) = (ROOT / folder / "src").iterdir()
+    assert (package / "py.typed").exists()
+    imported = set()
+    for file in package.rglob("*.py"):
+        for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import):
+                imported |= {alias.name.partition(".")[0] for alias in node.names}
+            elif isinstance(node, ast.ImportFrom):
+                imported.add(node.module.partition(".")[0])
+    for module in imported - sys.stdlib_module_names - {package.name}:
+        names = ["gale-core"] if module == "gale" else providers.get(module, [module])
+        assert declared & {name.lower() for name in names}, module
+
+
+def test_the_core_imports_no_plugin_and_plugins_only_its_public_names(tmp_path):
+    plugins = " ".join(f"\n    gale_plugin_{name.replace('-', '_')}" for name in PLUGINS)
+    private = " ".join(f"\n    gale.{p.stem}" for p in ROOT.glob("core/src/gale/_[a-z]*.py"))
+    (tmp_path / ".importlinter").write_text(
+        f"[importlinter]\nroot_packages =\n    gale{plugins}\n"
+        f"[importlinter:contract:1]\nname = core\ntype = forbidden\nsource_modules = gale\n"
+        f"forbidden_modules = {plugins}\n"
+        f"[importlinter:contract:2]\nname = apart\ntype = independence\nmodules = {plugins}\n"
+        f"[importlinter:contract:3]\nname = public\ntype = forbidden\nsource_modules = {plugins}\n"
+        f"allow_indirect_imports = true\nforbidden_modules = {private}\n"
+    )
+    linter = Path(sysconfig.get_path("scripts"), "lint-imports")
+    ended = subprocess.run([linter], cwd=tmp_path, capture_output=True, text=True)
+    assert "3 kept, 0 broken" in ended.stdout, ended.stdout + ended.stderr
+
+
+@pytest.mark.parametrize("arguments", [["--help"], ["status"]])
+def test_start_up_loads_no_heavy_library(cli, arguments):
+    gale.run(sum, [(0, 1)], budget=9, path="study.gale")
+    command = [sys.executable, "-X", "importtime", "-m", "gale_plugin_cli", *arguments]
+    log = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+    loaded = {line.rpartition("|")[2].strip().partition(".")[0] for line in log.splitlines()}
+    assert "gale" in loaded and not loaded & HEAVY
