@@ -15,6 +15,7 @@ from gale import Array
 from scipy.linalg import blas, lapack
 from scipy.spatial.distance import cdist
 
+from gale_plugin_gp import _table
 from gale_plugin_gp._kernels import Kernel
 from gale_plugin_gp._screen import Screen
 
@@ -58,6 +59,11 @@ class Posterior:
         """Mean (2.25) and, if asked for, variance (2.26)."""
         Z = self._scaled(X)
         mean, explained = np.empty(len(X)), np.zeros(len(X))
+        if not with_variance and len(X) > 500 and self.kernel.stationary and self.kernel.smooth:
+            left = self._lift(Z)
+            reach = (left[:, -2].max() ** 0.5 + self._lifted[-1].max() ** 0.5) ** 2
+            if _table.suits(len(X), self.weights, reach):
+                return _table.mean(self.kernel, left, self._lifted, self.weights, reach), explained
         for rows, q in self._chunks(Z):
             k = self.kernel.value(q)
             mean[rows] = k @ self.weights
