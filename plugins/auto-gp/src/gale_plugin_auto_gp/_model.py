@@ -148,11 +148,12 @@ class AutoGP:
         parts = sorted(
             zip(self._ensemble.weights, self._ensemble.members, strict=True), key=lambda p: -p[0]
         )
-        words = [
-            f"{weight:.0%} {STRUCTURES[m.candidate.structure].words}"
-            + _power_in_words(m.candidate.power)
-            for weight, m in parts
-        ]
+        lead = parts[0][1].candidate
+        text = f"A Gaussian process with {STRUCTURES[lead.structure].words}"
+        text += f"{_power_in_words(lead.power)}."
+        if len(parts) > 1:
+            others = " and ".join(f"{m.candidate.structure} ({w:.0%})" for w, m in parts[1:])
+            text += f" It is averaged with other kernels: {others}."
         noisy = sum(weight for weight, m in parts if m.candidate.noise is not None)
         deviation = self.noise_variance**0.5
         if noisy > 0.5 and deviation > 1e-4 * self._y.std():
@@ -161,7 +162,7 @@ class AutoGP:
             )
         else:
             ending = "The output looks clean, and is interpolated."
-        return f"Gaussian processes: {'; '.join(words)}. {ending}"
+        return f"{text} {ending}"
 
 
 def _power_in_words(power: float | None) -> str:

@@ -81,12 +81,15 @@ class Contest:
         manners = [(1, leader.power), (0, leader.power), (1, None), (0, other)]
         for name, structure in STRUCTURES.items():
             tried = [manners[turn % 4]] if pool else manners[: 4 if self._transformable else 2]
+            if name in [candidate.structure for candidate in pool[:2]]:
+                tried.append((0, leader.power))
             for start, power in dict.fromkeys(tried):
-                fresh = Candidate.fresh(name, n, structure.starts[start])
+                fresh = Candidate.fresh(name, n, structure.starts[start]).aimed(self._X, self._y)
                 noise = None if leader.noise is None else max(leader.noise, _NOISE_START)
                 self.enter(attrs.evolve(fresh, power=power, noise=noise), _FRESH_EFFORT)
         for _, candidate in self.ranking[:_CONTENDERS]:
             self._vary(candidate)
+        self.enter(self.ranking[0][1], _FRESH_EFFORT)
 
     def _vary(self, candidate: Candidate) -> None:
         """Try the candidate with its transformation, and then its noise, switched on or off."""

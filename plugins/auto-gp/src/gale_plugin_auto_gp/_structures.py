@@ -7,7 +7,8 @@ import numpy as np
 from gale import Array
 
 from gale_plugin_auto_gp._profiles import Gaussian, Matern
-from gale_plugin_auto_gp._terms import Additive, Factored, Joint, Parameters, Term
+from gale_plugin_auto_gp._terms import Additive, Factored, Joint, Term
+from gale_plugin_auto_gp._warps import Focus, Parameters, Tilt
 
 
 @attrs.frozen
@@ -29,8 +30,13 @@ STRUCTURES = {
     "smooth": Structure("a smooth kernel with a length scale an input", (Joint(_SMOOTH),)),
     "warped": Structure(
         "a smooth kernel on warped inputs, plus a little roughness",
-        (Joint(_SMOOTH, warped=True), Joint(_MEDIUM, True, weight=-10.0)),
+        (Joint(_SMOOTH, warp=Tilt()), Joint(_MEDIUM, True, weight=-10.0)),
         ((1.0, 1.0), (0.25, 0.5)),
+    ),
+    "focused": Structure(
+        "a Matérn 5/2 kernel that is stretched around one sharp feature",
+        (Joint(_MEDIUM, warp=Focus()),),
+        ((2.0,), (0.5,)),
     ),
     "factored": Structure(
         "a smooth kernel that favours low-order interactions", (Factored(_SMOOTH),)
@@ -56,9 +62,12 @@ STRUCTURES = {
 }
 
 LIMITS = {"scale": (-5.5, 7.0), "weight": (-25.0, 12.0), "share": (-14.0, 8.0), "warp": (-8.0, 8.0)}
+LIMITS |= {"height": (-10.0, 4.0), "width": (-9.0, 0.0), "centre": (-5.0, 5.0)}
 # How far a value may stray from its siblings before the pull on it starts to weaken.
-_SPREAD = {"scale": 0.5, "weight": 1.0, "share": 1.0}
-_COMMON_SPREAD = {"scale": 2.0, "weight": 5.0, "share": 4.0}
+_SPREAD = {"scale": 0.5, "weight": 1.0, "share": 1.0, "height": 1.0, "width": 1.0}
+_COMMON_SPREAD = {"scale": 2.0, "weight": 5.0, "share": 4.0, "height": 2.0, "width": 2.0}
+# The others are pulled toward 0, each on its own.
+_LONE_SPREAD = {"warp": 0.7, "centre": 20.0}
 
 
 def prior(p: Parameters, usual: Parameters) -> tuple[float, Parameters]:
@@ -70,7 +79,7 @@ def prior(p: Parameters, usual: Parameters) -> tuple[float, Parameters]:
     cost, gradient = 0.0, {}
     for name, values in p.items():
         part, gradient[name] = (
-            _cauchy(values, 0.7) if name == "warp" else _pooled(name, values, usual)
+            _pooled(name, values, usual) if name in _SPREAD else _cauchy(values, _LONE_SPREAD[name])
         )
         cost += part
     return cost, gradient

@@ -1,7 +1,7 @@
 """The terms that kernels are summed from.
 
 A term holds no parameters. Each method takes them as `p`, a dict of arrays on unbounded scales:
-``scale`` and ``weight`` are logarithms, ``share`` is a logit, ``warp`` is as it is.
+``scale`` and ``weight`` are logarithms, ``share`` is a logit, and the rest belong to a warp.
 """
 
 from __future__ import annotations
@@ -17,8 +17,8 @@ from scipy.spatial.distance import cdist, pdist, squareform
 from scipy.special import expit
 
 from gale_plugin_auto_gp._profiles import Profile
+from gale_plugin_auto_gp._warps import Parameters, Warp
 
-Parameters = dict[str, Array]
 Backward = Callable[[Array], Parameters]
 """Takes d cost / dK for each pair of points, and gives the gradient of the parameters."""
 
@@ -36,16 +36,15 @@ class Pairs:
 
 @attrs.frozen
 class Joint:
-    """A function of the distance over all inputs.
+    """A function of the distance over all inputs, after a `warp`.
 
-    With `warped`, each input first passes through (exp(a (x − ½)) − 1) / a, which lets its length
-    scale change from one end to the other. With a `weight`, the logarithm of its usual variance,
-    the term's variance is fitted; without, it is 1.
+    With a `weight`, the logarithm of its usual variance, the term's variance is fitted; without,
+    it is 1.
     """
 
     profile: Profile
     isotropic: bool = False
-    warped: bool = False
+    warp: Warp = attrs.field(factory=Warp)
     weight: float | None = None
 
     @property
@@ -54,7 +53,7 @@ class Joint:
 
     def start(self, n: int, stretch: float) -> Parameters:
         p = {"scale": np.full(1 if self.isotropic else n, np.log(0.4 * n**0.5 * stretch))}
-        p |= {"warp": np.zeros(n)} if self.warped else {}
+        p |= self.warp.start(n)
         return p | ({} if self.weight is None else {"weight": np.array([self.weight])})
 
     def variance(self, p: Parameters) -> float:
@@ -76,9 +75,8 @@ class Joint:
             by_z = 2 * variance * (S.sum(axis=1)[:, None] * Z - S @ Z)
             by_scale = -(by_z * Z).sum(axis=0)
             gradient = {"scale": by_scale.sum(keepdims=True) if self.isotropic else by_scale}
-            if self.warped:
-                moved = ((pairs.X - 0.5) * self._stretch(p, pairs.X) - Z) / _nonzero(p["warp"])
-                gradient["warp"] = (by_z * moved).sum(axis=0)
+            for name, moved in self.warp.derivatives(p, pairs.X - 0.5).items():
+                gradient[name] = (by_z * moved).sum(axis=0) * np.exp(-p["scale"])
             if self.weighted:
                 gradient["weight"] = np.array([variance * W @ value])
             return gradient
@@ -95,25 +93,15 @@ class Joint:
         return 2 * self.variance(p) * (S.sum(axis=1)[:, None] * ZA - S @ ZB) * self._stretch(p, A)
 
     def export(self, p: Parameters, op: Any, X: Any, B: Array) -> Any:
-        Z = op("Sub", X, 0.5)
-        if self.warped:
-            a = _nonzero(p["warp"])
-            inside = op("Min", op("Max", Z, -_FAR), _FAR)
-            Z = op("Div", op("Sub", op("Exp", op("Mul", inside, a)), 1.0), a)
-        Z = op("Mul", Z, np.exp(-p["scale"]))
+        Z = op("Mul", self.warp.export(p, op, op("Sub", X, 0.5)), np.exp(-p["scale"]))
         q = op("Sum", *(_exported_square(op, Z, j, b) for j, b in enumerate(self._map(p, B).T)))
         return op("Mul", self.profile.export(op, q), self.variance(p))
 
     def _map(self, p: Parameters, X: Array) -> Array:
-        if not self.warped:
-            return (X - 0.5) * np.exp(-p["scale"])
-        a = _nonzero(p["warp"])
-        return np.expm1(a * np.clip(X - 0.5, -_FAR, _FAR)) / a * np.exp(-p["scale"])
+        return self.warp.value(p, X - 0.5) * np.exp(-p["scale"])
 
     def _stretch(self, p: Parameters, X: Array) -> Array:
-        if not self.warped:
-            return np.exp(-p["scale"])
-        return np.exp(_nonzero(p["warp"]) * np.clip(X - 0.5, -_FAR, _FAR) - p["scale"])
+        return self.warp.slope(p, X - 0.5) * np.exp(-p["scale"])
 
 
 @attrs.frozen
@@ -210,12 +198,6 @@ class Factored:
 
 
 Term = Joint | Additive | Factored
-# Beyond this distance from the cube's centre a warp is flat, so that it cannot overflow.
-_FAR = 5.0
-
-
-def _nonzero(warp: Array) -> Array:
-    return np.where(np.abs(warp) < 1e-4, 1e-4, warp)
 
 
 def cached_rows(count: int, width: int, entries: int = 16_000) -> Iterator[slice]:

@@ -11,13 +11,15 @@ from scipy.optimize import minimize
 from scipy.spatial.distance import squareform
 
 from gale_plugin_auto_gp._structures import LIMITS, STRUCTURES, prior
-from gale_plugin_auto_gp._terms import Pairs, Parameters, Term
-from gale_plugin_auto_gp._transforms import Transform
+from gale_plugin_auto_gp._terms import Pairs, Term
+from gale_plugin_auto_gp._transforms import Transform, box_cox
+from gale_plugin_auto_gp._warps import Focus, Parameters
 
 JITTER = 1e-12
 _NOISE_LIMITS = (np.log(JITTER), np.log(10.0))
 _LARGEST_VARIANCE = 1e5
 _POWER_LIMITS = (-1.0, 2.0)
+_POWER_STEP = 1e-3
 
 
 @attrs.frozen
@@ -42,6 +44,14 @@ class Candidate:
         terms = STRUCTURES[self.structure].terms
         parts = _split(np.array(self.kernel), [term.start(n, 1.0) for term in terms])
         return list(zip(terms, parts, strict=True))
+
+    def aimed(self, X: Array, y: Array) -> Candidate:
+        """With any focus moved to the sharpest feature, which gradients alone would not find."""
+        terms = self.terms(X.shape[1])
+        for term, p in terms:
+            if isinstance(warp := getattr(term, "warp", None), Focus):
+                warp.aim(p, X, y)
+        return attrs.evolve(self, kernel=_flat([p for _, p in terms]).tolist())
 
     def prior_cost(self, n: int) -> float:
         return sum(prior(p, term.start(n, 1.0))[0] for term, p in self.terms(n))
@@ -85,40 +95,45 @@ def excess(variance: float) -> tuple[float, float]:
 class Cost:
     """The negative log posterior of a candidate's parameters, in the output's own units.
 
-    The signal variance is profiled out. The vector has the kernel's parameters, then the power and
-    the noise if the candidate fits them.
+    The vector has the kernel's parameters, then the noise if the candidate fits it. The signal
+    variance is profiled out, and so is the power: the cost of an accurate model is so steep in it
+    that the optimizer would stall.
     """
 
     def __init__(self, candidate: Candidate, pairs: Pairs, y: Array) -> None:
         self._candidate, self._pairs, self._y = candidate, pairs, y
         self._terms = STRUCTURES[candidate.structure].terms
         self._usual = [term.start(pairs.X.shape[1], 1.0) for term in self._terms]
-        self._fits_power = candidate.power is not None
+        self.power = candidate.power
         self._fits_noise = candidate.noise is not None
         self._transform = Transform.of(candidate.power, y)
         limits = [LIMITS[name] for p in self._usual for name in p for _ in p[name]]
-        limits += [_POWER_LIMITS] * self._fits_power + [_NOISE_LIMITS] * self._fits_noise
+        limits += [_NOISE_LIMITS] * self._fits_noise
         self.bounds = np.array(limits)
-        extras = [candidate.power] * self._fits_power + [candidate.noise] * self._fits_noise
+        extras = [candidate.noise] * self._fits_noise
         self.start = np.clip(np.array([*candidate.kernel, *extras]), *self.bounds.T)
 
     def candidate(self, theta: Array) -> Candidate:
+        """The candidate at `theta`, with the power of the latest call."""
         count = len(self._candidate.kernel)
         return attrs.evolve(
             self._candidate,
             kernel=theta[:count].tolist(),
-            power=float(theta[count]) if self._fits_power else None,
+            power=self.power,
             noise=float(theta[-1]) if self._fits_noise else None,
         )
 
     def __call__(self, theta: Array) -> tuple[float, Array]:
-        m, count = len(self._y), len(self._candidate.kernel)
+        m = len(self._y)
         terms = list(zip(self._terms, _split(theta, self._usual), strict=True))
         grams = [term.gram(p, self._pairs) for term, p in terms]
         diagonal = 1 + sum(term.variance(p) for term, p in terms)
         K = squareform(sum((gram for gram, _ in grams), 1.0))
         L, nugget = factorise(K, diagonal, np.exp(theta[-1]) if self._fits_noise else JITTER)
-        transform = Transform.of(theta[count], self._y) if self._fits_power else self._transform
+        transform = self._transform
+        if self.power is not None:
+            self.power = _best_power(self.power, self._y / transform.unit, L, diagonal)
+            transform = Transform.of(self.power, self._y)
         z = transform.forward(self._y)
         weights = lapack.dpotrs(L, z, lower=True)[0]
         variance = max(z @ weights / m, 1e-300)
@@ -141,32 +156,43 @@ class Cost:
             for name, values in term.variance_gradient(p).items():
                 part[name] += (by_diagonal * (1 + nugget) + push / diagonal) * values
             parts.append(part)
-        extras = []
-        if self._fits_power:
-            up, down = (Transform.of(theta[count] + step, self._y) for step in (1e-4, -1e-4))
-            rise = weights @ (up.forward(self._y) - down.forward(self._y)) * stiffness
-            extras.append((rise + m * (up.log_jacobian - down.log_jacobian)) / 2e-4)
-        if self._fits_noise:
-            extras.append(by_diagonal * diagonal * nugget)
+        extras = [by_diagonal * diagonal * nugget] * self._fits_noise
         return float(cost), np.append(_flat(parts), extras)
+
+
+def _best_power(power: float, sizes: Array, L: Array, diagonal: float) -> float:
+    """Newton's method on exp(2 cost / m), which is nearly a parabola in the power."""
+    m = len(sizes)
+    for _ in range(8):
+        U = np.array([box_cox(sizes, power + side * _POWER_STEP) for side in (-1, 0, 1)])
+        U -= U.mean(axis=1, keepdims=True)
+        misfits = (lapack.dtrtrs(L, U.T, lower=True)[0] ** 2).sum(axis=0)
+        penalties = [excess(variance)[0] for variance in diagonal * misfits / (U**2).sum(axis=1)]
+        low, mid, high = misfits * np.exp(2 * (np.array(penalties) - penalties[1]) / m)
+        slope, bend = (high - low) / 2, high - 2 * mid + low
+        step = -_POWER_STEP * slope / max(bend, 2 * _POWER_STEP * abs(slope), 1e-300)
+        before, power = power, float(np.clip(power + step, *_POWER_LIMITS))
+        if m * abs(slope * (power - before)) < 1e-3 * _POWER_STEP * mid:
+            break
+    return power
 
 
 def train(candidate: Candidate, pairs: Pairs, y: Array, effort: int) -> Candidate:
     """The candidate with the best parameters found in about `effort` evaluations."""
     cost = Cost(candidate, pairs, y)
     size = len(y)
-    best = (np.inf, cost.start)
+    best = (np.inf, candidate)
 
     def scaled(theta: Array) -> tuple[float, Array]:
         # Per point, so that the first step is of order one.
         nonlocal best
         value, gradient = cost(theta)
         if value < best[0]:
-            best = (value, theta.copy())
+            best = (value, cost.candidate(theta))
         return (value - offset) / size, gradient / size
 
     offset = size * float(np.log(y.std()))
     options: dict[str, float] = {"maxfun": effort, "maxiter": effort, "maxls": 6, "maxcor": 20}
     options |= {"ftol": 3e-3 / size, "gtol": 0.05 / size}
     minimize(scaled, cost.start, jac=True, method="L-BFGS-B", bounds=cost.bounds, options=options)
-    return cost.candidate(best[1])
+    return best[1]

@@ -20,9 +20,9 @@ class IMSE:
     """
 
     needs = ("std", "covariance")
-    optimizer: ClassVar[dict[str, Any]] = {"name": "candidates", "count": 500}
+    optimizer: ClassVar[dict[str, Any]] = {"name": "candidates", "count": 400, "refine": True}
 
-    def __init__(self, reference: int = 256, floor: float = 0.3) -> None:
+    def __init__(self, reference: int = 512, floor: float = 0.3) -> None:
         if not (isinstance(reference, int) and 1 <= reference <= 8192 and floor > 0):
             raise gale.GaleError("imse needs a reference of 1 to 8192 points and a floor above 0.")
         self.reference = reference
@@ -50,7 +50,7 @@ def _reference_points(search: gale.Search, count: int) -> Array:
 
     sobol = qmc.Sobol(search.dimension, rng=search.rng).random_base2((count - 1).bit_length())
     # Few levels an input lose little in several dimensions, and make additive kernels cheap.
-    levels = _LEVELS if search.dimension > 2 else len(sobol)
+    levels = _LEVELS if search.dimension > 4 else len(sobol)
     shift = search.rng.random(search.dimension)
     points = search.restrict((np.floor(sobol[:count] * levels) + shift) / levels)
     return (

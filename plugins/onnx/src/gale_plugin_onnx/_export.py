@@ -19,7 +19,7 @@ def export(study: gale.Study, path: str | os.PathLike[str]) -> None:
     """Write the study's mean prediction as an ONNX model in double precision.
 
     Its input ``X`` is (k, inputs) in the user's units, a choice being its position from 0.
-    Its output ``Y`` is (k, outputs). The metadata ``inputs`` and ``outputs`` describe the columns.
+    Its output ``Y`` is (k, outputs). The metadata ``inputs`` and ``outputs`` name the columns.
     """
     import onnx
     from onnx import helper

@@ -60,6 +60,6 @@ def outlook(study: gale.Study, output: str) -> str:
     if (fall := 1 - math.exp(slope * span)) > 0.1:
         return f"More runs are still helping: the error fell {fall:.0%} over the last {span}."
     return (
-        f"The last {span} runs did not clearly lower the error. The output may be noisy or jump, or "
-        "need many more runs."
+        f"The last {span} runs did not clearly lower the error. The output may be noisy or jump, "
+        "or need many more runs."
     )
