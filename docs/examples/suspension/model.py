@@ -18,7 +18,7 @@ def road(t):
 
 
 def simulate(stiffness, damping, rebound, clearance):
-    """The body's RMS acceleration in m/s², and the largest compression in mm."""
+    """The body's RMS acceleration in m/s², and the strut's RMS travel in mm."""
 
     def rates(t, state):
         body, wheel, body_speed, wheel_speed = state
@@ -36,5 +36,5 @@ def simulate(stiffness, damping, rebound, clearance):
     acceleration = [rates(t, state)[2] for t, state in zip(times, states.T, strict=True)]
     return {
         "discomfort": float(np.sqrt(np.mean(np.square(acceleration)))),
-        "travel": float(1e3 * np.max(states[1] - states[0])),
+        "travel": float(1e3 * np.sqrt(np.mean((states[1] - states[0]) ** 2))),
     }

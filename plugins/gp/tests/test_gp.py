@@ -1,6 +1,7 @@
 import gale
 import numpy as np
 import pytest
+from gale_plugin_gp import _table
 from gale_plugin_gp._kernels import KERNELS
 from gale_plugin_gp._posterior import cholesky
 from gale_plugin_gp._training import Likelihood
@@ -102,6 +103,20 @@ def test_refit_every_only_conditions_in_between():
     scales = [model.fit(X[:m], y[:m]).get_state()["length_scale"] for m in (20, 21, 22, 23)]
     assert scales[0] == scales[1] == scales[2] != scales[3]
     np.testing.assert_allclose(model.fit(X[:24], y[:24]).predict(X[23:24]), y[23])
+
+
+@pytest.mark.parametrize("kernel", ["matern32", "matern52", "squared-exponential"])
+@pytest.mark.parametrize("scale", [0.05, 0.4, 5.0])
+def test_the_mean_at_very_many_points_comes_from_a_table_and_matches(kernel, scale, monkeypatch):
+    many, calls = np.vstack([X, np.random.default_rng(1).random((100_000, 3))]), []
+    lookup = _table.mean
+    monkeypatch.setattr(_table, "mean", lambda *given: calls.append(1) or lookup(*given))
+    twin = GaussianProcessRegressor(
+        2.0 * TWINS[kernel](scale), alpha=1e-3, optimizer=None, normalize_y=True
+    )
+    ours = fixed(kernel, scale).fit(X, y).predict(many)
+    assert calls
+    np.testing.assert_allclose(ours, twin.fit(X, y).predict(many), rtol=0, atol=1e-8)
 
 
 def test_jitter_grows_only_when_needed():

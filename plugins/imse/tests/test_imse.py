@@ -2,6 +2,7 @@ import gale
 import gale.testing
 import numpy as np
 import pytest
+from scipy.spatial.distance import cdist
 
 GP = {"name": "gp", "length_scale": 0.3, "optimize": False, "noise": 1e-4}
 
@@ -18,10 +19,12 @@ def test_the_score_is_the_weighted_variance_that_a_run_removes():
         0.3 + np.average(surprises, weights=np.linalg.norm(X - r, axis=1) ** -4) / surprises.mean()
         for r in reference
     ]
+    gap = cdist(reference, X).min(axis=1).mean()
     for x, score in zip(T, imse.score(context, T), strict=True):
         after = model.condition(x[None], np.zeros(1)).predict(reference, True)[1] ** 2
         removed = model.predict(reference, True)[1] ** 2 - after
-        assert score == pytest.approx(np.mean(weights * removed) / y.var(), rel=1e-6)
+        taper = 1 / (1 + (gap / cdist([x], X).min()) ** 2)
+        assert score == pytest.approx(taper * np.mean(weights * removed) / y.var(), rel=1e-6)
 
 
 def test_units_change_nothing():

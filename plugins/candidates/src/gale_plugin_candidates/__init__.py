@@ -5,7 +5,7 @@ import numpy as np
 
 GALE_API = 1
 
-_OVERSHOOT = 1.2
+_OVERSHOOT = 0.4  # shared among the dimensions, so that as many points are clipped in any number
 _PARENTS, _CHILDREN = 3, 64
 
 
@@ -28,7 +28,8 @@ class Candidates:
         if not self.refine:
             return points[score.argmax(points)]
         points, half = points.copy(), len(points) // 2
-        points[:half] = np.clip(0.5 + _OVERSHOOT * (points[:half] - 0.5), 0, 1)
+        spread = 1 + _OVERSHOOT / max(2, search.dimension)
+        points[:half] = np.clip(0.5 + spread * (points[:half] - 0.5), 0, 1)
         best = points[np.argsort(-score(points))[:_PARENTS]]
         reach = min(0.2, 0.7 * len(points) ** (-1 / search.dimension))
         children = search.rng.normal(np.resize(best, (_CHILDREN, search.dimension)), reach)

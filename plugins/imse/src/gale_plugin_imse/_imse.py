@@ -17,6 +17,10 @@ class IMSE:
     The sum is over `reference` Sobol points. The weight w(r) is `floor` plus the squared
     leave-one-out errors of the runs near r, each relative to the deviation that the model expected
     there, so it is large where the model is overconfident. Nothing depends on units.
+
+    A smooth model expects much from a run beside another, which shows it a slope; few simulators
+    are that smooth. So the score is tapered by d² / (d² + h²), where d is the distance to the
+    nearest run and h its mean over the reference points.
     """
 
     needs = ("std", "covariance")
@@ -32,6 +36,7 @@ class IMSE:
         self._points = _reference_points(context.search, self.reference)
         self._weights = self.floor + _local_error(context, self._points)
         self._unit = np.std(context.y[: context.observed]) or 1.0
+        self._gap = context.nearest(self._points).distance.mean() + 1e-12
 
     def score(self, context: gale.Context, X: Array) -> Array:
         model = context.surrogate
@@ -42,7 +47,8 @@ class IMSE:
             variance = context.std(part) ** 2 + getattr(model, "noise_variance", 0.0)
             removed = self._weights @ covariance**2 / len(self._weights)
             scores[start : start + _CHUNK] = removed / (variance / self._unit**2 + 1e-300)
-        return scores
+        squares = context.nearest(X).distance ** 2
+        return scores * squares / (squares + self._gap**2)
 
 
 def _reference_points(search: gale.Search, count: int) -> Array:

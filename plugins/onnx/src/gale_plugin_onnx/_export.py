@@ -31,7 +31,7 @@ def export(study: gale.Study, path: str | os.PathLike[str]) -> None:
         able = [c.name for c in gale.installed("surrogate") if hasattr(c.factory, "export_mean")]
         raise gale.GaleError(
             f"The surrogate {study.methods['surrogate']!r} has no export_mean method, so it cannot "
-            f"be exported. These can: {', '.join(able)}. Switch the study to one; its runs are kept."
+            f"be exported. These can: {', '.join(able)}. Switch to one; the runs are kept."
         )
     op = _Graph()
     columns = [op("Gather", "X", np.array([j]), axis=1) for j in range(len(study.inputs))]
