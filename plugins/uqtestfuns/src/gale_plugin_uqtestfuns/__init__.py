@@ -45,6 +45,8 @@ def gale_benchmarks() -> dict[str, Callable[..., Any]]:
     scalable = uqtestfuns.list_functions(input_dimension="M", tabulate=False)
     found = {}
     for name in uqtestfuns.list_functions(output_dimension=1, tabulate=False):
+        if name == "LinkletterInert":  # a constant, on which R² has no meaning
+            continue
         key = _PREFIX + name.lower()
         if name in scalable:
             found[key + "-{dim}d"] = factory(name)
