@@ -9,7 +9,7 @@ import gale
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, NullFormatter
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from gale_plugin_report._ranges import positions
 
@@ -46,11 +46,21 @@ def input_axis(axes: Axes, which: str, name: str, variable: Any) -> None:
         )
         axes.set(**{f"{which}lim": (-0.5, len(variable.choices) - 0.5)})
     elif getattr(variable, "log", False):
-        axes.set(**{f"{which}scale": "log"})
-        if variable.high > 10 * variable.low:
-            axis.set_minor_formatter(NullFormatter())
+        log_axis(axes, which, variable.low, variable.high)
     else:
         axis.set_major_locator(MaxNLocator(5, integer=isinstance(variable, gale.Integer)))
+
+
+def log_axis(axes: Axes, which: str, low: float, high: float) -> None:
+    """A log scale with a few plain labels; Matplotlib's own overlap in a small panel."""
+    axes.set(**{f"{which}scale": "log"})
+    axis, span = getattr(axes, f"{which}axis"), high / low
+    if span < 5:
+        axis.set_major_locator(MaxNLocator(4))
+    else:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if span < 50 else (1,), numticks=6))
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_formatter(NullFormatter())
 
 
 def mark_runs(axes: Axes, study: gale.Study, names: Sequence[str]) -> None:

@@ -75,7 +75,7 @@ def _output(study: gale.Study, name: str) -> dict[str, Any]:
         "reliable": accuracy.r2 >= RELIABLE_FROM,
         "accuracy": _image(plots.accuracy(study, name)),
         "predictions": _image(plots.predictions(study, name)),
-        "sensitivity": _image(plots.sensitivity(study, name)),
+        "sensitivity": _image(plots.sensitivity(study, name)) if len(ranked) > 1 else None,
         "surface": _image(plots.surface(study, name, ranked[:2])) if len(ranked) > 1 else None,
         "fixed": fixed,
         "effects": list(zip(ranked, map(_image, effects), strict=False)),

@@ -33,8 +33,8 @@ def accuracy(study: gale.Study, output: str | None = None) -> Figure:
     axes.plot(list(errors), list(errors.values()), ".-", color=BLUE)
     axes.set(xlabel="results", ylabel=f"estimated RMSE of {literal(name)}")
     axes.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
-    if all(error > 0 for error in errors.values()):
-        axes.set_yscale("log")
+    if errors and all(error > 0 for error in errors.values()):
+        _axes.log_axis(axes, "y", min(errors.values()), max(errors.values()))
     axes.grid(alpha=0.25)
     return figure
 
@@ -72,7 +72,8 @@ def effects(
     """Each input's effect, averaged over the others, with the average 95% interval."""
     name, names = output_name(study, output), _inputs(study, inputs)
     others = _ranges.spread(study, qmc.Sobol(len(study.inputs), rng=0).random(64))
-    figure, panels = _axes.panels(len(names), (3.4, 2.5), sharey=True)
+    size = (3.4, 2.5) if len(study.inputs) > 1 else (4.6, 3.3)
+    figure, panels = _axes.panels(len(names), size, sharey=True)
     for axes, key in zip(panels, names, strict=True):
         variable = study.inputs[key]
         values = _ranges.sweep(variable, 120 if len(study.inputs) == 1 else 33)
