@@ -17,6 +17,7 @@ HEAD = (
 )
 MODEL = """
     import math, time
+    from pathlib import Path
     def log(name, a):
         with open(name, "a") as file:
             file.write(f"{a!r}\\n")
@@ -62,7 +63,7 @@ def test_fifty_kills_at_random_moments(cli):
 
 
 def test_the_killed_run_is_made_again_once_and_a_second_runner_is_refused(cli):
-    function_study(cli, "300 if len(open('began').read().split()) == 4 else 0")
+    function_study(cli, "300 if len(Path('began').read_text().split()) == 4 else 0")
     run = cli.start("run")
     cli.wait_until(lambda: len(lines("began")) == 4)
     second = cli("run")

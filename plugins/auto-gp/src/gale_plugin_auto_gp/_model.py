@@ -19,7 +19,6 @@ from gale_plugin_auto_gp._training import Candidate
 
 _FEWEST_TO_TRAIN = 4
 _REFIT_AT_GROWTH = 1.1
-_REFITTED = 4
 # A jump in the signal variance that the data call for shows that the parameters no longer suit.
 _SURPRISE_TO_REFIT, _SURPRISE_TO_EXPLORE = 2.0, 50.0
 _LEAST_WEIGHT = 0.05
@@ -95,8 +94,7 @@ class AutoGP:
         if explore:
             contest.explore(pool, state.get("explorations", 0))
         else:
-            for candidate in pool[:_REFITTED]:
-                contest.enter(candidate)
+            contest.refit(pool)
         demerits, ranked = zip(*contest.ranking, strict=True)
         weights = _selection.weights(demerits[: self._members], len(rows))
         return {

@@ -15,7 +15,7 @@ from gale_plugin_auto_gp._terms import Pairs
 from gale_plugin_auto_gp._training import Candidate, train
 
 _FRESH_EFFORT, _WARM_EFFORT = 40, 20
-_WARM_STARTED = 5
+_REFITTED, _WARM_STARTED = 4, 5
 _CONTENDERS = 3
 _NOISE_START = -7.0
 # In units of log likelihood: the charge for a kernel parameter, a transformation, and noise.
@@ -65,6 +65,17 @@ class Contest:
         if candidate.structure not in self._best or score < self._best[candidate.structure][0]:
             self._best[candidate.structure] = (score, candidate)
 
+    def refit(self, pool: Sequence[Candidate]) -> None:
+        """Train the leading candidates on from where they were, and the very best afresh too.
+
+        An optimum that was the best on fewer points can become a poor local one.
+        """
+        for candidate in pool[:_REFITTED]:
+            self.enter(candidate)
+        leader = self.ranking[0][1]
+        for start in (0, 1):
+            self._enter_afresh(leader.structure, start, leader.power, leader.noise)
+
     def explore(self, pool: Sequence[Candidate], turn: int) -> None:
         """Try the leading structures from where they were, and all afresh in the leader's manner.
 
@@ -79,17 +90,23 @@ class Contest:
         leader = self.ranking[0][1]
         other = 0.0 if leader.power is None else None
         manners = [(1, leader.power), (0, leader.power), (1, None), (0, other)]
-        for name, structure in STRUCTURES.items():
+        for name in STRUCTURES:
             tried = [manners[turn % 4]] if pool else manners[: 4 if self._transformable else 2]
             if name in [candidate.structure for candidate in pool[:2]]:
                 tried.append((0, leader.power))
             for start, power in dict.fromkeys(tried):
-                fresh = Candidate.fresh(name, n, structure.starts[start]).aimed(self._X, self._y)
-                noise = None if leader.noise is None else max(leader.noise, _NOISE_START)
-                self.enter(attrs.evolve(fresh, power=power, noise=noise), _FRESH_EFFORT)
+                self._enter_afresh(name, start, power, leader.noise)
         for _, candidate in self.ranking[:_CONTENDERS]:
             self._vary(candidate)
         self.enter(self.ranking[0][1], _FRESH_EFFORT)
+
+    def _enter_afresh(
+        self, name: str, start: int, power: float | None, noise: float | None
+    ) -> None:
+        fresh = Candidate.fresh(name, self._X.shape[1], STRUCTURES[name].starts[start])
+        noise = None if noise is None else max(noise, _NOISE_START)
+        fresh = attrs.evolve(fresh.aimed(self._X, self._y), power=power, noise=noise)
+        self.enter(fresh, _FRESH_EFFORT)
 
     def _vary(self, candidate: Candidate) -> None:
         """Try the candidate with its transformation, and then its noise, switched on or off."""
