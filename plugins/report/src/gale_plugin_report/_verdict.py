@@ -28,9 +28,10 @@ def progress(study: gale.Study) -> str:
         f"{statuses.count(s)} {s}" for s in ("failed", "pending", "withdrawn") if s in statuses
     ]
     runs = f"The study has {statuses.count('done')} results"
-    runs += f" ({', '.join(counts)})" * bool(counts) + f", with a budget of {study.budget}" * bool(
-        study.budget
-    )
+    if counts:
+        runs += f" (other runs: {', '.join(counts)})"
+    if study.budget:
+        runs += f", with a budget of {study.budget}"
     unstopped = "It has not come to a stop: it is still running, was killed, or is run by hand."
     return f"{runs}. {_STOPS.get(study.stop_reason or '', unstopped)}"
 

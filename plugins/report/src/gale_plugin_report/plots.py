@@ -12,6 +12,7 @@ import gale
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 from scipy.stats import qmc
 
 from gale_plugin_report import _axes, _ranges
@@ -113,6 +114,7 @@ def samples(study: gale.Study, inputs: Sequence[str] | None = None) -> Figure:
     for axes, pair in zip(panels, pairs, strict=True):
         _axes.mark_runs(axes, study, pair)
         axes.set_ylabel("run")
+        axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
         for which, key in zip("xy", pair, strict=False):
             _axes.input_axis(axes, which, key, study.inputs[key])
     _axes.legend(figure, panels[0])
