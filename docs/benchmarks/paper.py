@@ -49,5 +49,16 @@ def table(options):
     jobs.table(["Strategy", "R²", "paper", "R²_Area", "paper", "Final R²", "Rank by area"], lines)
 
 
+def committee(options):
+    """MASA with and without its linear member, beside LHS, on the first repetition."""
+    kernels = ["squared-exponential", "matern32", "matern52", "rational-quadratic"]
+    curved = {"name": "masa", "members": [{"name": "gp", "kernel": k} for k in kernels]}
+    lines = []
+    for label, strategy in {"LHS": "lhs", "five members": "masa", "no dot product": curved}.items():
+        rows = run(options, [strategy], "paper", 1).rows()
+        lines.append([label, *(f"{case_means(rows, key):.3f}" for key in ("best_r2", "r2_area"))])
+    jobs.table(["Committee", "R²", "R²_Area"], lines)
+
+
 if __name__ == "__main__":
-    jobs.main(__doc__, table)
+    jobs.main(__doc__, table, committee)
