@@ -10,11 +10,17 @@ from gale_plugin_bench import Protocol, compare, suite
 from paper import PUBLISHED
 
 
-def bench(options, label, strategies, surrogates, cases, **protocol):
+def bench(options, label, strategies, surrogates, cases, optimizer=None, **protocol):
     protocol = Protocol(repetitions=1, test_points=10_000, **protocol)
     folder = options.folder / label
     results = compare(
-        strategies, surrogates, cases, protocol=protocol, workers=options.workers, folder=folder
+        strategies,
+        surrogates,
+        cases,
+        protocol=protocol,
+        optimizer=optimizer,
+        workers=options.workers,
+        folder=folder,
     )
     results.save(folder)
     if failed := [run for run in results.runs if run.error]:
@@ -49,18 +55,27 @@ def strategies(options):
     jobs.table(["Surrogate", *PUBLISHED], rows)
 
 
-def sparse(options):
+def to_targets(options, label, strategies, optimizer=None):
     """svgp in 16 and 32 inputs, trained at every 40th run, until the paper's target."""
     model, rows = {"name": "svgp", "refit_every": 40, "warm_iterations": 30}, []
     for family, target in (("ackley", 0.9), ("rosenbrock", 0.8)):
-        cases = [f"{family}-16d", f"{family}-32d"]
+        cases, folder = [f"{family}-16d", f"{family}-32d"], f"{label}-{family}"
         for run in bench(
-            options, f"sparse-{family}", ["lhs", "guess"], [model], cases, every=10, stop_at=target
+            options, folder, strategies, [model], cases, optimizer, every=10, stop_at=target
         ):
             rows.append(
                 [run.benchmark, run.acquisition, target, run.runs_to(target), f"{max(run.r2):.3f}"]
             )
     jobs.table(["Case", "Strategy", "Target", "Runs needed", "Best R²"], rows)
+
+
+def sparse(options):
+    to_targets(options, "sparse", ["lhs", "guess"])
+
+
+def few(options):
+    """GUESS again, on too few candidates to find the cube's far corners."""
+    to_targets(options, "few", ["guess"], {"name": "candidates", "count": 10})
 
 
 def defaults(options):
@@ -102,4 +117,4 @@ def memory(options):
 
 
 if __name__ == "__main__":
-    jobs.main(__doc__, networks, strategies, sparse, defaults, memory)
+    jobs.main(__doc__, networks, strategies, sparse, few, defaults, memory)
