@@ -20,3 +20,4 @@ nav:
   - architecture.md
   - benchmarks/README.md
   - limits.md
+extra_css: [tables.css]

@@ -66,7 +66,7 @@ def log_axis(axes: Axes, which: str, low: float, high: float) -> None:
 def mark_runs(axes: Axes, study: gale.Study, names: Sequence[str]) -> None:
     """The runs over two inputs, or over one input and the run's number."""
     groups = {
-        "start or added": (lambda t: t.status == "done" and t.origin != "adaptive", "o", GREY),
+        "start or added": (lambda t: t.status == "done" and t.origin != "adaptive", "^", "black"),
         "adaptive": (lambda t: t.status == "done" and t.origin == "adaptive", "o", BLUE),
         "pending": (lambda t: t.status == "pending", "s", ORANGE),
         "failed": (lambda t: t.status == "failed", "X", RED),
@@ -75,7 +75,7 @@ def mark_runs(axes: Axes, study: gale.Study, names: Sequence[str]) -> None:
         if trials := [t for t in study.trials if t.counted and belongs(t)]:
             places = [positions(study.inputs[k], [t.params[k] for t in trials]) for k in names]
             x, y = [*places, np.array([t.id for t in trials])][:2]
-            size = 48 if marker == "X" else 22
+            size = 48 if marker in "X^" else 22
             axes.scatter(
                 x,
                 y,

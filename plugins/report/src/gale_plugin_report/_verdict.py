@@ -59,7 +59,9 @@ def outlook(study: gale.Study, output: str) -> str:
     slope = np.polyfit(list(recent), np.log(list(recent.values())), 1)[0]
     span = runs - min(recent)
     if (fall := 1 - math.exp(slope * span)) > 0.1:
-        return f"More runs are still helping: the error fell {fall:.0%} over the last {span}."
+        return (
+            f"More runs are still helping: the error's trend is {fall:.0%} down over {span} runs."
+        )
     return (
         f"The last {span} runs did not clearly lower the error. The output may be noisy or jump, "
         "or need many more runs."
