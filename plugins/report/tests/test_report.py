@@ -51,7 +51,8 @@ def test_a_study_under_way_can_be_reported(tmp_path, results):
         study.tell(trial, trial.x[0] ** 2)
     write_report(study, tmp_path / "r.html")
     page = (tmp_path / "r.html").read_text(encoding="utf-8")
-    assert f"{results} results (2 pending)" in page and ("too few" in page) == (results < 3)
+    assert f"{results} results (other runs: 2 pending)" in page
+    assert ("too few" in page) == (results < 3)
 
 
 def test_the_step_plot_shows_the_model():
