@@ -110,6 +110,7 @@ def test_refit_every_only_conditions_in_between():
 def test_the_mean_at_very_many_points_comes_from_a_table_and_matches(kernel, scale, monkeypatch):
     many, calls = np.vstack([X, np.random.default_rng(1).random((100_000, 3))]), []
     lookup = _table.mean
+    monkeypatch.setattr(_table, "_fast_exponential", lambda: False)
     monkeypatch.setattr(_table, "mean", lambda *given: calls.append(1) or lookup(*given))
     twin = GaussianProcessRegressor(
         2.0 * TWINS[kernel](scale), alpha=1e-3, optimizer=None, normalize_y=True

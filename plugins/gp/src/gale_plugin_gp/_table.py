@@ -18,9 +18,17 @@ _LARGEST = 2.0**12
 _OFFSET = 2.0**-28
 
 
+def _fast_exponential() -> bool:
+    if not hasattr(np.lib, "introspect"):  # before NumPy 2
+        return False
+    # The AVX-512 targets are named AVX512F and the like, or X86_V4.
+    loops = np.lib.introspect.opt_func_info("^exp$", "float64").get("exp", {}).values()
+    return any("AVX512" in loop["current"] or "X86_V4" in loop["current"] for loop in loops)
+
+
 def suits(count: int, weights: Array, reach: float) -> bool:
     """Whether it saves time at `count` points with q up to `reach`, and is right to about 1e-8."""
-    if count * len(weights) < _WORTHWHILE_ENTRIES or not reach < _LARGEST:
+    if count * len(weights) < _WORTHWHILE_ENTRIES or not reach < _LARGEST or _fast_exponential():
         return False
     # A parabola is off by 1e-12 at most, and by less where q is small.
     return bool(1e-12 * min(1, reach**1.5 + 0.01) * np.linalg.norm(weights) < 1e-8)
