@@ -24,10 +24,12 @@ def blocks(page):
 def shell(cli, tmp_path):
     """Runs a command; pip installs into a folder that only this test sees."""
     site = str(tmp_path / "site")
-    variables = os.environ | {"PIP_TARGET": site, "PIP_NO_DEPS": "1", "PYTHONPATH": site}
+    variables = os.environ | {"PYTHONPATH": site}
 
     def call(line):
         program, *arguments = shlex.split(line)
+        if program == "pip":  # as flags, since variables would reach the build's own pip too
+            arguments += ["--target", site, "--no-deps"]
         modules = {"pip": ["-m", "pip"], "python": []}
         script = Path(sysconfig.get_path("scripts"), program)
         command = [sys.executable, *modules[program]] if program in modules else [script]
