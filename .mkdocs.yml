@@ -19,5 +19,6 @@ nav:
   - tutorials/surrogate.md
   - architecture.md
   - benchmarks/README.md
+  - benchmarks/paper.md
   - limits.md
 extra_css: [tables.css]
