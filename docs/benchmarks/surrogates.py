@@ -11,7 +11,7 @@ from paper import PUBLISHED
 
 
 def bench(options, label, strategies, surrogates, cases, optimizer=None, **protocol):
-    protocol = Protocol(repetitions=1, test_points=10_000, **protocol)
+    protocol = Protocol(test_points=10_000, **{"repetitions": 1} | protocol)
     folder = options.folder / label
     results = compare(
         strategies,
@@ -89,6 +89,7 @@ def defaults(options):
             ["imse"],
             ["auto-gp"],
             cases,
+            repetitions=options.seeds,
             every=20,
             initial=initial,
             budget=budget,

@@ -7,6 +7,7 @@ GALE_API = 1
 
 _OVERSHOOT = 0.4  # shared among the dimensions, so that as many points are clipped in any number
 _PARENTS, _CHILDREN = 3, 64
+_FEW_DIMENSIONS = 4
 
 
 class Candidates:
@@ -33,6 +34,8 @@ class Candidates:
         best = points[np.argsort(-score(points))[:_PARENTS]]
         reach = min(0.2, 0.7 * len(points) ** (-1 / search.dimension))
         children = search.rng.normal(np.resize(best, (_CHILDREN, search.dimension)), reach)
+        if search.dimension > _FEW_DIMENSIONS:  # fold back, or most would be clipped to some face
+            children = 1 - np.abs(1 - np.abs(children))
         points = np.vstack([best, np.clip(children, 0, 1)])
         return points[score.argmax(points)]
 
