@@ -45,6 +45,12 @@ def gather(function, keys, options):
     return {key: json.loads(file.read_text()) for key, file in files.items()}
 
 
+def peak_megabytes():
+    """This process's peak memory, on Linux. `getrusage` would count its parent's too."""
+    status = Path("/proc/self/status").read_text()
+    return int(status.partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
+
+
 def table(header, rows):
     """Print a Markdown table."""
     print()

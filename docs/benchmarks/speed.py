@@ -3,7 +3,6 @@
 Needs `pip install ".[all]" smt torch botorch`. A step is: take a result, refit, score, propose.
 """
 
-import resource
 import subprocess
 import sys
 import tempfile
@@ -151,7 +150,7 @@ def prediction(options):
 
 def measured_alone(name, start, count):
     cold, times = our_steps(name, start, count)
-    return cold, np.mean(times), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
+    return cold, np.mean(times), jobs.peak_megabytes()
 
 
 def growth(options):

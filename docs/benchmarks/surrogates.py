@@ -1,6 +1,5 @@
 """The paper's other surrogates, and many inputs. Needs `pip install ".[all]"`."""
 
-import resource
 import time
 
 import gale
@@ -109,7 +108,7 @@ def large_fit():
     study = gale.Study(f.bounds, surrogate="svgp")
     study.add(X, f(X))
     r2 = 1 - np.mean((study.predict(T) - f(T)) ** 2) / f(T).var()
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
+    peak = jobs.peak_megabytes()
     return {"R²": r2, "processor seconds": time.process_time() - began, "peak MB": peak}
 
 
