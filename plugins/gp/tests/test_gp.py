@@ -120,6 +120,17 @@ def test_the_mean_at_very_many_points_comes_from_a_table_and_matches(kernel, sca
     np.testing.assert_allclose(ours, twin.fit(X, y).predict(many), rtol=0, atol=1e-8)
 
 
+@pytest.mark.parametrize("scale", [0.001, 0.4, 5.0])
+@pytest.mark.filterwarnings("error")
+def test_the_fused_mean_matches_also_at_the_data(scale):
+    many = np.vstack([X, T, 100 * T[:7], X])
+    twin = GaussianProcessRegressor(
+        2.0 * TWINS["matern32"](scale), alpha=1e-3, optimizer=None, normalize_y=True
+    )
+    ours = fixed("matern32", scale).fit(X, y).predict(many)
+    np.testing.assert_allclose(ours, twin.fit(X, y).predict(many), rtol=0, atol=1e-8)
+
+
 def test_jitter_grows_only_when_needed():
     assert cholesky(np.eye(3), 1e-10)[1] == 1e-10
     assert 1e-7 <= cholesky(np.ones((3, 3)) - 1e-7 * np.eye(3), 1e-10)[1] < 1e-5

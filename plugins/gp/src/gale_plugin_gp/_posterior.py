@@ -15,8 +15,8 @@ from gale import Array
 from scipy.linalg import blas, lapack
 from scipy.spatial.distance import cdist
 
-from gale_plugin_gp import _table
-from gale_plugin_gp._kernels import Kernel
+from gale_plugin_gp import _fused, _table
+from gale_plugin_gp._kernels import Kernel, Matern32
 from gale_plugin_gp._screen import Screen
 
 # A chunk of the cross-covariance and its one temporary stay in a 512 kB cache.
@@ -58,12 +58,21 @@ class Posterior:
     def predict(self, X: Array, with_variance: bool) -> tuple[Array, Array]:
         """Mean (2.25) and, if asked for, variance (2.26)."""
         Z = self._scaled(X)
-        mean, explained = np.empty(len(X)), np.zeros(len(X))
         if not with_variance and len(X) > 500 and self.kernel.stationary and self.kernel.smooth:
             left = self._lift(Z)
             reach = (left[:, -2].max() ** 0.5 + self._lifted[-1].max() ** 0.5) ** 2
             if _table.suits(len(X), self.weights, reach):
-                return _table.mean(self.kernel, left, self._lifted, self.weights, reach), explained
+                mean = _table.mean(self.kernel, left, self._lifted, self.weights, reach)
+                return mean, np.zeros(len(X))
+            if isinstance(self.kernel, Matern32):
+                mean = _fused.mean(left, self._lifted, self.weights)
+                at_data = np.isnan(mean)
+                mean[at_data] = self._in_chunks(Z[at_data], with_variance=False)[0]
+                return mean, np.zeros(len(X))
+        return self._in_chunks(Z, with_variance)
+
+    def _in_chunks(self, Z: Array, with_variance: bool) -> tuple[Array, Array]:
+        mean, explained = np.empty(len(Z)), np.zeros(len(Z))
         for rows, q in self._chunks(Z):
             k = self.kernel.value(q)
             mean[rows] = k @ self.weights
