@@ -20,5 +20,6 @@ nav:
   - architecture.md
   - benchmarks/README.md
   - benchmarks/paper.md
+  - benchmarks/speed.md
   - limits.md
 extra_css: [tables.css]
