@@ -20,21 +20,22 @@ _CONTENDERS = 3
 _NOISE_START = -7.0
 # In units of log likelihood: the charge for a kernel parameter, a transformation, and noise.
 _CHARGES = (0.75, 2.0, 3.0)
-_LIKELIHOOD_SHARE = 0.25
+_LEAST_LIKELIHOOD_SHARE, _LIKELIHOOD_ALONE_AT_INPUTS = 0.25, 40
 
 
 def demerit(member: Member, X: Array, y: Array) -> float:
     """Lower is better: mostly leave-one-out error in the output's units, partly the posterior.
 
     The likelihood alone favours a transformation that fits the small outputs precisely, whatever
-    that does to the large ones; the error alone is noisy.
+    that does to the large ones; the error alone is noisy. With many inputs the error counts less,
+    since so many fitted length scales can make it small for a poor model.
     """
     c = member.candidate
     # The floor leaves ties to the likelihood: on a full grid, any additive kernel is exact.
     error = np.sqrt(np.mean(((member.leave_one_out()[0] - y) / y.std()) ** 2)) + 1e-5
     posterior = c.prior_cost(X.shape[1]) - member.log_likelihood
     charge = np.dot(_CHARGES, [len(c.kernel), c.power is not None, c.noise is not None])
-    share = _LIKELIHOOD_SHARE
+    share = np.clip(X.shape[1] / _LIKELIHOOD_ALONE_AT_INPUTS, _LEAST_LIKELIHOOD_SHARE, 1)
     return float(share * posterior + (1 - share) * len(y) * np.log(error) + charge + member.excess)
 
 
