@@ -33,13 +33,17 @@ def fixed(kernel, scale=0.4):
     return gp(kernel=kernel, length_scale=scale, signal_variance=2.0, noise=1e-3, optimize=False)
 
 
+def fixed_twin(kernel, scale):
+    return GaussianProcessRegressor(
+        2.0 * TWINS[kernel](scale), alpha=1e-3, optimizer=None, normalize_y=True
+    )
+
+
 @every_kernel
 @either_shape
 def test_matches_scikit_learn(kernel, scale):
     ours = fixed(kernel, scale).fit(X, y)
-    twin = GaussianProcessRegressor(
-        2.0 * TWINS[kernel](1.0), alpha=1e-3, optimizer=None, normalize_y=True
-    )
+    twin = fixed_twin(kernel, 1.0)
     twin.fit(X / scale, y)
     np.testing.assert_allclose(
         ours.predict(T, True), twin.predict(T / scale, True), rtol=0, atol=1e-8
@@ -112,9 +116,7 @@ def test_the_mean_at_very_many_points_comes_from_a_table_and_matches(kernel, sca
     lookup = _table.mean
     monkeypatch.setattr(_table, "_fast_exponential", lambda: False)
     monkeypatch.setattr(_table, "mean", lambda *given: calls.append(1) or lookup(*given))
-    twin = GaussianProcessRegressor(
-        2.0 * TWINS[kernel](scale), alpha=1e-3, optimizer=None, normalize_y=True
-    )
+    twin = fixed_twin(kernel, scale)
     ours = fixed(kernel, scale).fit(X, y).predict(many)
     assert calls
     np.testing.assert_allclose(ours, twin.fit(X, y).predict(many), rtol=0, atol=1e-8)
@@ -124,9 +126,7 @@ def test_the_mean_at_very_many_points_comes_from_a_table_and_matches(kernel, sca
 @pytest.mark.filterwarnings("error")
 def test_the_fused_mean_matches_also_at_the_data(scale):
     many = np.vstack([X, T, 100 * T[:7], X])
-    twin = GaussianProcessRegressor(
-        2.0 * TWINS["matern32"](scale), alpha=1e-3, optimizer=None, normalize_y=True
-    )
+    twin = fixed_twin("matern32", scale)
     ours = fixed("matern32", scale).fit(X, y).predict(many)
     np.testing.assert_allclose(ours, twin.fit(X, y).predict(many), rtol=0, atol=1e-8)
 

@@ -129,9 +129,11 @@ class GP:
         self._hyper = train(likelihood, self._hyper, self._restarts * restart, rng)
 
     def predict(self, X: Array, return_std: bool = False) -> Any:
-        mean, variance = self._posterior.predict(np.asarray(X, dtype=float), return_std)
-        mean = self._shift + self._scale * mean
-        return (mean, self._amplitude * np.sqrt(variance)) if return_std else mean
+        X = np.asarray(X, dtype=float)
+        if not return_std:
+            return self._shift + self._scale * self._posterior.mean(X)
+        mean, variance = self._posterior.mean_and_variance(X)
+        return self._shift + self._scale * mean, self._amplitude * np.sqrt(variance)
 
     def screen(self, X: Array) -> tuple[Array, Array, Array]:
         mean, margin, variance = self._posterior.screen(X)

@@ -55,36 +55,42 @@ class Posterior:
         """L⁻¹. Multiplying by it is about twice as fast as solving with L."""
         return lapack.dtrtri(self._L, lower=True)[0]
 
-    def predict(self, X: Array, with_variance: bool) -> tuple[Array, Array]:
-        """Mean (2.25) and, if asked for, variance (2.26)."""
+    def mean(self, X: Array) -> Array:
+        """Equation 2.25, by a faster route where there are many points."""
         Z = self._scaled(X)
-        if not with_variance and len(X) > 500 and self.kernel.stationary and self.kernel.smooth:
+        if len(X) > 500 and self.kernel.stationary and self.kernel.smooth:
             left = self._lift(Z)
             reach = (left[:, -2].max() ** 0.5 + self._lifted[-1].max() ** 0.5) ** 2
             if _table.suits(len(X), self.weights, reach):
-                mean = _table.mean(self.kernel, left, self._lifted, self.weights, reach)
-                return mean, np.zeros(len(X))
+                return _table.mean(self.kernel, left, self._lifted, self.weights, reach)
             if isinstance(self.kernel, Matern32):
                 mean = _fused.mean(left, self._lifted, self.weights)
                 at_data = np.isnan(mean)
-                mean[at_data] = self._in_chunks(Z[at_data], with_variance=False)[0]
-                return mean, np.zeros(len(X))
-        return self._in_chunks(Z, with_variance)
+                mean[at_data] = self._plain_mean(Z[at_data])
+                return mean
+        return self._plain_mean(Z)
 
-    def _in_chunks(self, Z: Array, with_variance: bool) -> tuple[Array, Array]:
-        mean, explained = np.empty(len(Z)), np.zeros(len(Z))
+    def _plain_mean(self, Z: Array) -> Array:
+        mean = np.empty(len(Z))
+        for rows, q in self._chunks(Z):
+            mean[rows] = self.kernel.value(q) @ self.weights
+        return mean
+
+    def mean_and_variance(self, X: Array) -> tuple[Array, Array]:
+        """Equations 2.25 and 2.26."""
+        Z = self._scaled(X)
+        mean, explained = np.empty(len(Z)), np.empty(len(Z))
         for rows, q in self._chunks(Z):
             k = self.kernel.value(q)
             mean[rows] = k @ self.weights
-            if with_variance:
-                v = blas.dtrmm(1.0, self._whitener, k.T, lower=True, overwrite_b=True)
-                explained[rows] = np.einsum("ij,ij->j", v, v)
+            v = blas.dtrmm(1.0, self._whitener, k.T, lower=True, overwrite_b=True)
+            explained[rows] = np.einsum("ij,ij->j", v, v)
         return mean, np.maximum(self._prior(Z) - explained, 0)
 
     def screen(self, X: Array) -> tuple[Array, float, Array]:
         """A mean, how far it may be off, and an upper bound on the variance, in the unit cube."""
         if self._screen.margin > 0.1 or not (self.kernel.stationary and self.kernel.smooth):
-            mean, variance = self.predict(X, with_variance=True)
+            mean, variance = self.mean_and_variance(X)
             return mean, 1e-7 * self._screen.margin + 1e-12, variance + 1e-12
         return self._screen(self._lift(self._scaled(X)))
 
