@@ -9,8 +9,8 @@ from gale_plugin_bench import Protocol, compare, suite
 from paper import PUBLISHED
 
 
-def bench(options, label, strategies, surrogates, cases, optimizer=None, **protocol):
-    protocol = Protocol(test_points=10_000, **{"repetitions": 1} | protocol)
+def bench(options, label, strategies, surrogates, cases, optimizer=None, repetitions=1, **protocol):
+    protocol = Protocol(repetitions=repetitions, test_points=10_000, **protocol)
     folder = options.folder / label
     results = compare(
         strategies,
