@@ -1,8 +1,5 @@
 """``gale run``."""
 
-import shlex
-import sys
-from pathlib import Path
 from typing import Annotated, Any
 
 import gale
@@ -16,6 +13,7 @@ from gale_plugin_cli._progress import Progress
 from gale_plugin_cli._simulators.command import Command
 from gale_plugin_cli._simulators.function import Function
 from gale_plugin_cli._simulators.receipts import Receipted
+from gale_plugin_cli._summary import summarise
 
 
 def run(
@@ -55,7 +53,7 @@ def run(
         raise typer.Exit(130) from None
     if study.stop_reason != "max_time":
         receipted.discard()
-    _summarise(study, path, options.get("target_r2"))
+    summarise(study, path, options.get("target_r2"))
 
 
 def _simulator(config: Config) -> tuple[Any, float | None]:
@@ -81,32 +79,3 @@ def _simulator(config: Config) -> tuple[Any, float | None]:
         raise gale.GaleError("simulator.templates and simulator.read go with command. Remove them.")
     text = fields.get("python", str)
     return Function.locate(text, config.folder, "simulator.python", list(config.inputs)), timeout
-
-
-def _summarise(study: gale.Study, path: Path, target: float | None) -> None:
-    reason, accuracy = study.stop_reason or "", study.accuracy()
-    say(f"\nStopped because {_console.STOP_REASONS[reason]}: {_console.counts_text(study)}.")
-    for line in _console.accuracy_lines(accuracy):
-        say(line)
-    if _console.counts(study)["pending"] and reason != "max_time":
-        say("The pending runs were handed out by `gale ask`, and wait for `gale tell`.")
-    say(f"Results are in {_config.results_file(path)}. Next:")
-    name = shlex.quote(str(path))
-    steps = {f"predict {name} points.csv": "query the surrogate", f"data {name}": "list the runs"}
-    if "report" in gale.available("command"):
-        steps[f"report {name}"] = "see what it has learnt"
-    if reason == "budget" and not all(a.r2 >= (target or 0.99) for a in accuracy.values()):
-        steps[f"run {name} --budget {round(1.5 * (study.budget or 0)) + 1}"] = (
-            "make it more accurate"
-        )
-    for step, purpose in steps.items():
-        say(f"  {_program()} {step:{max(map(len, steps))}}  # {purpose}")
-
-
-def _program() -> str:
-    """How the user called us, so that the advice works outside an activated environment too."""
-    import shutil
-
-    return (
-        "gale" if shutil.which("gale") or sys.argv[0].endswith(".py") else shlex.quote(sys.argv[0])
-    )

@@ -1,0 +1,39 @@
+"""What is said when a run ends."""
+
+import shlex
+import sys
+from pathlib import Path
+
+import gale
+
+from gale_plugin_cli import _config, _console
+from gale_plugin_cli._console import say
+
+
+def summarise(study: gale.Study, path: Path, target: float | None) -> None:
+    reason, accuracy = study.stop_reason or "", study.accuracy()
+    say(f"\nStopped because {_console.STOP_REASONS[reason]}: {_console.counts_text(study)}.")
+    for line in _console.accuracy_lines(accuracy):
+        say(line)
+    if _console.counts(study)["pending"] and reason != "max_time":
+        say("The pending runs were handed out by `gale ask`, and wait for `gale tell`.")
+    say(f"Results are in {_config.results_file(path)}. Next:")
+    name = shlex.quote(str(path))
+    steps = {f"predict {name} points.csv": "query the surrogate", f"data {name}": "list the runs"}
+    if "report" in gale.available("command"):
+        steps[f"report {name}"] = "see what it has learnt"
+    if reason == "budget" and not all(a.r2 >= (target or 0.99) for a in accuracy.values()):
+        steps[f"run {name} --budget {round(1.5 * (study.budget or 0)) + 1}"] = (
+            "make it more accurate"
+        )
+    for step, purpose in steps.items():
+        say(f"  {_program()} {step:{max(map(len, steps))}}  # {purpose}")
+
+
+def _program() -> str:
+    """How the user called us, so that the advice works outside an activated environment too."""
+    import shutil
+
+    return (
+        "gale" if shutil.which("gale") or sys.argv[0].endswith(".py") else shlex.quote(sys.argv[0])
+    )
