@@ -20,7 +20,7 @@ KINDS = ("surrogate", "acquisition", "optimizer", "benchmark", "executor", "comm
 
 # Names only, for install hints: the core imports none of these.
 _EXTRAS = {name: name for name in ("svgp", "dgcn", "pnn", "pygmo", "uqtestfuns", "dask", "onnx")}
-_EXTRAS["export"] = "onnx"
+_EXTRAS |= {"export": "onnx", "solvers": "solvers"}
 _PLAIN_INSTALL = "In a clone of GALE, `pip install .` installs the standard plugins."
 _PLACEHOLDER = re.compile(r"\{(\w+)\}")
 
