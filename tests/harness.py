@@ -117,7 +117,7 @@ def cli(tmp_path, capsys, monkeypatch):
 @pytest.fixture
 def plugin(tmp_path, monkeypatch):
     """Makes a distribution with this source visible, as if it had been installed."""
-    from gale import _registry
+    from gale._plugins import registry
 
     def install(name, source):
         site = tmp_path / "site"
@@ -129,7 +129,7 @@ def plugin(tmp_path, monkeypatch):
         monkeypatch.syspath_prepend(site)
         importlib.metadata.MetadataPathFinder().invalidate_caches()
         sys.modules.pop(name, None)
-        _registry._registry.cache_clear()
+        registry._registry.cache_clear()
 
     yield install
-    _registry._registry.cache_clear()
+    registry._registry.cache_clear()

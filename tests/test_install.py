@@ -63,7 +63,8 @@ def test_from_wheels_and_then_from_a_git_url(tmp_path):
     assert 'pip install ".[onnx]"' in call(gale, "export", "-o", "m.onnx", cwd=work, check=False)
     assert "Wrote" in call(gale, "report", cwd=work / "wheels")
     without_pygmo = (
-        "import gale; print(gale.Study([(0, 1)], acquisition='mmse')._methods.optimizer)"
+        "import gale; study = gale.Study([(0, 1)], acquisition='mmse'); "
+        "print(study._engine.methods.optimizer.plugin)"
     )
     assert "DifferentialEvolution" in call(python, "-c", without_pygmo, cwd=work)
 

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import gale
 import pytest
-from gale._registry import _EXTRAS
+from gale._plugins.registry import _EXTRAS
 
 ROOT = Path(__file__).parents[1]
 PLUGINS = sorted(path.parent.name for path in ROOT.glob("plugins/*/pyproject.toml"))
@@ -63,7 +63,7 @@ def test_a_package_declares_what_it_imports(folder, providers=packages_distribut
 
 def test_the_core_imports_no_plugin_and_plugins_only_its_public_names(tmp_path):
     plugins = " ".join(f"\n    gale_plugin_{name.replace('-', '_')}" for name in PLUGINS)
-    private = " ".join(f"\n    gale.{p.stem}" for p in ROOT.glob("core/src/gale/_[a-z]*.py"))
+    private = " ".join(f"\n    gale.{p.stem}" for p in ROOT.glob("core/src/gale/_[a-z]*"))
     (tmp_path / ".importlinter").write_text(
         f"[importlinter]\nroot_packages =\n    gale{plugins}\n"
         f"[importlinter:contract:1]\nname = core\ntype = forbidden\nsource_modules = gale\n"
@@ -75,6 +75,19 @@ def test_the_core_imports_no_plugin_and_plugins_only_its_public_names(tmp_path):
     linter = Path(sysconfig.get_path("scripts"), "lint-imports")
     ended = subprocess.run([linter], cwd=tmp_path, capture_output=True, text=True)
     assert "3 kept, 0 broken" in ended.stdout, ended.stdout + ended.stderr
+
+
+def test_each_folder_of_the_core_uses_only_those_before_it(tmp_path):
+    layers = "running study plugins sampling modelling record space".split()  # noqa: SIM905
+    listed = "".join(f"\n    _{name}" for name in layers)
+    (tmp_path / ".importlinter").write_text(
+        "[importlinter]\nroot_package = gale\n[importlinter:contract:1]\nname = folders\n"
+        f"type = layers\ncontainers = gale\nexhaustive = true\nlayers =\n"
+        f"    testing | kit{listed}\n    _arrays | _errors | _signatures\n"
+    )
+    linter = Path(sysconfig.get_path("scripts"), "lint-imports")
+    ended = subprocess.run([linter], cwd=tmp_path, capture_output=True, text=True)
+    assert "1 kept, 0 broken" in ended.stdout, ended.stdout + ended.stderr
 
 
 @pytest.mark.parametrize("arguments", [["--help"], ["status"]])

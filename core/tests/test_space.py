@@ -2,9 +2,9 @@ import gale
 import numpy as np
 import pandas as pd
 import pytest
-from gale._geometry import Neighbours
-from gale._space import Space
-from gale._start import maximin_hypercube
+from gale._sampling.start import maximin_hypercube
+from gale._space.geometry import Neighbours
+from gale._space.space import Space
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.distance import cdist, pdist

@@ -90,7 +90,9 @@ def test_a_bad_file_is_named_and_left_alone(path, spoil, words):
 
 def test_a_full_disk_is_named_and_loses_nothing(path):
     study, before = gale.load(path), path.read_bytes()
-    study._store._db.execute("PRAGMA max_page_count = 1")  # SQLite's own way to fill the disk
+    study._engine.store._db.execute(
+        "PRAGMA max_page_count = 1"
+    )  # SQLite's own way to fill the disk
     with pytest.raises(gale.GaleError, match="disk is full"):
         study.add([[a, "p"] for a in np.linspace(0, 1, 500)], np.zeros(500))
     assert path.read_bytes() == before and len(study.y) == 12
@@ -100,7 +102,7 @@ def test_a_result_that_cannot_be_stored_is_in_the_message(path):
     study = gale.Study(INPUTS, budget=13, path=path)
 
     def simulate(a, b):
-        study._store._db.execute("PRAGMA query_only = ON")
+        study._engine.store._db.execute("PRAGMA query_only = ON")
         return 123.456
 
     with pytest.raises(gale.GaleError, match=r"run 13.*123\.456"):

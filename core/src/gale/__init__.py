@@ -4,17 +4,18 @@ It chooses the next runs of an expensive simulation so that a surrogate becomes 
 with few runs. Start with `run`, or with `Study` to run the simulations yourself.
 """
 
-from gale._accuracy import Accuracy
-from gale._context import Context
+from gale._arrays import Array
 from gale._errors import GaleError, GaleWarning, SimulationError
-from gale._hookspecs import API_VERSION, hookimpl
-from gale._inputs import Choice, Integer, Real
-from gale._protocols import Acquisition, Array, Benchmark, Objective, Optimizer, Surrogate
-from gale._registry import Component, available, broken_plugins, create, find, installed
-from gale._runner import run
-from gale._search import Search
-from gale._study import Study, load
-from gale._trial import Trial
+from gale._modelling.accuracy import Accuracy
+from gale._plugins.hookspecs import API_VERSION, hookimpl
+from gale._plugins.protocols import Acquisition, Benchmark, Objective, Optimizer, Surrogate
+from gale._plugins.registry import Component, available, broken_plugins, create, find, installed
+from gale._record.trial import Trial
+from gale._running.runner import run
+from gale._sampling.context import Context
+from gale._sampling.search import Search
+from gale._space.inputs import Choice, Integer, Real
+from gale._study.study import Study, load
 
 __version__ = "0.1.0"
 

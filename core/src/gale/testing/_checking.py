@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from gale._protocols import Array
-from gale._registry import create
+from gale._arrays import Array
+from gale._plugins.registry import create
 
 
 def builder(kind: str, subject: Any, options: dict[str, Any]) -> Callable[[], Any]:

@@ -1,19 +1,20 @@
 """The checks of acquisitions, optimizers and benchmarks."""
 
+import functools
 import tempfile
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from gale._context import Context
-from gale._fallbacks import Fitted
-from gale._inputs import Choice, Integer, Real
-from gale._methods import Methods, record
-from gale._protocols import Array
-from gale._search import Search
-from gale._space import Space
-from gale._study import Study
+from gale._arrays import Array
+from gale._modelling.fitted import Fitted
+from gale._plugins.methods import Methods, record
+from gale._sampling.context import Context
+from gale._sampling.search import Region, Search
+from gale._space.inputs import Choice, Integer, Real
+from gale._space.space import Space
+from gale._study.study import Study
 from gale.testing._checking import builder, doing, require, require_array, wave
 
 _SQUARE = [(0, 1), (0, 1)]
@@ -23,14 +24,10 @@ def context(X: Array, y: Array, surrogate: Any = "gp", seed: int = 0) -> Context
     """What an acquisition would see of these data, with `X` in the unit cube."""
     X, y = np.asarray(X, dtype=float), np.asarray(y, dtype=float)
     methods = Methods({"surrogate": record("surrogate", surrogate)}, {"surrogate": surrogate}, seed)
-
-    def refit(X: Array, y: Array) -> Any:
-        model = methods.fresh("surrogate", 0)
-        model.fit(X, y)
-        return model
-
-    search = Search(Space([(0, 1)] * X.shape[1]), X, np.random.default_rng(seed), seed, None)
-    return Context(X, y, Fitted(refit(X, y), X, y, refit), search, {})
+    fresh = functools.partial(methods.fresh_surrogate, 0)
+    model = fresh().fit(X, y)
+    region = Region(Space([(0, 1)] * X.shape[1]), X, np.random.default_rng(seed))
+    return Context(X, y, Fitted(model, X, y, fresh), model, Search(region, seed, None), {})
 
 
 def check_acquisition(subject: Any, /, surrogate: Any = "gp", **options: Any) -> None:
@@ -126,7 +123,7 @@ class _Farthest:
 
 
 def _search() -> Search:
-    return Search(Space(_SQUARE), np.empty((0, 2)), np.random.default_rng(0), 0, None)
+    return Search(Region(Space(_SQUARE), np.empty((0, 2)), np.random.default_rng(0)), 0, None)
 
 
 def _advance(study: Study, runs: int) -> Study:

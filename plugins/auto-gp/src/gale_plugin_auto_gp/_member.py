@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from gale import Array
@@ -44,8 +44,8 @@ class Member:
         self._weights = lapack.dpotrs(self._L, z, lower=True)[0]
         self._remembered: list[tuple[Array, tuple[Array, Array, Array]]] = []
 
-    def knowing(self, X: Array, y: Array) -> Member:
-        other = copy.copy(self)
+    def knowing(self, X: Array, y: Array) -> Self:
+        other: Self = copy.copy(self)
         vars(other).pop("_whitener", None)
         other._condition(np.vstack([self._X, X]), np.append(self._z, self.transform.forward(y)))
         return other

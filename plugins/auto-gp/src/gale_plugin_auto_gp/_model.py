@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import copy
-import zlib
-from typing import Any
+from typing import Any, Self
 
 import attrs
 import gale
 import numpy as np
 from gale import Array
+from gale.kit import digest
 
 from gale_plugin_auto_gp import _selection, _transforms
 from gale_plugin_auto_gp._ensemble import Ensemble
@@ -74,7 +74,7 @@ class AutoGP:
         """The stored members on these data, or else what training they need."""
         if not state:
             return [], "explore"
-        m, same = len(y), _digest(X, y) == state["digest"]
+        m, same = len(y), digest(X, y) == state["digest"]
         transformed = any(c["power"] is not None for c in state["pool"][: state["active"]])
         stale = m >= (1.35 if m > 50 else 1.15) * state["explored_at"] or m <= state["points"]
         if (stale and not same) or (transformed and not _transforms.applies(y)):
@@ -102,7 +102,7 @@ class AutoGP:
             "pool": [attrs.asdict(c) for c in (*ranked, *pool[len(ranked) :])],
             "active": max(1, int((weights >= _LEAST_WEIGHT).sum())),
             "points": len(y),
-            "digest": _digest(X, y),
+            "digest": digest(X, y),
             "explored_at": len(y) if explore else state["explored_at"],
             "explorations": state.get("explorations", 0) + explore,
         }
@@ -128,8 +128,8 @@ class AutoGP:
     def noise_variance(self) -> float:
         return float(self._ensemble.weights @ [m.noise_variance for m in self._ensemble.members])
 
-    def condition(self, X: Array, y: Array) -> AutoGP:
-        other = copy.copy(self)
+    def condition(self, X: Array, y: Array) -> Self:
+        other: Self = copy.copy(self)
         other._ensemble, other._y = self._ensemble.knowing(X, y), np.append(self._y, y)
         return other
 
@@ -171,11 +171,6 @@ def _power_in_words(power: float | None) -> str:
         if abs(power) < 0.05
         else f", on the output to the power {power:.2f}"
     )
-
-
-def _digest(X: Array, y: Array) -> int:
-    """In single precision, so that another machine's rounding does not pass for new data."""
-    return zlib.crc32(X.astype("<f4").tobytes() + y.astype("<f8").tobytes())
 
 
 def _training_rows(X: Array, y: Array) -> Any:

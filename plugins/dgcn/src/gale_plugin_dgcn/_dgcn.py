@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import copy
-import zlib
-from typing import Any
+from typing import Any, Self
 
 import gale
 import numpy as np
 from gale import Array
+from gale.kit import digest
 from scipy.linalg import blas, lapack
 
 from gale_plugin_dgcn import _layout
@@ -70,12 +70,12 @@ class DGCN:
         if len(y) > self.max_points:
             raise gale.GaleError(f"dgcn fits at most {self.max_points:,} points. Use 'svgp'.")
         self._shift, self._scale = y.mean(), y.std() if np.ptp(y) else 1.0
-        z, digest = (y - self._shift) / self._scale, _digest(X, y)
+        z, checksum = (y - self._shift) / self._scale, digest(X, y)
         if self._state.get("inputs") != X.shape[1]:
             self._state = {}
         new = len(y) - self._state.get("points", len(y))
-        if digest != self._state.get("digest") and not 0 < new < self._refit_every:
-            self._state = self._train(X, z) | {"points": len(y), "digest": digest}
+        if checksum != self._state.get("digest") and not 0 < new < self._refit_every:
+            self._state = self._train(X, z) | {"points": len(y), "digest": checksum}
         self._theta = np.array(self._state["deep" if self._state["is_deep"] else "stationary"])
         self._solve(X, z)
         return self
@@ -130,9 +130,10 @@ class DGCN:
         precision = (self._whitener**2).sum(axis=0)
         return self._scale * self._weights / precision, self._scale / np.sqrt(precision)
 
-    def condition(self, X: Array, y: Array) -> DGCN:
-        other = copy.copy(self)
-        other._solve(np.vstack([self._X, X]), np.append(self._z, (y - self._shift) / self._scale))
+    def condition(self, X: Array, y: Array) -> Self:
+        other: Self = copy.copy(self)
+        z = np.append(self._z, (y - self._shift) / self._scale)
+        other._solve(np.vstack([self._X, X]), z)
         return other
 
     def get_state(self) -> dict[str, Any]:
@@ -163,8 +164,3 @@ def _graphs() -> Any:
     from gale_plugin_dgcn import _graph
 
     return _graph
-
-
-def _digest(X: Array, y: Array) -> int:
-    """In single precision, so that another machine's rounding does not pass for new data."""
-    return zlib.crc32(X.astype("<f4").tobytes() + y.astype("<f8").tobytes())

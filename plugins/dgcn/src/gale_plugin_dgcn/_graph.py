@@ -7,9 +7,11 @@ process, whatever the data and however many models there are.
 from typing import Any
 
 import numpy as np
+from gale.kit import tensorflow
 
 from gale_plugin_dgcn._layout import KERNELS, NAMES, shapes
-from gale_plugin_dgcn._tensorflow import tf
+
+tf = tensorflow()
 
 _VECTOR = tf.TensorSpec([None], tf.float64)
 _MATRIX = tf.TensorSpec([None, None], tf.float64)

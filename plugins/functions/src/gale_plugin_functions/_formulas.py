@@ -4,6 +4,8 @@ Where the paper's table and its program differ, these follow the program, which 
 results. docs/methods.md lists the differences.
 """
 
+import math
+
 import numpy as np
 from gale import Array
 
@@ -94,7 +96,7 @@ def rosenbrock(X: Array) -> Array:
 def ackley(X: Array) -> Array:
     """A funnel covered in ripples."""
     funnel = 20 * np.exp(-0.2 * np.sqrt((X**2).mean(axis=1)))
-    return 20 + np.e - funnel - np.exp(np.cos(2 * np.pi * X).mean(axis=1))
+    return 20 + math.e - funnel - np.exp(np.cos(2 * np.pi * X).mean(axis=1))
 
 
 def michalewicz(X: Array) -> Array:

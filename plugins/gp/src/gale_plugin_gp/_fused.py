@@ -3,6 +3,8 @@
 With u = −1 − r, the Matérn 3/2 kernel (1 + r) exp(−r) is −e u exp(u).
 """
 
+import math
+
 import numpy as np
 from gale import Array
 
@@ -26,4 +28,4 @@ def mean(left: Array, lifted: Array, weights: Array) -> Array:
             np.subtract(-1, u, out=u)
             u *= np.exp(u, out=decay)
             np.matmul(u, weights, out=result[start : start + step])
-    return -np.e * result
+    return -math.e * result

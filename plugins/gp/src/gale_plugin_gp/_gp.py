@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import copy
-import zlib
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Self
 
 import attrs
 import gale
 import numpy as np
 from gale import Array
+from gale.kit import digest
 
 from gale_plugin_gp._kernels import KERNELS, kernel_name
 from gale_plugin_gp._posterior import Posterior
@@ -97,7 +97,7 @@ class GP:
         z = (y - self._shift) / self._scale
         if self._optimize and varies and self._training_due(X, y):
             self._train(X, z)
-            self._trained.update(points=len(y), digest=_digest(X, y))
+            self._trained.update(points=len(y), digest=digest(X, y))
         h = self._hyper
         nugget = max(h.noise, JITTER) / h.signal_variance
         kernel = KERNELS[self._kernel](h.alpha)
@@ -108,7 +108,7 @@ class GP:
     def _training_due(self, X: Array, y: Array) -> bool:
         seen = self._trained["points"]
         if len(y) == seen:
-            return _digest(X, y) != self._trained["digest"]
+            return digest(X, y) != self._trained["digest"]
         return not (seen and 0 < len(y) - seen < self._refit_every)
 
     def _train(self, X: Array, z: Array) -> None:
@@ -154,8 +154,9 @@ class GP:
     def noise_variance(self) -> float:
         return self._amplitude**2 * self._posterior.nugget
 
-    def condition(self, X: Array, y: Array) -> GP:
-        old, other = self._posterior, copy.copy(self)
+    def condition(self, X: Array, y: Array) -> Self:
+        old = self._posterior
+        other: Self = copy.copy(self)
         X, z = np.vstack([old.X, X]), np.append(old.y, (y - self._shift) / self._scale)
         other._posterior = Posterior(old.kernel, old.scales, old.nugget, X, z)
         other._trained = dict(self._trained)
@@ -183,11 +184,6 @@ class GP:
 def _require(condition: bool, rule: str) -> None:
     if not condition:
         raise gale.GaleError(f"For the surrogate 'gp', {rule}.")
-
-
-def _digest(X: Array, y: Array) -> int:
-    """In single precision, so that another machine's rounding does not pass for new data."""
-    return zlib.crc32(X.astype("<f4").tobytes() + y.astype("<f8").tobytes())
 
 
 def _contradicts_itself(X: Array, z: Array) -> bool:

@@ -7,7 +7,9 @@ import functools
 import math
 from typing import Any
 
-from gale_plugin_pnn._tensorflow import tf
+from gale.kit import tensorflow
+
+tf = tensorflow()
 
 _WEIGHTS = [tf.TensorSpec([None, None, None], tf.float32)] * 4
 _INPUTS = tf.TensorSpec([None, None], tf.float32)

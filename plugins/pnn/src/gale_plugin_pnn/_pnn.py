@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import zlib
 from collections.abc import Sequence
 from typing import Any
 
 import gale
 import numpy as np
 from gale import Array
+from gale.kit import digest
 
 _CHUNK = 1024
 _LARGEST_BATCH = 512
@@ -74,10 +74,10 @@ class PNN:
         self._X, self._y = X, y = np.array(X, dtype=float), np.array(y, dtype=float)
         if self._state and len(self._state["weights"][0][0]) != X.shape[1]:
             self._state = {}
-        digest = _digest(X, y)
+        checksum = digest(X, y)
         new = len(y) - self._state.get("points", len(y))
-        if digest != self._state.get("digest") and not 0 < new < self._refit_every:
-            self._state = self._train(X, y) | {"points": len(y), "digest": digest}
+        if checksum != self._state.get("digest") and not 0 < new < self._refit_every:
+            self._state = self._train(X, y) | {"points": len(y), "digest": checksum}
         self._weights = [np.array(w, dtype=np.float32) for w in self._state["weights"]]
         return self
 
@@ -140,8 +140,3 @@ class PNN:
 
 def _centred(X: Array) -> Any:
     return ((np.asarray(X) - 0.5) * _SPREAD).astype(np.float32)
-
-
-def _digest(X: Array, y: Array) -> int:
-    """In single precision, so that another machine's rounding does not pass for new data."""
-    return zlib.crc32(X.astype("<f4").tobytes() + y.astype("<f8").tobytes())

@@ -11,7 +11,6 @@ from typing import Any
 
 import gale
 import loky
-import threadpoolctl
 from loky.process_executor import TerminatedWorkerError
 
 from gale_plugin_processes import _worker
@@ -34,8 +33,6 @@ class Processes(Executor):
         environment = {name: os.environ.get(name, share) for name in _THREAD_LIMITS}
         # Or loky would replace a worker that grows by 300 MB, and we could no longer abort it.
         environment["LOKY_MAX_MEMORY_LEAK_SIZE"] = "1e18"
-        # Spinning BLAS threads in this process would take cores from the simulations.
-        self._limits = threadpoolctl.threadpool_limits(1) if 2 * self.workers >= cores else None
         self._jobs: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self._slots = [_Slot(self._jobs, environment) for _ in range(self.workers)]
 
@@ -60,8 +57,6 @@ class Processes(Executor):
                 if not wait and slot.future is not None:
                     slot.kill()
                 slot.join(0.05)
-        if self._limits is not None:
-            self._limits.restore_original_limits()
 
 
 class _Slot(threading.Thread):

@@ -44,7 +44,8 @@ class Sklearn:
         ]
         self._template = model.set_params(**dict.fromkeys(unseeded, seed))
         if hasattr(model, "_parameter_constraints"):
-            model._validate_params()  # or a bad value would show only after the start design
+            # Or a bad value would show only after the start design. There is no public way.
+            model._validate_params()  # noqa: SLF001
         self._members, self._seed = members, seed
         while hasattr(model, "steps"):
             model = model.steps[-1][1]

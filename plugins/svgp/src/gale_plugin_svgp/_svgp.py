@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import copy
-import zlib
-from typing import Any
+from typing import Any, Self
 
 import attrs
 import gale
 import numpy as np
 from gale import Array
+from gale.kit import digest
 
 from gale_plugin_svgp._posterior import Kernel, Posterior
 
@@ -60,13 +60,13 @@ class SVGP:
     def fit(self, X: Array, y: Array) -> SVGP:
         X, y = np.array(X, dtype=float), np.array(y, dtype=float)
         self._shift, self._scale = y.mean(), y.std() if np.ptp(y) else 1.0
-        z, digest = (y - self._shift) / self._scale, _digest(X, y)
+        z, checksum = (y - self._shift) / self._scale, digest(X, y)
         if self._state.get("inputs") != X.shape[1]:
             self._state = {}
         new = len(y) - self._state.get("points", len(y))
         outgrown = len(y) > self._inducing and not self._state.get("Z")
-        if outgrown or (digest != self._state.get("digest") and not 0 < new < self._refit_every):
-            self._state = self._train(X, z, outgrown) | {"points": len(y), "digest": digest}
+        if outgrown or (checksum != self._state.get("digest") and not 0 < new < self._refit_every):
+            self._state = self._train(X, z, outgrown) | {"points": len(y), "digest": checksum}
         self._posterior = Posterior(self._kernel(X), X, z)
         return self
 
@@ -120,9 +120,10 @@ class SVGP:
     def noise_variance(self) -> float:
         return self._scale**2 * self._posterior.kernel.noise
 
-    def condition(self, X: Array, y: Array) -> SVGP:
+    def condition(self, X: Array, y: Array) -> Self:
         """The points also become inducing points, or the deviation there would hardly fall."""
-        old, other = self._posterior, copy.copy(self)
+        old = self._posterior
+        other: Self = copy.copy(self)
         kernel = attrs.evolve(old.kernel, Z=np.vstack([old.kernel.Z, X[-self._inducing :]]))
         z = np.append(old.y, (y - self._shift) / self._scale)
         other._posterior = Posterior(kernel, np.vstack([old.X, X]), z)
@@ -139,8 +140,3 @@ class SVGP:
             f"A sparse Gaussian process on {len(self._posterior.kernel.Z)} inducing points, with "
             f"noise of deviation {self.noise_variance**0.5:.3g}."
         )
-
-
-def _digest(X: Array, y: Array) -> int:
-    """In single precision, so that another machine's rounding does not pass for new data."""
-    return zlib.crc32(X.astype("<f4").tobytes() + y.astype("<f8").tobytes())

@@ -1,0 +1,1 @@
+"""Fitted surrogates, and how far they can be trusted."""

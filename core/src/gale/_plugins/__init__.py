@@ -1,0 +1,1 @@
+"""Hooks, contracts, the registry, and the methods of one study."""

@@ -1,0 +1,116 @@
+"""The contracts between the core and its plugins. There is nothing to subclass."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, Protocol
+
+from gale._arrays import Array
+from gale._sampling.context import Context
+from gale._sampling.search import Search
+
+
+class Surrogate(Protocol):
+    """A model of one output. Inputs are in the unit cube, the output is in the user's units.
+
+    These members are optional:
+
+    ``gradient(X) -> (k, n)``
+        Gradient of the mean. Without it: central differences.
+    ``leave_one_out() -> (errors, std)``
+        For each training point, its output minus what the other points predict for it, and the
+        deviation of that prediction. Without it: cross-validation.
+    ``optimistic_loo = True``
+        Says that `leave_one_out` is a stand-in which must not be used to estimate accuracy.
+    ``covariance(A, B) -> (len(A), len(B))``
+        Posterior covariance. There is no fallback.
+    ``noise_variance``
+        Variance of the noise on a run, in the output's units squared. Without it: zero.
+    ``condition(X, y) -> Surrogate``
+        A new model that also knows these points, with no training; the original is unchanged.
+        Without it: the deviation is shrunk around the points.
+    ``screen(X) -> (low, high, std)``
+        Cheap bounds: two on the mean and an upper one on the deviation. They serve to skip
+        candidates that cannot win.
+    ``get_state() -> dict`` and ``set_state(state)``
+        What training has learnt, as JSON data; `set_state` is always followed by `fit`. The fitted
+        model must depend only on the options, the state and the data, and on the data that the
+        state came from `fit` must rebuild the same model without training further.
+    ``describe() -> str``
+        The fitted model in words.
+    ``export_mean(op, X) -> tensor``
+        The mean as an ONNX graph. ``op("Add", a, b, **attributes)`` adds a node and returns its
+        output; arrays become constants. `X` is (k, n), the result (k, 1).
+    ``max_points``
+        The most points that it can be fitted to.
+    ``batched = True``
+        Says that single predictions are slow, so pointwise optimizers are not picked for it.
+    """
+
+    def fit(self, X: Array, y: Array) -> Any:
+        """Learn from `X`, (m, n), and `y`, (m,). Called again whenever the data change."""
+
+    def predict(self, X: Array, return_std: bool = False) -> Any:
+        """The mean, (k,), or the mean and the standard deviation."""
+
+
+class Acquisition(Protocol):
+    """A sampling strategy. A study keeps one instance for each output.
+
+    These members are optional:
+
+    ``optimizer``
+        The optimizer that it prefers: a name, a dict with ``name`` and options, or a tuple of
+        those, of which the first installed is taken. Without it: ``"candidates"``.
+    ``needs``
+        Which of ``"std"`` and ``"covariance"`` the surrogate must offer.
+    ``screenable = True``
+        Promises that a point's score depends on no other scored point, never falls as σ grows,
+        and over an interval of μ is largest at one of the ends.
+    ``check(dimension, initial, budget)``
+        Called before the first simulation. Raises `GaleError` if the study cannot work.
+    ``prepare(context)``
+        Called once a step, before any scoring.
+    ``shortlist(context) -> (k, n) or None``
+        Points that must be run first. While one is feasible and new, the best scored of them is
+        taken and the optimizer is skipped.
+    ``note(context, x) -> JSON data``
+        Called with the proposed point, (1, n). The note returns in ``context.feedback`` once that
+        point has a result.
+
+    What must outlast a step, or a restart, goes in ``context.state``.
+    """
+
+    def score(self, context: Context, X: Array) -> Array:
+        """How much a run at each row of `X`, (k, n) in the unit cube, is worth. Returns (k,)."""
+
+
+class Objective(Protocol):
+    """An acquisition as an optimizer sees it: over all outputs, and with the study's limits."""
+
+    def __call__(self, X: Array) -> Array:
+        """The scores, (k,), of the rows of `X`; ``-inf`` where a point may not be run."""
+
+    def argmax(self, X: Array) -> int:
+        """The row with the highest score, often found without scoring them all."""
+
+
+class Optimizer(Protocol):
+    """Finds where an acquisition is largest.
+
+    One that scores a single point at a time says so with ``pointwise = True``.
+    """
+
+    def maximize(self, score: Objective, search: Search) -> Array:
+        """The best point found, (n,) in the unit cube."""
+
+
+class Benchmark(Protocol):
+    """A cheap function with known bounds, on which methods are compared."""
+
+    @property
+    def bounds(self) -> Sequence[tuple[float, float]]:
+        """Low and high for each input."""
+
+    def __call__(self, X: Array) -> Array:
+        """The values, (k,), at the rows of `X`, (k, n) in the function's own units."""

@@ -1,0 +1,212 @@
+"""Finds components by name among the installed plugins."""
+
+from __future__ import annotations
+
+import difflib
+import functools
+import inspect
+import re
+from collections.abc import Callable, Mapping
+from importlib import metadata
+from typing import Any
+
+import attrs
+import pluggy
+
+from gale._errors import GaleError
+from gale._plugins import hookspecs
+from gale._signatures import parameters
+
+KINDS = ("surrogate", "acquisition", "optimizer", "benchmark", "executor", "command")
+
+# Names only, for install hints: the core imports none of these.
+_EXTRAS = {name: name for name in ("svgp", "dgcn", "pnn", "pygmo", "uqtestfuns", "dask", "onnx")}
+_EXTRAS |= {"export": "onnx", "solvers": "solvers"}
+_PLAIN_INSTALL = "In a clone of GALE, `pip install .` installs the standard plugins."
+_PLACEHOLDER = re.compile(r"\{(\w+)\}")
+
+
+@attrs.frozen
+class Component:
+    """One name that an installed package offers."""
+
+    kind: str
+    name: str
+    package: str
+    version: str
+    factory: Callable[..., Any]
+
+    @property
+    def summary(self) -> str:
+        """The first line of the factory's docstring."""
+        factory = self.factory
+        if isinstance(factory, functools.partial) and "__doc__" not in vars(factory):
+            factory = factory.func
+        return (inspect.getdoc(factory) or "").partition("\n")[0]
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """Each option with its default, which is `inspect.Parameter.empty` if it is required."""
+        return {
+            p.name: p.default
+            for p in parameters(self.factory)
+            if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)
+        }
+
+
+def plain(name: str) -> str:
+    """A name without case or punctuation, so that ``DL-ASED`` equals ``dlased``."""
+    return re.sub(r"[\s_.-]", "", name.casefold())
+
+
+class _Registry:
+    def __init__(self) -> None:
+        self.manager = pluggy.PluginManager("gale")
+        self.manager.add_hookspecs(hookspecs)
+        self.origins: dict[str, tuple[str, str]] = {}
+        self.broken: dict[str, str] = {}
+        self.by_kind: dict[str, list[Component]] = {}
+        # One at a time: pluggy's own loader stops at the first entry point that fails.
+        for entry in sorted(metadata.entry_points(group="gale"), key=lambda e: e.name):
+            origin = (entry.dist.name, entry.dist.version) if entry.dist else (entry.module, "")
+            label = f"{entry.name} ({origin[0]})"
+            try:
+                self._register(entry.load(), label)
+                self.origins[label] = origin
+            except (Exception, SystemExit) as error:
+                self.broken[label] = _explain(error)
+
+    def _register(self, module: object, label: str) -> None:
+        wanted, ours = getattr(module, "GALE_API", 1), hookspecs.API_VERSION
+        if wanted != ours:
+            stale = "gale-core" if isinstance(wanted, int) and wanted > ours else "the plugin"
+            raise GaleError(
+                f"it was written for plugin API {wanted!r}, and this gale-core has API {ours}; "
+                f"upgrade {stale}"
+            )
+        if self.manager.is_registered(module):
+            return
+        try:
+            self.manager.register(module, name=label)
+            self.manager.check_pending()
+        except pluggy.PluginValidationError:
+            self.manager.unregister(name=label)
+            raise
+
+    def components(self, kind: str) -> list[Component]:
+        if kind not in KINDS:
+            raise GaleError(f"There is no kind {kind!r}. Use one of: {', '.join(KINDS)}.")
+        if kind not in self.by_kind:
+            found: list[Component] = []
+            for hook in getattr(self.manager.hook, f"gale_{kind}s").get_hookimpls():
+                try:
+                    found += _offered(kind, hook.function(), *self.origins[hook.plugin_name])
+                except (Exception, SystemExit) as error:
+                    self.broken[hook.plugin_name] = _explain(error)
+            self.by_kind[kind] = sorted(found, key=lambda c: c.name)
+        return self.by_kind[kind]
+
+
+def _offered(kind: str, factories: object, package: str, version: str) -> list[Component]:
+    if factories is None:
+        return []
+    if not isinstance(factories, Mapping) or not all(
+        isinstance(name, str) and callable(factory) for name, factory in factories.items()
+    ):
+        raise GaleError(f"gale_{kind}s() must return a dict from names to classes or functions")
+    return [Component(kind, name, package, version, factory) for name, factory in factories.items()]
+
+
+def _explain(error: BaseException) -> str:
+    return str(error) if isinstance(error, GaleError) else f"{type(error).__name__}: {error}"
+
+
+@functools.cache
+def _registry() -> _Registry:
+    return _Registry()
+
+
+def installed(kind: str) -> list[Component]:
+    """Every component of a kind, with its package, summary and options."""
+    return [c for c in _registry().components(kind) if not _PLACEHOLDER.search(c.name)]
+
+
+def available(kind: str) -> list[str]:
+    """The names of a kind: ``"surrogate"``, ``"acquisition"``, ``"optimizer"``, ``"benchmark"``."""
+    return sorted({component.name for component in installed(kind)})
+
+
+def broken_plugins() -> dict[str, str]:
+    """Each plugin that could not be loaded, with the reason."""
+    for kind in KINDS:
+        _registry().components(kind)
+    return dict(_registry().broken)
+
+
+def find(kind: str, name: str) -> Component:
+    """The component that a name stands for, without building it."""
+    if not isinstance(name, str):
+        raise GaleError(f"The name of the {kind} must be text, not {name!r}.")
+    matches = [c for c in installed(kind) if plain(c.name) == plain(name)]
+    matches = matches or _from_patterns(kind, name)
+    if not matches:
+        raise GaleError(_unknown(kind, name))
+    if len(matches) > 1:
+        packages = " and ".join(c.package for c in matches)
+        raise GaleError(f"The {kind} {name!r} is claimed by {packages}. Uninstall one of them.")
+    return matches[0]
+
+
+def _from_patterns(kind: str, name: str) -> list[Component]:
+    found = []
+    for component in _registry().components(kind):
+        if slot := _PLACEHOLDER.search(component.name):
+            before, after = component.name[: slot.start()], component.name[slot.end() :]
+            pattern = rf"{re.escape(plain(before))}(\d+){re.escape(plain(after))}"
+            if match := re.fullmatch(pattern, plain(name)):
+                factory = functools.partial(component.factory, **{slot[1]: int(match[1])})
+                found.append(
+                    attrs.evolve(component, name=before + match[1] + after, factory=factory)
+                )
+    return found
+
+
+def _unknown(kind: str, name: str) -> str:
+    names = {plain(known): known for known in available(kind)}
+    lines = [f"No {kind} named {name!r} is installed."]
+    extra = _EXTRAS.get(plain(name)) or ("uqtestfuns" if name.lower().startswith("uq-") else None)
+    if extra and not any(label.startswith(f"{extra} (") for label in _registry().origins):
+        lines.append(f'It is an extra: in a clone of GALE, run `pip install ".[{extra}]"`.')
+    elif close := difflib.get_close_matches(plain(name), names):
+        lines.append(f"Did you mean {' or '.join(repr(names[c]) for c in close)}?")
+    elif names:
+        lines.append(f"Installed: {', '.join(list(names.values())[:30])}.")
+    if not names:
+        lines.append(_PLAIN_INSTALL)
+    for label, reason in _registry().broken.items():
+        lines.append(f"The plugin {label} may offer it, but failed to load: {reason}.")
+    return " ".join(lines)
+
+
+def create(kind: str, name: str, /, **options: Any) -> Any:
+    """Build the component of that kind and name, with these options."""
+    component = find(kind, name)
+    title, known = f"{kind} {component.name!r}", component.options
+    if not any(p.kind is p.VAR_KEYWORD for p in parameters(component.factory)):
+        for option in sorted(options.keys() - known.keys()):
+            close = difflib.get_close_matches(option, known, n=1)
+            hint = f"Did you mean {close[0]!r}? " if close else ""
+            listing = f"Its options are: {', '.join(known)}." if known else "It takes none."
+            raise GaleError(f"The {title} has no option {option!r}. {hint}{listing}")
+    for option, default in known.items():
+        if default is inspect.Parameter.empty and option not in options:
+            raise GaleError(f"The {title} needs the option {option!r}.")
+    try:
+        return component.factory(**options)
+    except ImportError as error:
+        raise GaleError(
+            f"The {title} could not load a library ({error}). Reinstall {component.package}."
+        ) from error
+    except (TypeError, ValueError) as error:
+        cause = error.args[0] if error.args else error
+        raise GaleError(f"The {title} cannot be built with options {options}: {cause}") from error

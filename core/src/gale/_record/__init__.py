@@ -1,0 +1,1 @@
+"""What a study stores: trials, settings, and the file that holds them."""

@@ -1,0 +1,1 @@
+"""Drives a study and a simulator until it is time to stop."""

@@ -1,0 +1,134 @@
+"""Evaluates the points that a study asks for, until it is time to stop."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import numbers
+from collections.abc import Callable
+from typing import Any
+
+from gale._errors import GaleError
+from gale._plugins import registry
+from gale._record.settings import whole
+from gale._running.loop import Loop
+from gale._running.signals import Interrupts
+from gale._running.stopping import Stopping
+from gale._signatures import parameters
+from gale._study.study import Study
+
+_MAX_WORKERS = 1000
+
+
+def run(
+    f: Any,
+    inputs: Any,
+    *,
+    workers: int | None = None,
+    executor: Any = None,
+    retries: int = 0,
+    timeout: float | None = None,
+    target_r2: float | None = None,
+    max_time: float | None = None,
+    callback: Callable[[Study], object] | None = None,
+    **options: Any,
+) -> Study:
+    """Run a simulator wherever the study wants it, and return the study.
+
+    Parameters
+    ----------
+    f
+        The simulator. It gets an array if `inputs` is a list, else keyword arguments, and returns
+        a number, a sequence or a dict. An object with ``run_trial(trial)`` gets the `Trial`.
+    inputs
+        As for `Study`, whose other `options` are accepted too; or a study, to carry on.
+    workers
+        How many runs to keep going. More than one run in worker processes, unless there is an
+        `executor`.
+    executor
+        A `concurrent.futures.Executor`, a Dask client, or an installed executor's name or dict.
+    retries
+        How often to repeat a run that fails.
+    timeout
+        Seconds after which a run counts as failed.
+    target_r2
+        Stop once every output's estimated R² has held this value for five results.
+    max_time
+        Seconds after which no further run is started.
+    callback
+        Called with the study after each run that ends.
+
+    Raises
+    ------
+    SimulationError
+        If run after run fails. This error and `KeyboardInterrupt` carry the study as ``.study``.
+    """
+    if not callable(f) and not hasattr(f, "run_trial"):
+        raise GaleError(f"The simulator must be a function, not {f!r}.")
+    workers = None if workers is None else whole("workers", workers, 1, _MAX_WORKERS)
+    retries = whole("retries", retries, 0, 100)
+    _check_positive("timeout", timeout, math.inf)
+    _check_positive("max_time", max_time, math.inf)
+    _check_positive("target_r2", target_r2, 1)
+    study = _study(inputs, options)
+    budget = options.get("budget") if study is inputs else None
+    budget = None if budget is None else whole("budget", budget, 1)
+    if (budget or study.budget) is None and target_r2 is None and max_time is None:
+        raise GaleError("Nothing would stop this study. Give a budget, target_r2 or max_time.")
+    stopping = Stopping(study, target_r2, max_time)
+    with study.claim() as claim, Interrupts() as interrupts, contextlib.ExitStack() as cleanup:
+        if budget is not None:
+            claim.set_budget(budget)
+        pool, owned = _executor(executor, workers, timeout)
+        # The standard pools tell their size only through this attribute.
+        size = getattr(pool, "workers", None) or getattr(pool, "_max_workers", 1)
+        if owned:
+            cleanup.callback(pool.shutdown, wait=False, cancel_futures=True)
+        loop = Loop(f, study, claim, pool, workers or size, retries, timeout, interrupts, callback)
+        claim.set_stop_reason(None)
+        try:
+            claim.set_stop_reason(loop.until(stopping))
+            study.accuracy()
+        except KeyboardInterrupt as interrupt:
+            with contextlib.suppress(KeyboardInterrupt), interrupts.held():
+                loop.salvage()
+                claim.set_stop_reason("interrupted")
+                cleanup.close()
+            interrupt.study = study  # type: ignore[attr-defined]
+            raise
+        except BaseException:
+            with contextlib.suppress(GaleError):
+                loop.salvage()
+            raise
+    return study
+
+
+def _check_positive(name: str, value: Any, most: float) -> None:
+    real = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if value is not None and not (real and 0 < value < most):
+        limit = "" if math.isinf(most) else f" and below {most}"
+        raise GaleError(f"{name} must be a number above 0{limit}, not {value!r}.")
+
+
+def _study(inputs: Any, options: dict[str, Any]) -> Study:
+    known = [p.name for p in parameters(Study)][1:]
+    if unknown := [name for name in options if name not in known]:
+        own = [p.name for p in parameters(run)][2:-1]
+        raise GaleError(f"There is no option {unknown[0]!r}. Use: {', '.join(known + own)}.")
+    if not isinstance(inputs, Study):
+        return Study(inputs, **options)
+    if others := sorted(options.keys() - {"budget"}):
+        raise GaleError(f"A study that exists takes only a new budget, not {others[0]!r}.")
+    return inputs
+
+
+def _executor(given: Any, workers: int | None, timeout: float | None) -> tuple[Any, bool]:
+    """The executor, or None to run in this process; and whether it is ours to shut down."""
+    if given is None and (workers or 1) == 1 and timeout is None:
+        return None, False
+    if hasattr(given, "get_executor"):
+        given = {"name": "dask", "client": given}
+    if hasattr(given, "submit"):
+        return given, False
+    options = dict(given) if isinstance(given, dict) else {"name": given or "processes"}
+    return registry.create("executor", options.pop("name", None), workers=workers, **options), True

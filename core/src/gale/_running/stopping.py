@@ -1,0 +1,56 @@
+"""Decides when a run should end."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Sequence
+
+import attrs
+
+from gale._record.snapshot import Snapshot
+from gale._record.trial import Trial
+from gale._study.study import Study
+
+HOLD = 5
+"""The target must be met at this many results in a row."""
+
+FAILURES_AT_START = 5
+FAILURES_IN_A_ROW = 15
+
+
+@attrs.define
+class Stopping:
+    """The stopping rules other than the budget, which the study keeps itself."""
+
+    study: Study
+    target_r2: float | None
+    max_time: float | None
+    _began: float = attrs.field(factory=time.monotonic, init=False)
+
+    def reason(self) -> str | None:
+        """Why no further run should start, if that is so."""
+        if self.max_time is not None and time.monotonic() - self._began >= self.max_time:
+            return "max_time"
+        return "target_r2" if self._target_held() else None
+
+    def _target_held(self) -> bool:
+        target = self.target_r2
+        if target is None or len(self.study.y) < self.study.initial:
+            return False
+        if not all(a.r2 >= target for a in self.study.accuracy().values()):
+            return False
+        recent = list(self.study.history().values())[-HOLD:]
+        return len(recent) == HOLD and all(a.r2 >= target for each in recent for a in each.values())
+
+
+def failure_limit(data: Snapshot) -> int:
+    """How many failures in a row show that the set-up is at fault and not the points."""
+    return FAILURES_IN_A_ROW if data.done else FAILURES_AT_START
+
+
+def failure_message(streak: Sequence[Trial]) -> str:
+    return (
+        f"The last {len(streak)} runs all failed, so the study has stopped. Run {streak[-1].id}: "
+        f"{streak[-1].reason}\nMend the cause and start again. These runs were not charged to the "
+        "budget."
+    )

@@ -1,0 +1,1 @@
+"""Inputs, the unit cube, and distances in it."""

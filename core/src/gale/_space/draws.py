@@ -1,0 +1,44 @@
+"""Random points of the feasible region."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from gale._arrays import Array
+from gale._errors import GaleError
+from gale._space.space import Space
+
+_REFERENCE_POINTS = 512
+# Constraints are Python functions called point by point, so draws are limited when there are any.
+_CONSTRAINED_DRAWS = 10_000
+_MOST_DRAWS = 200_000
+_ENOUGH = 100
+
+
+def sample(space: Space, count: int, rng: np.random.Generator) -> Array:
+    """Up to `count` random feasible points; all of them, if the space has no more."""
+    if space.size <= count:
+        points = space.grid()
+        points = points[space.feasible(points)]
+    elif not space.constraints:
+        return space.spread(rng.random((count, len(space.inputs))))
+    else:
+        kept, drawn = [], 0
+        while drawn < _MOST_DRAWS:
+            batch = space.spread(rng.random((1000, len(space.inputs))))
+            kept.append(batch[space.feasible(batch)])
+            drawn += len(batch)
+            if sum(map(len, kept)) >= (count if drawn < _CONSTRAINED_DRAWS else _ENOUGH):
+                break
+        points = np.vstack(kept)[:count]
+    if len(points) == 0:
+        raise GaleError(
+            f"The constraints rule out every point tried (up to {_MOST_DRAWS:,}). Check them, or "
+            "narrow the bounds around the feasible region."
+        )
+    return points
+
+
+def reference_points(space: Space) -> Array:
+    """The fixed points over which accuracy is averaged."""
+    return sample(space, _REFERENCE_POINTS, np.random.default_rng(0))

@@ -1,0 +1,56 @@
+"""Columns from the tables that users pass: arrays, frames, dicts of columns and lists of dicts."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gale._arrays import Array
+from gale._errors import GaleError
+
+
+def columns(table: Any, names: Sequence[str], role: str) -> list[NDArray[Any]]:
+    """The columns of a table, by name where it has names and else by position."""
+    if isinstance(table, list | tuple) and table and all(isinstance(r, Mapping) for r in table):
+        table = {key: [row.get(key) for row in table] for key in table[0]}
+    keys = list(table.keys()) if hasattr(table, "keys") else getattr(table, "columns", [])
+    if any(isinstance(key, str) for key in keys):
+        if missing := [name for name in names if name not in keys]:
+            raise GaleError(
+                f"There is no column for the {role} {missing[0]!r}. The columns are "
+                f"{list(keys)}: rename one, or pass an array."
+            )
+        found = [np.atleast_1d(_array(table[name])) for name in names]
+        if any(column.shape != (len(found[0]),) for column in found):
+            raise GaleError(f"The {role} columns must be equally long, each name used once.")
+        return found
+    array = _array(table)
+    shape = array.shape
+    if array.ndim < 2:
+        array = array.reshape((-1, 1) if len(names) == 1 else (1, -1))
+    if array.size == 0:
+        array = array.reshape(0, len(names))
+    if array.ndim != 2 or array.shape[1] != len(names):
+        raise GaleError(
+            f"Expected one row a point and one column for each {role} ({', '.join(names)}), so a "
+            f"shape of (k, {len(names)}), but got {shape}."
+        )
+    return list(array.T)
+
+
+def _array(values: Any) -> NDArray[Any]:
+    # A plain np.asarray would turn the numbers beside a text choice into text.
+    return np.asarray(values) if hasattr(values, "__array__") else np.array(values, dtype=object)
+
+
+def numbers(name: str, column: NDArray[Any], role: str) -> Array:
+    """A column as floats."""
+    try:
+        if np.iscomplexobj(column):
+            raise TypeError("they are complex")
+        return column.astype(float)
+    except (TypeError, ValueError) as error:
+        raise GaleError(f"The {role} {name!r} must hold real numbers: {error}.") from None

@@ -1,0 +1,1 @@
+"""The study: a public face over the folders before it."""

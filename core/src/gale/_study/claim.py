@@ -1,0 +1,48 @@
+"""What the runner needs of a study, beyond what any user may do."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import attrs
+
+from gale._record.snapshot import Snapshot
+from gale._record.trial import Trial
+from gale._study.engine import Engine
+
+
+class Claim:
+    """The sole right to run a study, for as long as `Study.claim` holds it."""
+
+    def __init__(self, engine: Engine) -> None:
+        self._engine = engine
+        self.named = engine.space.named
+
+    @property
+    def data(self) -> Snapshot:
+        return self._engine.data
+
+    def trial(self, trial: Trial | int) -> Trial:
+        return self._engine.trial(trial)
+
+    def ask(self) -> Trial | None:
+        """The next run, marked as the runner's own."""
+        return next(iter(self._engine.ask(1, by_runner=True)), None)
+
+    def set_budget(self, budget: int) -> None:
+        self._engine.set_budget(budget)
+
+    def set_stop_reason(self, reason: str | None) -> None:
+        with self._engine.transaction():
+            self._engine.store.put("stop_reason", reason)
+        # The accuracy at a stop is worth storing even if no run was made.
+        self._engine.store.has_written |= reason is not None
+
+    def write_off(self, numbers: Iterable[int]) -> list[Trial]:
+        """Stop for failures, and take those of these runs that have no result off the budget."""
+        with self._engine.transaction():
+            failed = [trial for trial in map(self.trial, numbers) if trial.status != "done"]
+            for trial in failed:
+                self._engine.store.put_trial(attrs.evolve(trial, counted=False))
+            self.set_stop_reason("failures")
+        return failed

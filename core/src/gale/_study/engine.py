@@ -1,0 +1,152 @@
+"""Joins a study's record, models and sampling."""
+
+from __future__ import annotations
+
+import contextlib
+import threading
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import attrs
+
+from gale._errors import GaleError
+from gale._modelling.models import Models
+from gale._modelling.threads import one_thread
+from gale._plugins.methods import Methods, record
+from gale._record.settings import defaults, stored_inputs, update, whole
+from gale._record.snapshot import Snapshot
+from gale._record.store import Store
+from gale._record.trial import Trial
+from gale._sampling.proposer import Proposer
+from gale._space.draws import reference_points
+from gale._space.space import Space
+
+_LOG_ACCURACY_AT_GROWTH = 1.1
+
+
+class Engine:
+    """What stands behind a `Study`. Whoever uses the models or writes holds `lock` meanwhile."""
+
+    def __init__(
+        self, store: Store, space: Space, settings: dict[str, Any], methods: Methods
+    ) -> None:
+        self.store, self.space, self.settings, self.methods = store, space, settings, methods
+        self.lock = threading.RLock()
+        self.outputs: list[str] = settings["outputs"]
+        self.models = Models(store, methods, space, self.outputs)
+        self._cached: tuple[int, Any, Snapshot] | None = None
+        self._logged = 0
+
+    @classmethod
+    def establish(
+        cls, path: Path | None, space: Space, wanted: dict[str, Any], given: dict[str, Any]
+    ) -> Engine:
+        """Open or make the store with these settings. Nothing is written unless they all hold."""
+        wanted = wanted | {k: record(k, value) for k, value in given.items() if value is not None}
+        store = Store(path) if path is not None and path.exists() and path.stat().st_size else None
+        if store is None:
+            old = defaults(space) | {k: record(k, "default") for k in given if k not in wanted}
+        else:
+            old = store.get("settings")
+        settings: dict[str, Any] = old | wanted
+        methods = Methods(settings, given, settings["seed"])
+        methods.check(space.dimension, settings["initial"], settings["budget"])
+        reference = reference_points(space).tolist() if space.constraints else None
+        store = store or Store(path, settings)
+        update(store, settings, space, reference)
+        return cls(store, space, settings, methods)
+
+    @classmethod
+    def stored(cls, store: Store) -> Engine:
+        """The study just as it is stored, with none of the user's code."""
+        settings = store.get("settings")
+        space = Space(stored_inputs(settings))
+        return cls(store, space, settings, Methods(settings, {}, settings["seed"]))
+
+    def parts(self, path: Path | None = None) -> tuple[Store, Space, dict[str, Any], Methods]:
+        """What an independent copy is built from."""
+        with self.lock:
+            return self.store.copy(path), self.space, dict(self.settings), self.methods.forked()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Engine, self.parts()
+
+    @contextlib.contextmanager
+    def transaction(self) -> Iterator[None]:
+        with self.lock, self.store.transaction():
+            yield
+
+    @contextlib.contextmanager
+    def computing(self) -> Iterator[Snapshot]:
+        """The data, for a computation that has the models to itself."""
+        with self.lock, one_thread():
+            yield self.data
+
+    @property
+    def data(self) -> Snapshot:
+        with self.lock:
+            revision, trials = self.store.trials()
+            # A rollback replaces the dict, and may reuse a revision.
+            if self._cached is None or self._cached[0] != revision or self._cached[1] is not trials:
+                ordered = [self._in_order(trial) for trial in trials.values()]
+                self._cached = revision, trials, Snapshot(ordered, self.space, self.outputs)
+            return self._cached[2]
+
+    @property
+    def proposer(self) -> Proposer:
+        sizes = (self.settings[key] for key in ("seed", "initial", "budget"))
+        return Proposer(self.space, self.methods, self.models, self.outputs, *sizes)
+
+    def ask(self, n: int, *, by_runner: bool) -> list[Trial]:
+        if self.settings["constraints"] and not self.space.constraints:
+            raise GaleError(
+                "This study has constraints, and a study file holds no code. Pass them again as "
+                "constraints=[...], or constraints=[] to drop them."
+            )
+        asked: list[Trial] = []
+        while len(asked) < n:
+            with self.computing() as data:
+                budget = self.settings["budget"]
+                if budget is not None and len(data.counted) >= budget:
+                    break
+                # Think outside the transaction, so that other processes can tell meanwhile.
+                proposal = self.proposer.propose(data, self.store.get("step") or {})
+                if proposal is None:
+                    break
+                trial = attrs.evolve(proposal[0], by_runner=by_runner)
+                with self.transaction():
+                    if len(self.data.trials) >= trial.id:
+                        continue
+                    self.store.put_trial(trial)
+                    self.store.put("step", proposal[1])
+                asked.append(trial)
+                due = len(data.done) >= self._logged * _LOG_ACCURACY_AT_GROWTH
+                if due and trial.forecast and self.methods.surrogate(0).validates_itself:
+                    self._logged = len(data.done)
+                    self.models.accuracy(data)
+        return asked
+
+    def set_budget(self, budget: int) -> None:
+        with self.lock:
+            self.methods.check(self.space.dimension, self.settings["initial"], budget)
+            self.settings["budget"] = budget
+            self.store.put("settings", self.settings)
+
+    def trial(self, trial: Trial | int) -> Trial:
+        """The trial as it is stored now."""
+        number = trial.id if isinstance(trial, Trial) else trial
+        found = self.store.trials()[1].get(whole("A trial's id", number, 0, 2**62))
+        if found is None or (isinstance(trial, Trial) and trial.params != found.params):
+            raise GaleError(
+                f"This study did not ask for that run (id {number}). Use add() for runs made "
+                "elsewhere."
+            )
+        return found
+
+    def _in_order(self, trial: Trial) -> Trial:
+        """The trial with its inputs in today's order, which may differ from the stored one."""
+        names = self.space.inputs
+        if list(trial.params) == list(names) or trial.params.keys() != names.keys():
+            return trial
+        return attrs.evolve(trial, params={name: trial.params[name] for name in names})

@@ -1,0 +1,68 @@
+"""Lists the public surface. Run it to add what is new to surface.txt; it removes nothing."""
+
+import importlib
+import inspect
+from pathlib import Path
+
+import gale
+import typer
+
+LIST = Path(__file__).with_name("surface.txt")
+ROOT = Path(__file__).parents[1]
+# Only the core builds these.
+NOT_BUILT_BY_USERS = {"gale.Context", "gale.Search"}
+
+
+def parameters(name, function):
+    try:
+        found = inspect.signature(function).parameters.values()
+    except (TypeError, ValueError):
+        return
+    for position, p in enumerate(p for p in found if p.name != "self"):
+        place = "" if p.kind in (p.KEYWORD_ONLY, p.VAR_KEYWORD) else f" at {position}"
+        yield f"{name}({p.name}){place}"
+        if p.default is not p.empty:
+            yield f"{name}({p.name}) is optional"
+
+
+def python():
+    packages = [path.parent.name for path in ROOT.glob("plugins/*/src/*/__init__.py")]
+    for module in ["gale", "gale.kit", "gale.testing", "gale_plugin_report.plots", *packages]:
+        imported = importlib.import_module(module)
+        for key in getattr(imported, "__all__", ()):
+            name, value = f"{module}.{key}", getattr(imported, key)
+            yield name
+            if name not in NOT_BUILT_BY_USERS and name != "gale.Array":
+                yield from parameters(name, value)
+            for member in vars(value) if inspect.isclass(value) else ():
+                if not member.startswith("_"):
+                    yield f"{name}.{member}"
+                    yield from parameters(f"{name}.{member}", getattr(value, member))
+    yield from (f"hook {name}" for name in vars(gale._plugins.hookspecs) if name[:5] == "gale_")
+
+
+def components():
+    for kind in ("surrogate", "acquisition", "optimizer", "executor", "benchmark"):
+        for component in gale.installed(kind):
+            if component.package != "gale-plugin-uqtestfuns":  # the names are that library's
+                yield f"{kind} {component.name}"
+                yield from (f"{kind} {component.name}: {key}" for key in component.options)
+
+
+def commands():
+    for component in gale.installed("command"):
+        application = typer.Typer(add_completion=False)
+        application.command()(component.factory)
+        yield f"gale {component.name}"
+        for position, p in enumerate(typer.main.get_command(application).params):
+            flags = [flag for flag in p.opts if flag.startswith("-")] or [f"argument {position}"]
+            yield from (f"gale {component.name} {flag}" for flag in flags)
+
+
+def surface():
+    return {*python(), *components(), *commands()}
+
+
+if __name__ == "__main__":
+    listed = set(LIST.read_text().splitlines()) if LIST.exists() else set()
+    LIST.write_text("".join(f"{line}\n" for line in sorted(listed | surface())))
