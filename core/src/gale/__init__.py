@@ -5,7 +5,7 @@ with few runs. Start with `run`, or with `Study` to run the simulations yourself
 """
 
 from gale._arrays import Array
-from gale._errors import GaleError, GaleWarning, SimulationError
+from gale._errors import GaleError, GaleWarning, LostRunError, SimulationError
 from gale._modelling.accuracy import Accuracy
 from gale._plugins.hookspecs import API_VERSION, hookimpl
 from gale._plugins.protocols import Acquisition, Benchmark, Objective, Optimizer, Surrogate
@@ -14,6 +14,7 @@ from gale._record.trial import Trial
 from gale._running.runner import run
 from gale._sampling.context import Context
 from gale._sampling.search import Search
+from gale._space.formula import Formula
 from gale._space.inputs import Choice, Integer, Real
 from gale._study.study import Study, load
 
@@ -28,9 +29,11 @@ __all__ = [
     "Choice",
     "Component",
     "Context",
+    "Formula",
     "GaleError",
     "GaleWarning",
     "Integer",
+    "LostRunError",
     "Objective",
     "Optimizer",
     "Real",

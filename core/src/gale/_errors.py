@@ -17,5 +17,13 @@ class SimulationError(GaleError):
     study: Any = None
 
 
+class LostRunError(SimulationError):
+    """A run could not be made, or its result was lost, through no fault of the simulation.
+
+    An executor or a simulator raises it, say for a cluster or a licence server that is down. The
+    run stays pending and is tried again. At the third time `gale.run` stops with this error.
+    """
+
+
 class GaleWarning(UserWarning):
     """Something that the user should know, and that does not stop the study."""

@@ -34,7 +34,15 @@ def update(store: Store, settings: dict[str, Any], space: Space, reference: Any)
             store.put("settings", settings)
             if reference or not settings["constraints"]:
                 store.put("reference", reference)
-            _drop_stale_state(store, {key for key in settings if settings[key] != old[key]})
+            _drop_stale_state(store, {key for key in settings if settings[key] != old.get(key)})
+            if settings["outputs"] != old["outputs"]:
+                store.keep_accuracies(settings["outputs"])
+
+
+def forget_models(store: Store) -> None:
+    """Drop all that was learnt from results that have been replaced."""
+    _drop_stale_state(store, {"outputs"})
+    store.keep_accuracies(None)
 
 
 def _drop_stale_state(store: Store, changed: set[str]) -> None:
@@ -60,7 +68,7 @@ def describe(space: Space, outputs: Any, seed: Any, budget: Any, initial: Any) -
         "inputs": [to_json(*item) for item in space.inputs.items()],
         "named": space.named,
         "constraints": len(space.constraints),
-        "outputs": None if outputs is None else _output_names(outputs, space),
+        "outputs": None if outputs is None else output_names(outputs, space),
         "seed": None if seed is None else whole("seed", seed, 0, 2**63 - 1),
         "budget": None if budget is None else whole("budget", budget, 1),
         "initial": None if initial is None else whole("initial", initial, 1),
@@ -68,7 +76,7 @@ def describe(space: Space, outputs: Any, seed: Any, budget: Any, initial: Any) -
     return json.loads(json.dumps({k: v for k, v in settings.items() if v is not None}))
 
 
-def _output_names(outputs: Any, space: Space) -> list[str]:
+def output_names(outputs: Any, space: Space) -> list[str]:
     listed = isinstance(outputs, Iterable) and not isinstance(outputs, str)
     names = list(outputs) if listed else [outputs]
     if not 1 <= len(names) <= _MAX_OUTPUTS or not all(isinstance(n, str) and n for n in names):
@@ -91,27 +99,29 @@ def _check_change(
 ) -> None:
     """Refuse settings that the stored runs do not fit."""
     kept = [trial for trial in trials if trial.counted]
-    if any(trial.status == "done" for trial in kept):
-        _same_names("output", old["outputs"], new["outputs"])
+    results = [trial.y or {} for trial in kept if trial.status == "done"]
+    if not all(name in y for y in results for name in new["outputs"]):
+        remedy = "Read a program's new output from its run folders with `gale reread`. Else undo"
+        _same_names("output", old["outputs"], new["outputs"], remedy)
     if not kept or old["inputs"] == new["inputs"]:
         return
-    _same_names("input", [variable["name"] for variable in old["inputs"]], list(space.inputs))
+    _same_names(
+        "input", [variable["name"] for variable in old["inputs"]], list(space.inputs), "Undo"
+    )
     for trial in kept:
         try:
-            space.codes([trial.params], within_bounds=True)
+            lenient = bool(new.get("keep_outside")) and trial.status != "pending"
+            space.codes([trial.params], within_bounds=True, or_outside=lenient)
         except GaleError as error:
             cause = str(error).replace("in row 1", f"in stored run {trial.id}")
-            raise GaleError(
-                f"{cause} Bounds may be widened, but must hold every stored run. Nothing was "
-                "changed."
-            ) from None
+            raise GaleError(f"{cause} Nothing was changed.") from None
 
 
-def _same_names(role: str, old: Sequence[str], new: Sequence[str]) -> None:
+def _same_names(role: str, old: Sequence[str], new: Sequence[str], remedy: str) -> None:
     changes = [f"{name!r} is new" for name in new if name not in old]
     changes += [f"{name!r} is gone" for name in old if name not in new]
     if changes:
         raise GaleError(
-            f"The stored runs have the {role}s {list(old)}, but now {' and '.join(changes)}. Undo "
-            "that, or start a study under another name. Nothing was changed."
+            f"The stored runs have the {role}s {list(old)}, but now {' and '.join(changes)}. "
+            f"{remedy} that, or start a study under another name. Nothing was changed."
         )

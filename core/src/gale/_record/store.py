@@ -9,7 +9,7 @@ import sqlite3
 import threading
 import time
 import weakref
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -179,24 +179,13 @@ class Store:
         self._query("DELETE FROM accuracy WHERE runs >= ?", runs)
         self._query("INSERT INTO accuracy VALUES (?, ?)", runs, json.dumps(value))
 
-    @contextlib.contextmanager
-    def sole_runner(self) -> Iterator[None]:
-        """Keep other runners out. The system frees the lock however this process ends."""
-        if self.path is None:
-            yield
-            return
-        with self._explained():
-            lock = sqlite3.connect(f"{self.path.resolve()}.lock", timeout=0, isolation_level=None)
-        with contextlib.closing(lock):
-            try:
-                lock.execute("PRAGMA journal_mode = OFF")
-                lock.execute("BEGIN EXCLUSIVE")
-            except sqlite3.OperationalError:
-                raise GaleError(
-                    f"{self.path} is already being run by another process. Wait for it to end, or "
-                    "stop it and start again with more workers."
-                ) from None
-            yield
+    def keep_accuracies(self, outputs: Sequence[str] | None) -> None:
+        """Keep of the log only these outputs, where it has them all; with None, nothing."""
+        log = self.accuracies()
+        self._query("DELETE FROM accuracy")
+        for runs, value in log:
+            if outputs is not None and value.keys() >= set(outputs):
+                self.put_accuracy(runs, {name: value[name] for name in outputs})
 
 
 def _connect(path: Path | str) -> sqlite3.Connection:

@@ -79,6 +79,11 @@ def outcome(result: Any, outputs: Sequence[str]) -> dict[str, Any]:
     return {"status": "failed", "y": None, "reason": f"NaN or infinite result: {listed}"}
 
 
+def failure(reason: str) -> dict[str, Any]:
+    """The fields of a trial that failed."""
+    return {"status": "failed", "y": None, "reason": reason.encode(errors="replace").decode()}
+
+
 def _number(name: str, value: Any) -> float:
     try:
         if value is None or isinstance(value, Mapping) or np.iscomplexobj(value):

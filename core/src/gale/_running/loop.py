@@ -3,63 +3,53 @@
 from __future__ import annotations
 
 import concurrent.futures as futures
-import math
 import time
+import warnings
 from collections.abc import Callable
 from typing import Any
 
 import attrs
 
-from gale._errors import GaleError, SimulationError
-from gale._modelling.threads import users_threads
-from gale._record.trial import Trial, outcome
+from gale._errors import GaleError, GaleWarning, LostRunError, SimulationError
+from gale._record.trial import Trial
+from gale._running.dispatch import Dispatcher, Flight
+from gale._running.evaluation import Ending, evaluate
 from gale._running.signals import Interrupts
 from gale._running.stopping import Stopping, failure_limit, failure_message
+from gale._space.rounding import Rounding
 from gale._study.claim import Claim
 from gale._study.study import Study
 
 _POLL = 0.2
-
-
-def _evaluate(f: Any, trial: Trial, named: bool, outputs: list[str]) -> dict[str, float] | str:
-    """The outputs, or why there are none. Plain data, since it crosses between processes."""
-    try:
-        with users_threads():
-            if hasattr(f, "run_trial"):
-                result = f.run_trial(trial)
-            else:
-                result = f(**trial.params) if named else f(trial.x)
-        fields = outcome(result, outputs)
-        return fields["y"] or fields["reason"]
-    except (Exception, SystemExit) as error:
-        return _reason(error)
-
-
-def _reason(error: BaseException) -> str:
-    return str(error) if isinstance(error, GaleError) else f"{type(error).__name__}: {error}"
+_MOST_LOSSES = 3
+_SECONDS_BEFORE_SAYING_IT_WAITS = 30
 
 
 @attrs.define
 class _Job:
     trial: Trial
     attempt: int = 0
-    deadline: float = math.inf
+    losses: int = 0
 
 
 @attrs.define
 class Loop:
+    """Without a `dispatcher`, runs are made in this process."""
+
     f: Any
     study: Study
     claim: Claim
-    pool: Any
+    dispatcher: Dispatcher | None
     workers: int
     retries: int
-    timeout: float | None
+    rounding: Rounding | None
     interrupts: Interrupts
     callback: Callable[[Study], object] | None
     queue: list[_Job] = attrs.field(factory=list)
-    running: dict[futures.Future[Any], _Job] = attrs.field(factory=dict)
+    running: dict[Flight, _Job] = attrs.field(factory=dict)
     streak: list[int] = attrs.field(factory=list)
+    fault: LostRunError | None = None
+    news_at: float = attrs.field(factory=time.monotonic)
 
     def until(self, stopping: Stopping) -> str:
         self._take_up_unfinished()
@@ -71,12 +61,18 @@ class Loop:
             # The first reason stands, but results that are still to come may undo a met target.
             if reason is None or (reason == "target_r2" and not self.running):
                 reason = stopping.reason()
+            if reason == "max_time":
+                self._recall_waiting()
             if self._has_room() and (job := self._next(reason)):
                 self._start(job)
             elif self.running:
-                futures.wait(self.running, _POLL, futures.FIRST_COMPLETED)
+                self._wait()
             else:
                 break
+        if self.fault is not None:
+            self.claim.set_stop_reason("interrupted")
+            self.fault.study = self.study
+            raise self.fault
         budget = self.study.budget
         spent = budget is not None and len(self.claim.data.counted) >= budget
         if self.streak and not self.claim.data.done:
@@ -85,16 +81,17 @@ class Loop:
 
     def salvage(self) -> None:
         """Keep the results that have come in. Runs that were cut short stay pending."""
-        for future, job in self.running.items():
-            if not future.done():
-                self._abort(future)
-            elif isinstance(y := _result(future), dict):
+        for flight, job in self.running.items():
+            if self.dispatcher and not flight.future.done():
+                self.dispatcher.abort(flight)
+            elif isinstance(y := flight.ending(), dict):
                 self._record(job.trial, y)
         self.running.clear()
 
     def _take_up_unfinished(self) -> None:
         data = self.claim.data
-        self.queue = [_Job(t) for t in data.counted if t.status == "pending" and t.by_runner]
+        unfinished = [t for t in data.counted if t.status == "pending" and t.by_runner]
+        self.queue = [_Job(self.claim.rounded(trial, self.rounding)) for trial in unfinished]
         if not data.done:
             self.streak = [t.id for t in data.counted if t.status == "failed" and t.by_runner]
 
@@ -105,55 +102,68 @@ class Loop:
         return len(self.running) < self.workers and (not self.streak or doubtful < limit)
 
     def _next(self, reason: str | None) -> _Job | None:
-        if reason == "max_time":
+        if reason == "max_time" or self.fault is not None:
             return None
         if self.queue:
             return self.queue.pop(0)
-        trial = None if reason else self.claim.ask()
+        trial = None if reason else self.claim.ask(self.rounding)
         return _Job(trial) if trial else None
 
     def _start(self, job: _Job) -> None:
         task = (self.f, job.trial, self.claim.named, self.study.outputs)
-        if self.pool is None:
-            self._end(job, _evaluate(*task))
+        if self.dispatcher is None:
+            self._end(job, evaluate(*task))
             return
         try:
             with self.interrupts.held():
-                self.running[self.pool.submit(_evaluate, *task)] = job
-        except futures.BrokenExecutor as error:
-            raise GaleError(
-                f"The executor takes no more work ({_reason(error)}). Finished runs are kept: "
-                "start again with a new one, or with workers=N, which outlives dead workers."
-            ) from error
+                self.running[self.dispatcher.submit(*task)] = job
+        except LostRunError as error:
+            self._stop_for(job, error)
+
+    def _wait(self) -> None:
+        futures.wait([flight.future for flight in self.running], _POLL, futures.FIRST_COMPLETED)
+        if time.monotonic() - self.news_at > _SECONDS_BEFORE_SAYING_IT_WAITS:
+            self.news_at = time.monotonic()
+            if not any(flight.has_begun() for flight in self.running):
+                self.news_at += 10 * _SECONDS_BEFORE_SAYING_IT_WAITS
+                warnings.warn("Waiting for a free worker.", GaleWarning, stacklevel=1)
+
+    def _recall_waiting(self) -> None:
+        """Runs that have not begun stay pending."""
+        for flight in list(self.running):
+            if self.dispatcher and not flight.has_begun():
+                self.dispatcher.abort(flight)
+                if flight.future.cancelled():
+                    del self.running[flight]
 
     def _collect(self) -> None:
-        for future, job in list(self.running.items()):
-            result: dict[str, float] | str
-            if future.done():
-                result = _result(future)
-            elif time.monotonic() > job.deadline:
-                self._abort(future)
-                result = f"timed out after {self.timeout:g} s"
-            else:
-                if self.timeout is not None and math.isinf(job.deadline) and future.running():
-                    job.deadline = time.monotonic() + self.timeout
-                continue
-            self._end(job, result, future)
+        for flight, job in list(self.running.items()):
+            if self.dispatcher and (ending := self.dispatcher.poll(flight)) is not None:
+                self._end(job, ending, flight)
 
-    def _abort(self, future: futures.Future[Any]) -> None:
-        # On an executor without abort(), a run that has begun goes on and its result is ignored.
-        getattr(self.pool, "abort", lambda future: future.cancel())(future)
-
-    def _end(self, job: _Job, result: dict[str, float] | str, future: Any = None) -> None:
+    def _end(self, job: _Job, result: Ending, flight: Any = None) -> None:
         with self.interrupts.held():
-            self.running.pop(future, None)
+            self.running.pop(flight, None)
+            self.news_at = time.monotonic()
+            if isinstance(result, LostRunError):
+                self.queue.append(attrs.evolve(job, losses=job.losses + 1))
+                if job.losses + 1 >= _MOST_LOSSES:
+                    self._stop_for(job, result)
+                return
             if isinstance(result, str) and job.attempt < self.retries:
-                self.queue.append(_Job(job.trial, job.attempt + 1))
+                self.queue.append(attrs.evolve(job, attempt=job.attempt + 1))
                 return
             self._record(job.trial, result)
             self.streak = [*self.streak, job.trial.id] if isinstance(result, str) else []
         if self.callback is not None:
             self.callback(self.study)
+
+    def _stop_for(self, job: _Job, cause: LostRunError) -> None:
+        """Start nothing more, but let the runs that are under way end."""
+        self.fault = self.fault or LostRunError(
+            f"Run {job.trial.id} could not be made: {cause}\nFinished runs are kept, and the rest "
+            "stay pending and are not charged as failures. Mend the cause and start again."
+        )
 
     def _record(self, trial: Trial, result: dict[str, float] | str) -> None:
         told: dict[str, Any] = {"failed" if isinstance(result, str) else "y": result}
@@ -169,10 +179,3 @@ class Loop:
         error = SimulationError(failure_message(self.claim.write_off(self.streak)))
         error.study = self.study
         raise error
-
-
-def _result(future: futures.Future[Any]) -> dict[str, float] | str:
-    try:
-        return future.result()
-    except Exception as error:
-        return _reason(error)

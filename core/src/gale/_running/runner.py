@@ -6,11 +6,14 @@ import contextlib
 import math
 import numbers
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 from gale._errors import GaleError
 from gale._plugins import registry
+from gale._record.lock import sole_runner
 from gale._record.settings import whole
+from gale._running.dispatch import Dispatcher
 from gale._running.loop import Loop
 from gale._running.signals import Interrupts
 from gale._running.stopping import Stopping
@@ -40,6 +43,9 @@ def run(
     f
         The simulator. It gets an array if `inputs` is a list, else keyword arguments, and returns
         a number, a sequence or a dict. An object with ``run_trial(trial)`` gets the `Trial`.
+        Such an object may also have ``for_study(study)``, which returns the simulator to use, and
+        that one ``round_inputs(params)``, which returns the inputs as it will really take them.
+        With ``for_study``, its ``outputs`` are the default for the study's.
     inputs
         As for `Study`, whose other `options` are accepted too; or a study, to carry on.
     workers
@@ -62,6 +68,8 @@ def run(
     ------
     SimulationError
         If run after run fails. This error and `KeyboardInterrupt` carry the study as ``.study``.
+    LostRunError
+        If runs cannot be made through no fault of the simulation. They stay pending.
     """
     if not callable(f) and not hasattr(f, "run_trial"):
         raise GaleError(f"The simulator must be a function, not {f!r}.")
@@ -70,6 +78,8 @@ def run(
     _check_positive("timeout", timeout, math.inf)
     _check_positive("max_time", max_time, math.inf)
     _check_positive("target_r2", target_r2, 1)
+    if hasattr(f, "for_study") and not isinstance(inputs, Study):
+        options.setdefault("outputs", getattr(f, "outputs", None))
     study = _study(inputs, options)
     budget = options.get("budget") if study is inputs else None
     budget = None if budget is None else whole("budget", budget, 1)
@@ -77,6 +87,7 @@ def run(
         raise GaleError("Nothing would stop this study. Give a budget, target_r2 or max_time.")
     stopping = Stopping(study, target_r2, max_time)
     with study.claim() as claim, Interrupts() as interrupts, contextlib.ExitStack() as cleanup:
+        f = f.for_study(study) if hasattr(f, "for_study") else f
         if budget is not None:
             claim.set_budget(budget)
         pool, owned = _executor(executor, workers, timeout)
@@ -84,7 +95,13 @@ def run(
         size = getattr(pool, "workers", None) or getattr(pool, "_max_workers", 1)
         if owned:
             cleanup.callback(pool.shutdown, wait=False, cancel_futures=True)
-        loop = Loop(f, study, claim, pool, workers or size, retries, timeout, interrupts, callback)
+        dispatcher = None if pool is None else Dispatcher(pool, timeout)
+        if dispatcher is not None:
+            cleanup.callback(dispatcher.close)
+        rounding = getattr(f, "round_inputs", None)
+        loop = Loop(
+            f, study, claim, dispatcher, workers or size, retries, rounding, interrupts, callback
+        )
         claim.set_stop_reason(None)
         try:
             claim.set_stop_reason(loop.until(stopping))
@@ -116,7 +133,10 @@ def _study(inputs: Any, options: dict[str, Any]) -> Study:
         own = [p.name for p in parameters(run)][2:-1]
         raise GaleError(f"There is no option {unknown[0]!r}. Use: {', '.join(known + own)}.")
     if not isinstance(inputs, Study):
-        return Study(inputs, **options)
+        # Opening stores the settings, which a second runner must not change.
+        path = Path(options.get("path") or "").expanduser()
+        with sole_runner(path if path.is_file() else None):
+            return Study(inputs, **options)
     if others := sorted(options.keys() - {"budget"}):
         raise GaleError(f"A study that exists takes only a new budget, not {others[0]!r}.")
     return inputs

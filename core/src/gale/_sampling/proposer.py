@@ -20,6 +20,7 @@ from gale._sampling.objective import Part, StepObjective
 from gale._sampling.search import Region, Search
 from gale._sampling.start import maximin_hypercube
 from gale._space.geometry import SAME_POINT, clearance
+from gale._space.rounding import Rounding, settle
 from gale._space.space import Space
 
 _FILL_CANDIDATES = 2000
@@ -50,16 +51,22 @@ class Proposer:
     initial: int
     budget: int | None
 
-    def propose(self, data: Snapshot, step: dict[str, Any]) -> tuple[Trial, dict[str, Any]] | None:
+    def propose(
+        self, data: Snapshot, step: dict[str, Any], rounding: Rounding | None = None
+    ) -> tuple[Trial, dict[str, Any]] | None:
         """The next trial and the components' state after it; None if no point is left."""
         region = self._region(data)
         if np.isfinite(self.space.size) and len(self._region(data).candidates()) == 0:
             return None
         number = len(data.trials) + 1
         if self._starting(data):
-            return Trial(number, self._params(self._fill(data, region)), origin="start"), step
+            params = self._params(self._fill(data, region), rounding, data)
+            return None if params is None else (Trial(number, params, origin="start"), step)
         objective = self._objective(data, region, step, _failure_map(data))
         x = self._maximize(objective, region)
+        if (params := self._params(x, rounding, data)) is None:
+            return None
+        x = self.space.encode(self.space.codes([params]))[0] if rounding else x
         forecast = {}
         for name, fitted in zip(self.outputs, self.models.fitted(data), strict=True):
             forecast[name] = [float(value[0]) for value in fitted.model.forecast(x[None])]
@@ -68,7 +75,7 @@ class Proposer:
             notes[str(number)] = [p.strategy.note(p.context, x[None]) for p in objective.parts]
         states = [part.context.state for part in objective.parts]
         step = {"surrogates": self.models.states(), "acquisitions": states, "notes": notes}
-        return Trial(number, self._params(x), origin="adaptive", forecast=forecast), step
+        return Trial(number, params, origin="adaptive", forecast=forecast), step
 
     def values(self, data: Snapshot, step: dict[str, Any], X: Array) -> Array:
         """The acquisition at `X`, with `X` as the candidates."""
@@ -80,8 +87,9 @@ class Proposer:
         rng = np.random.default_rng([self.seed, 1, len(data.trials) + 1])
         return Region(self.space, data.taken, rng)
 
-    def _params(self, x: Array) -> dict[str, Any]:
-        return self.space.params(self.space.decode(x[None])[0])
+    def _params(self, x: Array, rounding: Rounding | None, data: Snapshot) -> dict[str, Any] | None:
+        params = self.space.params(self.space.decode(x[None])[0])
+        return settle(self.space, params, rounding, data.taken) if rounding else params
 
     def _starting(self, data: Snapshot) -> bool:
         few = len(data.counted) < self.initial or len(data.done) < max(2, self.initial // 2)

@@ -34,7 +34,9 @@ def sample(space: Space, count: int, rng: np.random.Generator) -> Array:
     if len(points) == 0:
         raise GaleError(
             f"The constraints rule out every point tried (up to {_MOST_DRAWS:,}). Check them, or "
-            "narrow the bounds around the feasible region."
+            "narrow the bounds around the feasible region. An equality, such as fractions that "
+            "sum to one, holds almost nowhere: drop one input, and derive it from the others in "
+            "the simulator or under [parameters]."
         )
     return points
 

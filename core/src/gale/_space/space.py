@@ -96,18 +96,26 @@ class Space:
         rows = [list(self.params(row).values()) for row in codes]
         return np.array(rows, dtype=object).reshape(codes.shape)
 
-    def codes(self, X: Any, *, within_bounds: bool = False) -> Array:
-        """Codes from an array, a data frame, a dict of columns or a list of dicts."""
+    def codes(self, X: Any, *, within_bounds: bool = False, or_outside: bool = False) -> Array:
+        """Codes from an array, a data frame, a dict of columns or a list of dicts.
+
+        `or_outside` lifts the bounds of `within_bounds`, and leaves that integers must be whole.
+        """
         found = []
         for (name, variable), column in zip(
             self.inputs.items(), columns(X, list(self.inputs), "input"), strict=True
         ):
             codes = _column_codes(name, variable, column)
-            if within_bounds and not (held := codec(variable).holds(codes)).all():
+            whole = codes == np.rint(codes) if isinstance(variable, Integer) else True
+            if (
+                within_bounds
+                and not (held := codec(variable).holds(codes) | or_outside & whole).all()
+            ):
                 row = int(np.argmin(held))
                 raise GaleError(
                     f"Input {name!r} is {codes[row]:.12g} in row {row + 1}, which {variable} does "
-                    "not allow. Correct the value, or widen the bounds."
+                    "not allow. Correct the value, widen the bounds, or set keep_outside to use "
+                    "runs outside them for the fit."
                 )
             found.append(codes)
         return np.column_stack(found)

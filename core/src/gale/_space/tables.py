@@ -17,7 +17,9 @@ def columns(table: Any, names: Sequence[str], role: str) -> list[NDArray[Any]]:
     if isinstance(table, list | tuple) and table and all(isinstance(r, Mapping) for r in table):
         table = {key: [row.get(key) for row in table] for key in table[0]}
     keys = list(table.keys()) if hasattr(table, "keys") else getattr(table, "columns", [])
-    if any(isinstance(key, str) for key in keys):
+    # In a Series of one quantity, text labels name the rows.
+    labels_rows = getattr(table, "ndim", 2) == 1 and len(names) == 1 and names[0] not in keys
+    if any(isinstance(key, str) for key in keys) and not labels_rows:
         if missing := [name for name in names if name not in keys]:
             raise GaleError(
                 f"There is no column for the {role} {missing[0]!r}. The columns are "
@@ -39,6 +41,15 @@ def columns(table: Any, names: Sequence[str], role: str) -> list[NDArray[Any]]:
             f"shape of (k, {len(names)}), but got {shape}."
         )
     return list(array.T)
+
+
+def in_order_of(X: Any, y: Any) -> Any:
+    """`y` with its rows in the order of `X`, where pandas gives both the same text labels."""
+    if not (hasattr(X, "loc") and hasattr(y, "loc")) or X.index.equals(y.index):
+        return y
+    labels = list(X.index)
+    same = len(set(labels)) == len(labels) == len(y) and set(labels) == set(y.index)
+    return y.loc[labels] if same and all(isinstance(label, str) for label in labels) else y
 
 
 def _array(values: Any) -> NDArray[Any]:

@@ -8,6 +8,7 @@ import attrs
 
 from gale._record.snapshot import Snapshot
 from gale._record.trial import Trial
+from gale._space.rounding import Rounding, settle
 from gale._study.engine import Engine
 
 
@@ -25,9 +26,21 @@ class Claim:
     def trial(self, trial: Trial | int) -> Trial:
         return self._engine.trial(trial)
 
-    def ask(self) -> Trial | None:
+    def ask(self, rounding: Rounding | None) -> Trial | None:
         """The next run, marked as the runner's own."""
-        return next(iter(self._engine.ask(1, by_runner=True)), None)
+        return next(iter(self._engine.ask(1, by_runner=True, rounding=rounding)), None)
+
+    def rounded(self, trial: Trial, rounding: Rounding | None) -> Trial:
+        """A pending run, stored anew if the simulator would not take its inputs as they are."""
+        if rounding is None or rounding(trial.params) == trial.params:
+            return trial
+        data = self.data
+        others = data.taken[[t.id != trial.id for t in data.counted]]
+        params = settle(self._engine.space, trial.params, rounding, others)
+        trial = attrs.evolve(trial, params=params or rounding(trial.params), forecast={})
+        with self._engine.transaction():
+            self._engine.store.put_trial(trial)
+        return trial
 
     def set_budget(self, budget: int) -> None:
         self._engine.set_budget(budget)

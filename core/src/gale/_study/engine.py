@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -14,12 +14,14 @@ from gale._errors import GaleError
 from gale._modelling.models import Models
 from gale._modelling.threads import one_thread
 from gale._plugins.methods import Methods, record
-from gale._record.settings import defaults, stored_inputs, update, whole
+from gale._record.revisions import revise
+from gale._record.settings import defaults, forget_models, stored_inputs, update, whole
 from gale._record.snapshot import Snapshot
 from gale._record.store import Store
 from gale._record.trial import Trial
 from gale._sampling.proposer import Proposer
 from gale._space.draws import reference_points
+from gale._space.rounding import Rounding
 from gale._space.space import Space
 
 _LOG_ACCURACY_AT_GROWTH = 1.1
@@ -50,6 +52,8 @@ class Engine:
         else:
             old = store.get("settings")
         settings: dict[str, Any] = old | wanted
+        if not settings.get("keep_outside"):
+            settings.pop("keep_outside", None)
         methods = Methods(settings, given, settings["seed"])
         methods.check(space.dimension, settings["initial"], settings["budget"])
         reference = reference_points(space).tolist() if space.constraints else None
@@ -98,7 +102,7 @@ class Engine:
         sizes = (self.settings[key] for key in ("seed", "initial", "budget"))
         return Proposer(self.space, self.methods, self.models, self.outputs, *sizes)
 
-    def ask(self, n: int, *, by_runner: bool) -> list[Trial]:
+    def ask(self, n: int, *, by_runner: bool, rounding: Rounding | None = None) -> list[Trial]:
         if self.settings["constraints"] and not self.space.constraints:
             raise GaleError(
                 "This study has constraints, and a study file holds no code. Pass them again as "
@@ -111,7 +115,7 @@ class Engine:
                 if budget is not None and len(data.counted) >= budget:
                     break
                 # Think outside the transaction, so that other processes can tell meanwhile.
-                proposal = self.proposer.propose(data, self.store.get("step") or {})
+                proposal = self.proposer.propose(data, self.store.get("step") or {}, rounding)
                 if proposal is None:
                     break
                 trial = attrs.evolve(proposal[0], by_runner=by_runner)
@@ -133,6 +137,19 @@ class Engine:
             self.settings["budget"] = budget
             self.store.put("settings", self.settings)
 
+    def revised(self, results: Mapping[int, Any], outputs: list[str]) -> Engine:
+        """Replace results and outputs, and return the engine that goes with them."""
+        with self.transaction():
+            numbered = {self.trial(trial).id: result for trial, result in results.items()}
+            if revise(self.store, numbered, outputs):
+                forget_models(self.store)
+            self.methods.check_size(
+                sum(t.status == "done" for t in self.store.trials()[1].values())
+            )
+            update(self.store, self.store.get("settings") | {"outputs": outputs}, self.space, None)
+        settings = self.settings | {"outputs": outputs}
+        return Engine(self.store, self.space, settings, self.methods.forked())
+
     def trial(self, trial: Trial | int) -> Trial:
         """The trial as it is stored now."""
         number = trial.id if isinstance(trial, Trial) else trial
@@ -145,7 +162,10 @@ class Engine:
         return found
 
     def _in_order(self, trial: Trial) -> Trial:
-        """The trial with its inputs in today's order, which may differ from the stored one."""
+        """The trial with its inputs in today's order, and without outputs that were dropped."""
+        if trial.status == "done" and len(trial.y or ()) > len(self.outputs):
+            y = {name: value for name, value in (trial.y or {}).items() if name in self.outputs}
+            trial = attrs.evolve(trial, y=y)
         names = self.space.inputs
         if list(trial.params) == list(names) or trial.params.keys() != names.keys():
             return trial

@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import os
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, MutableMapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -17,14 +17,17 @@ from gale._arrays import Array
 from gale._errors import GaleError, GaleWarning
 from gale._modelling.accuracy import Accuracy, from_json
 from gale._plugins.methods import DEFAULTS, title
-from gale._record.settings import describe, stored_inputs, whole
+from gale._record import revisions
+from gale._record.lock import sole_runner
+from gale._record.notes import Notes
+from gale._record.settings import describe, output_names, stored_inputs, whole
 from gale._record.snapshot import Snapshot
 from gale._record.store import Store
-from gale._record.trial import Trial, outcome
+from gale._record.trial import Trial, failure, outcome
 from gale._space.geometry import SAME_POINT, Neighbours
 from gale._space.inputs import Input
 from gale._space.space import Space
-from gale._space.tables import columns, numbers
+from gale._space.tables import columns, in_order_of, numbers
 from gale._study.claim import Claim
 from gale._study.engine import Engine
 
@@ -48,6 +51,9 @@ class Study:
         Functions, called like the simulator, that are true where a point is feasible.
     seed
         Fixes every random choice; 0 by default.
+    keep_outside
+        Accept added and stored runs that lie outside the bounds, and fit to them too. New runs
+        stay inside.
     path
         The study file. If it exists the study carries on, and options left out keep their stored
         values. Without a path the study lives in memory only.
@@ -65,6 +71,7 @@ class Study:
         budget: int | None = None,
         constraints: Iterable[Callable[..., Any]] | None = None,
         seed: int | None = None,
+        keep_outside: bool | None = None,
         path: str | os.PathLike[str] | None = None,
     ) -> None:
         if isinstance(inputs, Engine):
@@ -75,6 +82,8 @@ class Study:
         wanted = describe(space, outputs, seed, budget, initial)
         if constraints is None:
             del wanted["constraints"]
+        if keep_outside is not None:
+            wanted["keep_outside"] = bool(keep_outside)
         self._engine = Engine.establish(_file(path), space, wanted, given)
 
     @property
@@ -93,6 +102,16 @@ class Study:
     @property
     def initial(self) -> int:
         return self._engine.settings["initial"]
+
+    @property
+    def capacity(self) -> int | None:
+        """The most results that the surrogate takes; None if it has no limit."""
+        return self._engine.methods.surrogate(0).max_points
+
+    @property
+    def notes(self) -> MutableMapping[str, Any]:
+        """JSON data that a plugin stores with the study, under a name of its own."""
+        return Notes(self._engine.store)
 
     @property
     def path(self) -> Path | None:
@@ -147,25 +166,26 @@ class Study:
         """
         if (y is None) == (failed is None):
             raise GaleError("Give either a result or failed='the reason', and not both.")
-        failure: dict[str, Any] = {"status": "failed", "y": None, "reason": _storable(str(failed))}
-        fields = failure if y is None else outcome(y, self.outputs)
+        fields = failure(str(failed)) if y is None else outcome(y, self.outputs)
         with self.transaction():
             old = self._engine.trial(trial)
-            if old.status == "done" and old.y != fields["y"]:
+            stored = {name: (old.y or {}).get(name) for name in self.outputs}
+            if old.status == "done" and stored != fields["y"]:
                 raise GaleError(
-                    f"Run {old.id} has the result {old.y}. To replace it, withdraw it first."
+                    f"Run {old.id} has the result {stored}. To replace it, withdraw it first."
                 )
             if old.status != "done":
                 self._engine.store.put_trial(attrs.evolve(old, counted=True, **fields))
 
     def add(self, X: Any, y: Any) -> list[Trial]:
         """Record runs made elsewhere, all or none. Frames and dicts are matched by column name."""
-        codes = self._engine.space.codes(X, within_bounds=True)
-        named = zip(self.outputs, columns(y, self.outputs, "output"), strict=True)
+        lenient = bool(self._engine.settings.get("keep_outside"))
+        codes = self._engine.space.codes(X, within_bounds=True, or_outside=lenient)
+        named = zip(self.outputs, columns(in_order_of(X, y), self.outputs, "output"), strict=True)
         Y = np.column_stack([numbers(name, column, "output") for name, column in named])
         if len(Y) != len(codes):
             raise GaleError(f"X has {len(codes)} rows and y has {len(Y)}. Give one result a point.")
-        self._engine.methods.check_size(len(self._engine.data.done) + len(Y))
+        self._engine.methods.check_size(len(self._engine.data.done) + np.isfinite(Y).all(1).sum())
         with self.transaction():
             first = len(self._engine.data.trials) + 1
             added = [
@@ -184,6 +204,18 @@ class Study:
             old = self._engine.trial(trial)
             self._engine.store.put_trial(attrs.evolve(old, status="withdrawn", counted=False))
 
+    def revise(self, results: Mapping[int, Any], outputs: Sequence[str] | None = None) -> None:
+        """Replace results by id, all or none; text in place of one is a reason of failure.
+
+        With `outputs`, those become the study's, and every successful run needs a value for each.
+        """
+        names = self.outputs if outputs is None else output_names(outputs, self._engine.space)
+        self._engine = self._engine.revised(results, names)
+
+    def superseded(self) -> list[Trial]:
+        """The trials that `revise` has replaced, as they were, the oldest first."""
+        return revisions.superseded(self._engine.store)
+
     def transaction(self) -> contextlib.AbstractContextManager[None]:
         """A ``with`` block whose changes are stored together, or not at all if it raises."""
         return self._engine.transaction()
@@ -198,7 +230,7 @@ class Study:
 
         What it yields is the runner's, and not part of the public API.
         """
-        with self._engine.store.sole_runner():
+        with sole_runner(self.path):
             yield Claim(self._engine)
 
     def predict(self, X: Any, return_std: bool = False) -> Any:
@@ -290,10 +322,6 @@ def _file(path: str | os.PathLike[str] | None) -> Path | None:
 
 def _copied(trial: Trial) -> Trial:
     return attrs.evolve(trial, params=dict(trial.params), y=trial.y and dict(trial.y))
-
-
-def _storable(text: str) -> str:
-    return text.encode(errors="replace").decode()
 
 
 def _note_repeats(data: Snapshot, first_new: int) -> None:

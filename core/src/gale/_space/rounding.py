@@ -1,0 +1,43 @@
+"""Moves a point to one that the simulator takes exactly as it is stored."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from gale._arrays import Array
+from gale._errors import GaleError
+from gale._space.geometry import SAME_POINT, clearance
+from gale._space.space import Space
+
+Rounding = Callable[[dict[str, Any]], dict[str, Any]]
+
+_RADII = np.geomspace(1e-9, 1, 19)
+_DRAWS = 50
+
+
+def settle(
+    space: Space, params: dict[str, Any], rounding: Rounding, taken: Array
+) -> dict[str, Any] | None:
+    """The rounded point, or one near it if that is out of bounds, infeasible or already taken."""
+    if (rounded := rounding(params)) == params or _usable(space, rounded, taken):
+        return rounded
+    centre, rng = space.encode(space.codes([params])), np.random.default_rng(len(taken))
+    for radius in [*_RADII, *[1.0] * 10]:
+        steps = rng.uniform(-radius, radius, (_DRAWS, space.dimension))
+        steps = steps[np.argsort(np.linalg.norm(steps, axis=1))]
+        nearby = [rounding(space.params(codes)) for codes in space.decode(centre + steps)]
+        for point in {tuple(point.values()): point for point in nearby}.values():
+            if _usable(space, point, taken):
+                return point
+    return None
+
+
+def _usable(space: Space, params: dict[str, Any], taken: Array) -> bool:
+    try:
+        unit = space.encode(space.codes([params], within_bounds=True))
+    except GaleError:
+        return False
+    return bool(clearance(unit, taken)[0] > SAME_POINT and space.feasible(unit)[0])
