@@ -3,6 +3,7 @@
 import json
 import os
 import signal
+import subprocess
 import sys
 import time
 from pathlib import Path
@@ -13,7 +14,7 @@ import pytest
 pytestmark = pytest.mark.needs("distributed")
 FAST = {"surrogate": "gp", "acquisition": "guess"}
 STUDY = f"""
-    budget = 14
+    budget = 9
     surrogate = "gp"
     outputs = ["y"]
     [inputs]
@@ -25,21 +26,42 @@ STUDY = f"""
 """
 
 
+DASK = (sys.executable, "-m", "dask")
+LOCAL = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+
+
+class Cluster:
+    def __init__(self, cli):
+        self._cli, self._file = cli, Path("scheduler.json").absolute()
+        Path("node").mkdir()
+        options = ("--port", 0, "--scheduler-file", self._file, *LOCAL)
+        self.scheduler = cli.start("scheduler", *options, program=DASK)
+        cli.wait_until(lambda: self._file.exists() and self._file.read_text().endswith("}"))
+        self.address = json.loads(self._file.read_text())["address"]
+
+    def join(self, nanny="--no-nanny", **options):
+        joining = ("worker", "--scheduler-file", self._file, nanny, "--nthreads", 1, *LOCAL)
+        return self._cli.start(*joining, program=DASK, cwd="node", **options)
+
+
 @pytest.fixture
-def cluster(cli):
-    dask = (sys.executable, "-m", "dask")
-    local = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
-    Path("node").mkdir()
-    file = Path("scheduler.json").absolute()
-    cli.start("scheduler", "--port", 0, "--scheduler-file", file, *local, program=dask)
-    joining = ("worker", "--scheduler-file", file, "--no-nanny", "--nthreads", 1, *local)
-    workers = [cli.start(*joining, program=dask, cwd="node") for _ in range(2)]
-    cli.wait_until(lambda: file.exists() and file.read_text().endswith("}"))
+def empty(cli):
+    return Cluster(cli)
+
+
+@pytest.fixture
+def cluster(empty):
     from distributed import Client
 
-    with Client(json.loads(file.read_text())["address"], set_as_default=False) as client:
+    workers = [empty.join() for _ in range(2)]
+    with Client(empty.address, set_as_default=False) as client:
         client.wait_for_workers(2, timeout=90)
         yield client, workers
+
+
+def counts(cli):
+    status = json.loads(cli.ok("status", "--json").out)
+    return status["done"], status["failed"], status["pending"]
 
 
 def test_a_command_study_outlives_a_killed_worker(cli, cluster):
@@ -52,7 +74,7 @@ def test_a_command_study_outlives_a_killed_worker(cli, cluster):
     workers[0].kill()
     assert run.wait(120) == 0
     study = gale.load("study.gale")
-    assert len(study.y) == 14 and study.y.tolist() == (study.X[:, 0] ** 2).tolist()
+    assert len(study.y) == 9 and study.y.tolist() == (study.X[:, 0] ** 2).tolist()
 
 
 def test_functions_timeouts_and_interruption(cli, cluster):
@@ -61,7 +83,7 @@ def test_functions_timeouts_and_interruption(cli, cluster):
     def f(x):
         while x[0] > 7 / 8:
             time.sleep(0.05)
-        return os.getpid()
+        return os.getppid()
 
     study = gale.run(f, [(0, 1)], budget=8, executor=client, timeout=2, **FAST)
     assert len(study.y) == 7 and set(study.y) <= {worker.pid for worker in workers}
@@ -75,6 +97,76 @@ def test_functions_timeouts_and_interruption(cli, cluster):
     run.send_signal(signal.SIGTERM)
     assert run.wait(60) == 130
     cli.wait_until(lambda: not any(cli.alive(log.read_text()) for log in logs), 10)
+
+
+def test_when_the_scheduler_dies_its_runs_stay_pending(cli, empty):
+    empty.join()
+    cli.write("study.toml", STUDY)
+    cli.write("job.py", "import time; time.sleep(300 * ({{run_id}} > 1)); print({{a}})")
+    impatient = os.environ | {"DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT": "2s"}
+    arguments = ("run", "--scheduler", empty.address, "--workers", 2)
+    run = cli.start(*arguments, stderr=subprocess.PIPE, text=True, env=impatient)
+    cli.wait_until(lambda: Path("study.runs/0002").exists() and counts(cli)[::2] == (1, 2))
+    empty.scheduler.kill()
+    assert "scheduler has gone" in run.communicate(timeout=120)[1] and run.returncode == 1
+    assert counts(cli) == (1, 0, 2)
+
+
+def test_with_no_worker_it_says_that_it_waits_and_stops_in_time(cli, empty):
+    cli.write("study.toml", STUDY)
+    cli.write("job.py", "print({{a}})")
+    said = cli.ok("run", "--scheduler", empty.address, "--max-time", 1).err
+    assert "Waiting for one" in said and "time limit" in said and counts(cli) == (0, 0, 1)
+
+
+@pytest.mark.parametrize("ending", ["killed", "ended with its children"])
+def test_the_wait_for_a_new_worker_is_neither_a_timeout_nor_a_failure(cli, empty, ending):
+    model = """
+        import os, pathlib, time
+        def f(a):
+            first = pathlib.Path(__file__).with_name("first")
+            if not first.exists():
+                first.write_text(str(os.getpid()))
+                time.sleep(300)
+            return a
+    """
+    cli.write("model.py", model)
+    cli.write(
+        "study.toml", STUDY.partition("command")[0] + 'python = "model.py:f"\n    timeout = 3'
+    )
+    worker = empty.join()
+    run = cli.start("run", "--scheduler", empty.address, "--budget", 1)
+    cli.wait_until(lambda: Path("first").exists() and Path("first").read_text())
+    if ending != "killed":  # as a batch system does at the end of the job's time
+        os.kill(int(Path("first").read_text()), signal.SIGTERM)
+    worker.kill() if ending == "killed" else worker.terminate()
+    cli.wait_until(lambda: not cli.alive(Path("first").read_text()))
+    time.sleep(3.5)
+    empty.join()
+    assert run.wait(120) == 0 and counts(cli) == (1, 0, 0)
+
+
+def test_a_run_has_its_own_modules_its_cores_and_may_start_processes(cli, empty):
+    model = """
+        import multiprocessing, os
+        import helper
+        def f(a):
+            with multiprocessing.Pool(1) as pool:
+                (value,) = pool.map(helper.value, [a])
+            return value, int(os.environ["OMP_NUM_THREADS"]), int(os.environ["MKL_NUM_THREADS"])
+    """
+    job = {k: v for k, v in os.environ.items() if not k.endswith("_NUM_THREADS")}
+    nanny = empty.join("--nanny", env=job | {"SLURM_CPUS_PER_TASK": "8", "MKL_NUM_THREADS": "1"})
+    head = STUDY.partition("command")[0].replace('["y"]', '["y", "threads", "as_set"]')
+    for value, name in enumerate(["one/study", "one/edited", "two/study"]):
+        toml = Path(f"{name}.toml")
+        cli.write(toml, head + 'python = "model.py:f"')
+        cli.write(toml.with_name("model.py"), model)
+        cli.write(toml.with_name("helper.py"), f"def value(a): return {value}")
+        cli.ok("run", toml, "--scheduler", empty.address, "--budget", 1)
+        assert gale.load(f"{name}.gale").y.tolist() == [[value, 8, 1]]
+    nanny.terminate()
+    nanny.wait(60)
 
 
 def test_a_bad_address_is_named():

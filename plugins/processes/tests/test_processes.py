@@ -66,3 +66,38 @@ def test_workers_share_the_cores(monkeypatch):
     monkeypatch.delenv("OMP_NUM_THREADS")
     with gale.create("executor", "processes", workers=os.cpu_count()) as pool:
         assert pool.submit(os.getenv, "OMP_NUM_THREADS").result() == "1"
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX limits")
+@pytest.mark.parametrize("hard", [64, 1024])
+def test_a_low_limit_on_open_files_is_raised_or_refused_before_any_run(cli, hard):
+    import resource
+
+    cli.write("model.py", "import time\ndef f(a):\n    time.sleep(1)\n    return a")
+    inputs = "[inputs]\na = { low = 0, high = 1 }\n"
+    cli.write("study.toml", f'surrogate = "gp"\n{inputs}[simulator]\npython = "model.py:f"')
+    run = cli.start(
+        *("run", "--workers", 8, "--budget", 8),
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_NOFILE, (64, hard)),
+        stderr=subprocess.PIPE,
+        text=True,
+    )
+    said = run.communicate(timeout=200)[1]
+    statuses = [trial.status for trial in gale.load("study.gale").trials]
+    if hard == 64:
+        assert run.returncode == 2 and "ulimit -n" in said and not statuses
+    else:
+        assert run.returncode == 0 and statuses == ["done"] * 8
+
+
+def test_a_simulator_that_a_worker_cannot_load_is_not_charged():
+    class Unloadable:
+        def __reduce__(self):
+            return __import__, ("a_module_that_workers_lack",)
+
+        def __call__(self, x):
+            return 1.0
+
+    with pytest.raises(gale.LostRunError, match="a_module_that_workers_lack") as caught:
+        gale.run(Unloadable(), [(0, 1)], budget=3, timeout=60, **FAST)
+    assert [trial.status for trial in caught.value.study.trials] == ["pending"]

@@ -22,6 +22,13 @@ def load(task: Any) -> int:
     return os.getpid()
 
 
+def is_alive(pid: int) -> bool:
+    try:
+        return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
 def end_tree(pid: int) -> None:
     """Kill a process and all that it started."""
     with contextlib.suppress(psutil.Error):
