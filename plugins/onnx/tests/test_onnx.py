@@ -21,10 +21,13 @@ def f(load, gap, ribs, alloy, coated):
 
 
 def exported(study, folder):
+    import onnx
     import onnxruntime
     from gale_plugin_onnx import export
 
     export(study, folder / "model.onnx")
+    names = [node.name for node in onnx.load(folder / "model.onnx").graph.node]
+    assert all(names) and len(set(names)) == len(names), "onnxruntime 1.18 to 1.21 needs them"
     return onnxruntime.InferenceSession(folder / "model.onnx")
 
 

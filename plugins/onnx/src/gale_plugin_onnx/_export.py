@@ -37,7 +37,7 @@ def export(study: gale.Study, path: str | os.PathLike[str]) -> None:
     columns = [op("Gather", "X", np.array([j]), axis=1) for j in range(len(study.inputs))]
     unit = op("Concat", *map(_encoded, [op] * len(columns), columns, study.inputs.values()), axis=1)
     means = [surrogate.export_mean(op, unit) for surrogate in surrogates]
-    op.nodes.append(helper.make_node("Concat", means, ["Y"], axis=1))
+    op.nodes.append(helper.make_node("Concat", means, ["Y"], name="outputs", axis=1))
     ends = [
         [helper.make_tensor_value_info(name, onnx.TensorProto.DOUBLE, ["points", len(names)])]
         for name, names in (("X", columns), ("Y", means))
@@ -71,9 +71,9 @@ class _Graph:
         from onnx import helper
 
         name = f"n{len(self.nodes)}"
-        self.nodes.append(
-            helper.make_node(kind, list(map(self._tensor, inputs)), [name], **attributes)
-        )
+        # onnxruntime 1.18 to 1.21 derives the names of fused nodes from these, and wants no twins.
+        tensors = list(map(self._tensor, inputs))
+        self.nodes.append(helper.make_node(kind, tensors, [name], f"{kind}_{name}", **attributes))
         return name
 
     def _tensor(self, value: Any) -> str:
