@@ -66,8 +66,9 @@ def test_the_killed_run_is_made_again_once_and_a_second_runner_is_refused(cli):
     function_study(cli, "300 if len(Path('began').read_text().split()) == 4 else 0")
     run = cli.start("run")
     cli.wait_until(lambda: len(lines("began")) == 4)
-    second = cli("run")
+    second = cli("run", "--budget", 5)
     assert second.code == 2 and "already being run" in second.err
+    assert gale.load("study.gale").budget == 2000
     run.kill()
     run.wait()
     cli.ok("run", "--budget", 6)

@@ -1,5 +1,6 @@
 """The example studies, run for real."""
 
+import json
 import runpy
 import shutil
 import subprocess
@@ -48,3 +49,40 @@ def test_the_amplifier_runs_through_ngspice(cli):
     # By hand: (2200 ∥ 22k) / (150 + about 22) ohm, less 5% lost in the source, is 20.9 dB.
     assert len(study.y) == 45 and simulated == pytest.approx(20.9, abs=0.5)
     assert study.predict(point)[0] == pytest.approx(simulated, abs=1)
+
+
+@pytest.mark.needs("ccx", "python3")
+def test_the_bracket_runs_through_calculix(cli):
+    copy("bracket")
+    centre = json.loads(cli.ok("check", "--json").out)["outputs"]
+    assert not Path("study.gale").exists()
+    toml = Path("study.toml").read_text()
+    cli.write("study.toml", 'surrogate = "gp"\n' + toml.replace("read.frequency", "# "))
+    cli.ok("run", "--budget", 24)
+    cli.write("study.toml", 'surrogate = "gp"\n' + toml)
+    cli.ok("reread")
+    study = gale.load("study.gale")
+    assert len(study.y) == 24 and study.outputs == ["stress", "deflection", "frequency"]
+
+    # Beam theory for each tapered cantilever, with shear; Rayleigh's quotient for the frequency.
+    length, depth, taper, thickness = study.X.T[:, :, None]
+    s = (np.arange(1000) + 0.5) / 1000
+    h, arm, load, young = depth * (1 - (1 - taper) * s), length * (1 - s), 1500, 210e3
+    stress = (6 * load * arm / (thickness * h**2)).max(axis=1)
+    flexibility = 12 * arm**2 / (young * thickness * h**3) + 1.2 * 2.6 / (young * thickness * h)
+    stiffness = (young * h * thickness**3 / 12 * (6 * (1 - s) / length**2) ** 2).mean(axis=1)
+    mass = (7.85e-9 * h * thickness * (3 * s**2 - s**3) ** 2).mean(axis=1)
+    np.testing.assert_allclose(study.y[:, 0], stress, rtol=0.15)
+    np.testing.assert_allclose(study.y[:, 1], (load * length * flexibility).mean(axis=1), rtol=0.05)
+    np.testing.assert_allclose(study.y[:, 2], np.sqrt(stiffness / mass) / (2 * np.pi), rtol=0.05)
+    predicted = study.predict([[185, 50, 0.7, 8]])[0]
+    assert predicted[2] == pytest.approx(centre["frequency"]["value"], rel=0.1)
+
+
+@pytest.mark.needs("ngspice")
+def test_the_manuals_program_runs_from_python(cli):
+    shutil.copytree(EXAMPLES / "amplifier", "docs/examples/amplifier")
+    page = (EXAMPLES.parent / "simulator.md").read_text(encoding="utf-8")
+    namespace = {}
+    exec(page.partition("```python")[2].partition("```")[0], namespace)
+    assert len(namespace["study"].y) == 10 and Path("amplifier.runs/0010").is_dir()

@@ -57,18 +57,23 @@ def test_a_package_declares_what_it_imports(folder, providers=packages_distribut
             elif isinstance(node, ast.ImportFrom):
                 imported.add(node.module.partition(".")[0])
     for module in imported - sys.stdlib_module_names - {package.name}:
-        names = ["gale-core"] if module == "gale" else providers.get(module, [module])
+        ours = {"gale": ["gale-core"], "gale_plugin_driver": ["gale-plugin-driver"]}
+        names = ours.get(module) or providers.get(module, [module])
         assert declared & {name.lower() for name in names}, module
 
 
 def test_the_core_imports_no_plugin_and_plugins_only_its_public_names(tmp_path):
     plugins = " ".join(f"\n    gale_plugin_{name.replace('-', '_')}" for name in PLUGINS)
     private = " ".join(f"\n    gale.{p.stem}" for p in ROOT.glob("core/src/gale/_[a-z]*"))
+    shared = "".join(
+        f"    gale_plugin_cli.** -> gale_plugin_driver{name}\n" for name in ("", ".text", ".fields")
+    )
     (tmp_path / ".importlinter").write_text(
         f"[importlinter]\nroot_packages =\n    gale{plugins}\n"
         f"[importlinter:contract:1]\nname = core\ntype = forbidden\nsource_modules = gale\n"
         f"forbidden_modules = {plugins}\n"
         f"[importlinter:contract:2]\nname = apart\ntype = independence\nmodules = {plugins}\n"
+        f"ignore_imports =\n{shared}"
         f"[importlinter:contract:3]\nname = public\ntype = forbidden\nsource_modules = {plugins}\n"
         f"allow_indirect_imports = true\nforbidden_modules = {private}\n"
     )

@@ -27,11 +27,11 @@ def test_every_key_of_study_toml_is_accepted(cli):
             return a < 9
 
         if __name__ == "__main__":
-            print('u = 1\\n{"v": 2, "w": 3}')
+            print('u = 1\\n4\\n{"v": 2, "w": 3}')
         """,
     )
     cli.ok("run", "study.toml")
-    assert gale.load("study.gale").y.tolist() == [[1, 2, 3]] * 2
+    assert gale.load("study.gale").y.tolist() == [[1, 2, 3, 4]] * 2
 
 
 @pytest.mark.parametrize(

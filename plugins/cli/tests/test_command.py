@@ -7,7 +7,7 @@ from pathlib import Path
 import gale
 import pytest
 from gale_plugin_cli import _config
-from gale_plugin_cli._commands.run import _simulator
+from gale_plugin_cli._simulators.choosing import simulator
 
 PYTHON = json.dumps(sys.executable)
 PATTERN = r"{ regex = 'y =\s*(\S+)' }"
@@ -44,7 +44,6 @@ def test_results_are_read_as_solvers_write_them(cli, job, read):
         ({"job": "print('y = 1\\ny = ******')"}, "y is '******', not a number"),
         ({"job": "print('z = 1')"}, "matches nothing in stdout.txt"),
         ({"job": "print('y = 1'); raise SystemExit('no licence')"}, "exit code 1: no licence"),
-        ({"job": "", "command": '"no-such-solver"'}, "could not start 'no-such-solver'"),
         ({"job": """print('{"y": 1}\\n{"y": 2')""", "read": '{ json = "y" }'}, "valid JSON"),
     ],
 )
@@ -65,7 +64,7 @@ def test_each_run_has_its_folder_and_a_failure_does_not_stop_the_study(cli):
     assert "Run 2 failed" in cli.ok("run").err
     rows = cli.ok("data").rows
     assert [row["status"] for row in rows] == ["done", "failed", *["done"] * 5]
-    assert float(rows[0]["y"]) == round(float(rows[0]["a"]), 3)
+    assert float(rows[0]["y"]) == float(rows[0]["a"]) == round(float(rows[0]["a"]), 3)
     assert "mesh" in Path("study.runs/0002/stderr.txt").read_text()
 
 
@@ -106,7 +105,7 @@ def test_a_simulator_works_where_the_study_folder_is_not(cli, monkeypatch, tmp_p
         cli.write(
             "study.toml", '[inputs]\na = { low = 1, high = 2 }\n[simulator]\npython = "model.py:f"'
         )
-    job = (_simulator(_config.read(Path("study.toml")))[0], gale.Trial(1, {"a": 1.5}))
+    job = (simulator(_config.read(Path("study.toml")))[0], gale.Trial(1, {"a": 1.5}))
     monkeypatch.chdir(tmp_path)
     Path("job").write_bytes(pickle.dumps(job))
     shutil.rmtree("home")

@@ -1,7 +1,10 @@
+import json
+import sys
 from pathlib import Path
 
 import gale
 import pytest
+from gale_plugin_cli._shell import quoted
 
 GOOD = """\
 budget = 3
@@ -27,6 +30,10 @@ def model(cli):
         ("budget", "budgit", "no setting budgit. Did you mean 'budget'"),
         ("budget = 3", 'budget = "3"', "budget must be a whole number"),
         ("budget = 3", "budget = 3,5", "not valid TOML"),
+        pytest.param("= 3", "= " + "[" * 100_000, "nested too deeply", id="brackets"),
+        pytest.param("budget", "a." * 100_000 + "a", "nested too deeply", id="dots"),
+        pytest.param("= 3", "= " + "1" * 5000, "not valid TOML", id="digits"),
+        ("[simulator]", "[parameters]\nk = 1\n[simulator]", "[parameters] goes with command"),
         ("low = 1", "low = 3", "inputs.a: low (3) must be below high (2)"),
         ("low = 1", "low = 0, log = true", "inputs.a: A log range must be positive"),
         ("high", "hihg", "inputs.a.hihg. Did you mean 'high'"),
@@ -83,7 +90,9 @@ def test_edits_carry_on_or_are_refused_and_the_data_stay_readable(cli):
 
 
 def test_init_writes_a_study_that_runs_and_overwrites_nothing(cli):
-    cli.ok("init", "beam")
+    assert "gale check beam/study.toml" in cli.ok("init", "beam").err
+    checked = cli.ok("check", "beam/study.toml").out
+    assert "load = 1000.0" in checked and "deflection = 0.38752" in checked and "40 runs" in checked
     assert "No runs yet" in cli.ok("status", "beam/study.toml").out
     outcome = cli.ok("run", "beam/study.toml", "--budget", 12)
     assert "12/12 runs, estimated R²" in outcome.err and "predict beam/study.toml" in outcome.err
@@ -104,3 +113,19 @@ def test_plugins_are_listed_with_the_broken_ones(cli, plugin):
     assert "broken: rusty (rusty): it was written for plugin API 0" in listing
     assert "kernel = 'matern32'" in cli.ok("plugins", "GP").out
     assert "'bad' is broken" in cli("bad").err
+
+
+def test_advice_suits_the_shell(monkeypatch):
+    assert quoted("my beam/study.toml") == "'my beam/study.toml'"
+    monkeypatch.setattr(sys, "platform", "win32")
+    assert quoted("beam\\study.toml") == "beam\\study.toml"
+    assert quoted("R&D\\my beam.toml") == '"R&D\\my beam.toml"'
+
+
+def test_check_avoids_an_infeasible_centre_and_reports_a_failure(cli):
+    cli.write("study.toml", 'constraints = ["model.py:small"]\n' + GOOD)
+    report = json.loads(cli.ok("check", "--json").out)
+    assert report["outputs"]["y"]["value"] == report["inputs"]["a"] < 1.1
+    cli.write("study.toml", GOOD.replace('["y"]', '["y", "z"]'))
+    outcome = cli("check")
+    assert outcome.code == 1 and "has 1 values" in outcome.err and not Path("study.gale").exists()

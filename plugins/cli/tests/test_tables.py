@@ -1,9 +1,17 @@
 import json
+import os
+import re
+import zipfile
 from pathlib import Path
 
 import gale
 import openpyxl
 import pytest
+import xlsxwriter
+from gale_plugin_cli._tables import numerals
+from gale_plugin_driver.text import number
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 STUDY = """
     surrogate = "gp"
@@ -168,3 +176,83 @@ def test_a_single_column_keeps_its_decimal_commas(cli):
     tell(cli, "x,y\n1,1\n2,2\n")
     cli.write("p.csv", "x\n1,5\n")
     assert cli.ok("predict", "study.toml", "p.csv").rows[0]["x"] == "1.5"
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        CLEAN.replace("stress\n", "stress\nmm,,N/mm²\n"),
+        CLEAN.replace("stress\n", "stress\n[1/s],-,(MPa)\n"),
+        CLEAN.replace("stress\n", "stress\n[mm] [MPa]\n").replace(",", " "),
+        CLEAN.replace("0.5", "50.-2").replace("1500", ".15+4").replace("-0.25", "-2.5-1"),
+        CLEAN + "# remark\n#TODO\n####\n",
+    ],
+)
+def test_a_row_of_units_nastran_numerals_and_comments(cli, content):
+    assert tell(cli, content).code == 0 and stored() == EXPECTED
+
+
+@pytest.mark.parametrize(
+    ("content", "row"),
+    [
+        (CLEAN + "#REF!\n", 4),
+        (CLEAN + "#N/A,007\n", 4),
+        (CLEAN + "#BEZUG!,007\n", 4),
+        (CLEAN + "mm,,MPa\n", 4),
+        (CLEAN.replace("stress\n", "stress\n#DIV/0!,,#DIV/0!\n"), 2),
+        (CLEAN.replace("stress\n", "stress\n1 mm,,2 MPa\n"), 2),
+        (CLEAN.replace("stress\n", "stress\nmm,007,MPa\n"), 2),
+    ],
+)
+def test_a_broken_row_passes_neither_for_a_comment_nor_for_units(cli, content, row):
+    outcome = tell(cli, content)
+    assert outcome.code == 2 and f"row {row}" in outcome.err and stored() == ([], [])
+
+
+@pytest.mark.parametrize("mode", ["auto", "manual"])
+def test_formulas_that_were_never_calculated_are_not_zeros(cli, mode):
+    with xlsxwriter.Workbook("t.xlsx") as book:
+        book.set_calc_mode(mode)
+        sheet = book.add_worksheet()
+        sheet.write_row(0, 0, ["länge", "alloy", "stress"])
+        sheet.write_row(1, 0, [0, "007", "=A2*2"])
+    outcome = cli("tell", "study.toml", "t.xlsx")
+    assert outcome.code == 2 and "recalculate" in outcome.err and stored() == ([], [])
+
+    # As Excel saves it: a true zero, and no call to calculate.
+    with zipfile.ZipFile("t.xlsx") as old, zipfile.ZipFile("u.xlsx", "w") as new:
+        for name in old.namelist():
+            new.writestr(name, re.sub(rb"<calcPr[^>]*>", b'<calcPr calcId="1"/>', old.read(name)))
+    cli.ok("tell", "study.toml", "u.xlsx")
+    assert stored()[1] == [0]
+
+
+def test_far_too_many_rows_are_refused_before_the_end_is_read(cli):
+    outcome = tell(cli, CLEAN + "1,007,2\n" * 3_000_000 + "1,2,3,4,5\n")
+    assert outcome.code == 2 and "over 50,000 rows" in outcome.err
+
+
+@pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="needs a named pipe")
+def test_the_study_can_be_written_to_while_a_table_is_being_read(cli):
+    cli.ok("ask")
+    os.mkfifo("slow.csv")
+    telling = cli.start("tell", "study.toml", "slow.csv")
+    with open("slow.csv", "w", encoding="utf-8") as pipe:
+        gale.load("study.gale").tell(1, 7.0)
+        pipe.write(CLEAN)
+    assert telling.wait(120) == 0 and stored()[1] == [7, *EXPECTED[1]]
+
+
+def test_runs_outside_the_bounds_are_used_when_the_user_says_so(cli):
+    table = CLEAN + "9000,007,2\n"
+    assert "keep_outside = true" in tell(cli, table).err
+    cli.write("study.toml", "    keep_outside = true" + STUDY)
+    assert tell(cli, table).code == 0 and stored()[0][2] == [9000, "007"]
+    assert all(-1 <= float(row["länge"]) <= 2000 for row in cli.ok("ask", "-n", 8).rows)
+
+
+@settings(max_examples=400)
+@given(st.text("0123456789.,+-−eEdD '\u00a0", max_size=14) | st.text(max_size=8))
+def test_any_cell_is_a_number_or_none(cell):
+    for plain in numerals.readings(cell).values():
+        assert isinstance(number(plain), float) and numerals.precision(plain) >= 0

@@ -10,11 +10,13 @@ GALE_API = 1
 
 @gale.hookimpl
 def gale_commands() -> dict[str, Callable[..., Any]]:
-    from gale_plugin_cli._commands import by_hand, create, plugins, query, run
+    from gale_plugin_cli._commands import by_hand, check, create, plugins, query, reread, run
 
     return {
         "init": create.init,
+        "check": check.check,
         "run": run.run,
+        "reread": reread.reread,
         "ask": by_hand.ask,
         "tell": by_hand.tell,
         "status": query.status,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import re
 import tomllib
 from collections.abc import Iterator
 from pathlib import Path
@@ -11,9 +12,9 @@ from typing import Annotated, Any
 import attrs
 import gale
 import typer
+from gale_plugin_driver import text as _text
+from gale_plugin_driver.fields import Fields
 
-from gale_plugin_cli import _text
-from gale_plugin_cli._fields import Fields
 from gale_plugin_cli._simulators.function import Function
 
 StudyFile = Annotated[Path, typer.Argument(metavar="[STUDY]", help="The study's TOML file.")]
@@ -21,7 +22,8 @@ DEFAULT = Path("study.toml")
 RESERVED = ("id", "status", "reason")
 
 _COMPONENTS = ("surrogate", "acquisition", "optimizer")
-_STUDY = {"budget": int, "seed": int, "initial": int}
+_STUDY = {"budget": int, "seed": int, "initial": int, "keep_outside": bool}
+_DEEPEST_KEY = 100
 _RUN = {"workers": int, "retries": int, "target_r2": float, "max_time": float}
 
 
@@ -36,24 +38,27 @@ class Config:
     simulator: dict[str, Any] | None
     study_options: dict[str, Any]
     run_options: dict[str, Any]
+    parameters: dict[str, Any]
 
     @property
     def folder(self) -> Path:
         return self.path.absolute().parent
 
-    def open(self, budget: int | None) -> gale.Study:
+    def functions(self) -> list[Function]:
+        """The constraints, loaded."""
+        names = list(self.inputs)
+        return [Function.locate(t, self.folder, "constraints", names) for t in self.constraints]
+
+    def open(self, budget: int | None, *, in_memory: bool = False) -> gale.Study:
         """The study, made or brought up to date. Without a `budget`, the stored one stands."""
+        options: dict[str, Any] = self.study_options | {"budget": budget}
         with blamed_on(self.path):
-            constraints = [
-                Function.locate(text, self.folder, "constraints", list(self.inputs))
-                for text in self.constraints
-            ]
             return gale.Study(
                 self.inputs,
                 outputs=self.outputs,
-                constraints=constraints,
-                path=results_file(self.path),
-                **self.study_options | {"budget": budget},
+                constraints=self.functions(),
+                path=None if in_memory else results_file(self.path),
+                **options,
             )
 
 
@@ -77,8 +82,15 @@ def read(path: Path) -> Config:
     text = _text.decode(_text.read_bytes(path, megabytes=1))
     with blamed_on(path):
         try:
+            # The parser's time and memory grow with the square of a dotted key's length.
+            if any(part.count(".") > _DEEPEST_KEY for part in re.split(r"[,=\n\r]", _keys(text))):
+                raise RecursionError
             document = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
-        except tomllib.TOMLDecodeError as error:
+        except RecursionError:
+            raise gale.GaleError(
+                "Its brackets or dotted keys are nested too deeply to be read. Check them."
+            ) from None
+        except ValueError as error:
             raise gale.GaleError(
                 f"This is not valid TOML: {error}. Text needs straight quotes, a backslash needs "
                 "single ones, and numbers need a decimal point."
@@ -86,8 +98,14 @@ def read(path: Path) -> Config:
         return _parse(path, document)
 
 
+def _keys(text: str) -> str:
+    """The text without its comments and strings."""
+    return re.sub(r"""#.*|"(?:[^"\\\n]|\\.)*+"?|'[^'\n]*+'?""", "", text)
+
+
 def _parse(path: Path, document: dict[str, Any]) -> Config:
-    keys = ["inputs", "outputs", "constraints", "simulator", *_COMPONENTS, *_STUDY, *_RUN]
+    keys = ["inputs", "outputs", "constraints", "simulator", "parameters"]
+    keys += [*_COMPONENTS, *_STUDY, *_RUN]
     top = Fields(document, "", keys)
     inputs = {name: _input(name, table) for name, table in top.require("inputs", dict).items()}
     simulator = top.get("simulator", dict)
@@ -101,8 +119,12 @@ def _parse(path: Path, document: dict[str, Any]) -> Config:
     study = {key: top.get(key, kind) for key, kind in _STUDY.items()}
     # What the file leaves out goes back to the default, and not to what an earlier version said.
     study |= {key: top.get(key, str, dict) or "default" for key in _COMPONENTS}
+    study["keep_outside"] = bool(study["keep_outside"])
     run = {key: top.get(key, kind) for key, kind in _RUN.items() if key in top}
-    return Config(path, inputs, outputs, top.texts("constraints"), simulator, study, run)
+    parameters = top.get("parameters", dict) or {}
+    return Config(
+        path, inputs, outputs, top.texts("constraints"), simulator, study, run, parameters
+    )
 
 
 def _input(name: str, table: Any) -> Any:

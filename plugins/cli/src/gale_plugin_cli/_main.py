@@ -13,7 +13,20 @@ import typer
 
 from gale_plugin_cli._console import say
 
-_ORDER = ["init", "run", "ask", "tell", "status", "data", "predict", "report", "export", "bench"]
+_ORDER = [
+    "init",
+    "check",
+    "run",
+    "reread",
+    "ask",
+    "tell",
+    "status",
+    "data",
+    "predict",
+    "report",
+    "export",
+    "bench",
+]
 
 
 def main() -> None:

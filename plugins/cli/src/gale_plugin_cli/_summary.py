@@ -1,6 +1,5 @@
 """What is said when a run ends."""
 
-import shlex
 import sys
 from pathlib import Path
 
@@ -8,6 +7,7 @@ import gale
 
 from gale_plugin_cli import _config, _console
 from gale_plugin_cli._console import say
+from gale_plugin_cli._shell import quoted
 
 
 def summarise(study: gale.Study, path: Path, target: float | None) -> None:
@@ -18,7 +18,7 @@ def summarise(study: gale.Study, path: Path, target: float | None) -> None:
     if _console.counts(study)["pending"] and reason != "max_time":
         say("The pending runs were handed out by `gale ask`, and wait for `gale tell`.")
     say(f"Results are in {_config.results_file(path)}. Next:")
-    name = shlex.quote(str(path))
+    name = quoted(path)
     steps = {f"predict {name} points.csv": "query the surrogate", f"data {name}": "list the runs"}
     if "report" in gale.available("command"):
         steps[f"report {name}"] = "see what it has learnt"
@@ -34,6 +34,4 @@ def _program() -> str:
     """How the user called us, so that the advice works outside an activated environment too."""
     import shutil
 
-    return (
-        "gale" if shutil.which("gale") or sys.argv[0].endswith(".py") else shlex.quote(sys.argv[0])
-    )
+    return "gale" if shutil.which("gale") or sys.argv[0].endswith(".py") else quoted(sys.argv[0])

@@ -9,7 +9,7 @@ import typer
 from gale_plugin_cli import _config, _console
 from gale_plugin_cli._config import StudyFile
 from gale_plugin_cli._console import say
-from gale_plugin_cli._tables.results import store_results
+from gale_plugin_cli._tables.results import read_results, store_results
 from gale_plugin_cli._tables.table import Decimal
 
 
@@ -57,12 +57,13 @@ def tell(
     config = _config.read(path)
     is_new = not _config.results_file(path).exists()
     study = config.open(config.study_options["budget"] if is_new else None)
+    table = read_results(study, results, decimal) if results else None
     with study.transaction():
         for run in withdraw or []:
             study.withdraw(run)
         for run in failed or []:
             study.tell(run, failed=reason)
-        tally = store_results(study, results, decimal) if results else {}
+        tally = store_results(study, table, config.study_options["keep_outside"]) if table else {}
     if tally:
         say("Rows: " + ", ".join(f"{count} {what}" for what, count in tally.items()) + ".")
     say(f"The study has {_console.counts_text(study)}.")

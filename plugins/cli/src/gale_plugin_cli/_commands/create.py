@@ -1,7 +1,6 @@
 """``gale init`` and ``gale new-plugin``."""
 
 import re
-import shlex
 from importlib import resources
 from pathlib import Path
 from string import Template
@@ -11,6 +10,7 @@ import gale
 import typer
 
 from gale_plugin_cli._console import say
+from gale_plugin_cli._shell import quoted
 
 _BENCH_FLAGS = {
     "acquisition": "--acquisition $name,guess",
@@ -25,7 +25,7 @@ def init(folder: Annotated[Path, typer.Argument(help="Where to put it.")] = Path
     file = folder if folder.suffix == ".toml" else folder / "study.toml"
     _write({file: _template("study.toml"), file.with_name("model.py"): _template("model.py")})
     say(f"Wrote {file} and model.py. Try them, then put in your own inputs and simulator:")
-    say(f"  gale run {shlex.quote(str(file))}")
+    say(f"  gale check {quoted(file)}\n  gale run {quoted(file)}")
 
 
 def new_plugin(

@@ -6,8 +6,7 @@ from typing import Annotated
 
 import gale
 import typer
-
-from gale_plugin_cli._fields import suggestion
+from gale_plugin_driver.fields import suggestion
 
 _KINDS = ("surrogate", "acquisition", "optimizer", "benchmark", "executor", "command")
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import hashlib
 import importlib
-import importlib.util
 import inspect
 import sys
 import tempfile
@@ -15,8 +14,9 @@ from typing import Any
 
 import attrs
 import gale
+from gale_plugin_driver.fields import suggestion
 
-from gale_plugin_cli._fields import suggestion
+from gale_plugin_cli._simulators.sources import Sources
 
 _MOST_SOURCE_BYTES = 2_000_000
 _loading = threading.RLock()
@@ -31,7 +31,8 @@ class Function:
     name: str
     folder: str
     sources: dict[str, bytes] = attrs.field(repr=False)
-    digest: str
+    version: str
+    digest: str = ""
 
     @classmethod
     def locate(cls, text: str, folder: Path, key: str, inputs: Sequence[str]) -> Function:
@@ -45,8 +46,8 @@ class Function:
                 raise gale.GaleError(f"{key}: there is no file {file}. Check the path.")
             folder, module = file.parent, file.name
         sources = _sources(folder, module)
-        digest = hashlib.sha256(repr(sorted(sources.items())).encode()).hexdigest()
-        function = cls(module, name, str(folder), sources, digest)
+        digest = hashlib.sha256(repr((text, sorted(sources.items()), _stamps(folder))).encode())
+        function = cls(module, name, str(folder), sources, digest.hexdigest())
         try:
             inspect.signature(function._load()).bind(**dict.fromkeys(inputs))
         except gale.GaleError as error:
@@ -58,16 +59,24 @@ class Function:
             ) from None
         except ValueError:
             pass  # compiled functions may hide their signature
-        return function
+        # An installed module's source does not travel, but a change to it is a new simulator.
+        installed = getattr(sys.modules.get(module), "__file__", None)
+        if installed and Path(installed).is_file():
+            digest.update(Path(installed).read_bytes())
+        return attrs.evolve(function, digest=digest.hexdigest())
 
     def __call__(self, /, **params: Any) -> Any:
         return self._load()(**params)
 
     def run_trial(self, trial: gale.Trial) -> Any:
-        return self(**trial.params)
+        try:
+            function = self._load()
+        except gale.GaleError as error:  # it loaded at the start, so this worker lacks something
+            raise gale.LostRunError(str(error)) from None
+        return function(**trial.params)
 
     def _load(self) -> Callable[..., Any]:
-        key = (self.module, self.name, self.folder + self.digest)
+        key = (self.module, self.name, self.folder + self.version)
         with _loading:
             if key not in _loaded:
                 _loaded[key] = self._import()
@@ -81,8 +90,10 @@ class Function:
                 (folder / name).write_bytes(source)
         if str(folder) not in sys.path:
             sys.path.insert(0, str(folder))
+        sources = Sources(folder, self.sources)
+        sources.install()
         try:
-            module = _from_file(folder / self.module) if self.module.endswith(".py") else None
+            module = sources.run(self.module) if self.module.endswith(".py") else None
             module = module or importlib.import_module(self.module)
         except (Exception, SystemExit) as error:
             raise gale.GaleError(
@@ -104,11 +115,8 @@ def _sources(folder: Path, first: str) -> dict[str, bytes]:
     return sources
 
 
-def _from_file(path: Path) -> Any:
-    spec = importlib.util.spec_from_file_location(path.stem, path)
-    assert spec is not None
-    module = importlib.util.module_from_spec(spec)
-    sys.modules.setdefault(path.stem, module)
-    # From the source and never from cached bytecode, which can outlive a quick edit.
-    exec(compile(path.read_bytes(), path, "exec", dont_inherit=True), vars(module))
-    return module
+def _stamps(folder: Path) -> list[tuple[str, int]]:
+    """When the files of the packages in a folder were last changed."""
+    packages = [file.parent for file in sorted(folder.glob("*/__init__.py"))]
+    files = [file for package in packages for file in sorted(package.rglob("*.py"))]
+    return [(str(file), file.stat().st_mtime_ns) for file in files if file.is_file()]

@@ -3,20 +3,17 @@
 from __future__ import annotations
 
 import csv
-import io
 import itertools
 import re
-import warnings
-import zipfile
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 import attrs
 import gale
+from gale_plugin_driver import text as _text
 
-from gale_plugin_cli import _text
+from gale_plugin_cli._tables.workbook import MOST_MEGABYTES, sheets
 
-MOST_MEGABYTES = 200
 _HEADER_WITHIN = 200
 _Rows = Iterator[tuple[int, list[str]]]
 
@@ -46,7 +43,7 @@ def read(path: Path, required: Sequence[Sequence[str]], words: Sequence[str]) ->
     if raw.startswith(b"\xd0\xcf\x11\xe0"):
         raise gale.GaleError(f"{path} is an old or encrypted workbook. Save it as .xlsx or CSV.")
     is_workbook = raw.startswith(b"PK\x03\x04")
-    readings = _sheets(path, raw) if is_workbook else _splits(path, _text.decode(raw, words))
+    readings = sheets(path, raw) if is_workbook else _splits(path, _text.decode(raw, words))
     found: dict[str, Grid] = {}
     closest: tuple[int, list[str], list[str]] = (0, list(required[0]), [])
     for label, rows in readings:
@@ -90,54 +87,13 @@ def _lines(text: str) -> Iterator[str]:
 
 def _delimited(path: Path, text: str, delimiter: str) -> _Rows:
     reader = csv.reader(_lines(text), delimiter=delimiter, skipinitialspace=True)
+    unpaired = text.count('"') % 2
     try:
         line = 1
         for cells in reader:
-            if (
-                cells
-                and reader.line_num > line
-                and text.count('"') % 2
-                and cells[-1].endswith(text[-1])
-            ):
+            if cells and reader.line_num > line and cells[-1].endswith(text[-1]) and unpaired:
                 raise csv.Error("a quotation mark is never closed")
             yield line, cells
             line = reader.line_num + 1
     except csv.Error as error:
         raise gale.GaleError(f"{path}, row {line}: {error}. Correct the file.") from None
-
-
-def _sheets(path: Path, raw: bytes) -> Iterator[tuple[str, _Rows]]:
-    import openpyxl
-
-    try:
-        with zipfile.ZipFile(io.BytesIO(raw)) as archive, warnings.catch_warnings():
-            if sum(entry.file_size for entry in archive.infolist()) > MOST_MEGABYTES * 10**6:
-                raise ValueError(f"unpacked, it is over the limit of {MOST_MEGABYTES} MB")
-            warnings.simplefilter("ignore")  # about styles, which do not matter here
-            values, formulas = (
-                openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=data_only)
-                for data_only in (True, False)
-            )
-            sheets = []
-            for sheet, source in zip(values.worksheets, formulas.worksheets, strict=True):
-                sheet.reset_dimensions()
-                source.reset_dimensions()
-                rows = [
-                    list(map(_cell, *pair)) for pair in zip(sheet.rows, source.values, strict=True)
-                ]
-                sheets.append((sheet.title, iter(enumerate(rows, 1))))
-    except Exception as error:
-        raise gale.GaleError(f"{path} cannot be read as .xlsx: {error}. Save it as CSV.") from None
-    return iter(sheets)
-
-
-class Exact(str):
-    """A workbook's number, whose point can only be a decimal point."""
-
-
-def _cell(cell: object, formula: object) -> str:
-    value = getattr(cell, "value", None)
-    if value is None:
-        # A formula that was never calculated must not pass for an empty cell.
-        return "" if getattr(cell, "data_type", "") in ("s", "str") else str(formula or "")
-    return Exact(value) if type(value) in (int, float) else str(value)

@@ -6,8 +6,9 @@ import re
 from collections.abc import Iterable
 from decimal import Decimal
 
-from gale_plugin_cli import _text
-from gale_plugin_cli._tables.grid import Exact
+from gale_plugin_driver import text as _text
+
+from gale_plugin_cli._tables.workbook import Exact
 
 _SPACED = re.compile(r"[+\-−]?\d{1,3}(?:[ '’\u00a0\u202f\u2009]\d{3})+(?:[.,]\d*)?")
 _GROUPED = {

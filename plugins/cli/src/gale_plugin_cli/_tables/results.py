@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
+import itertools
 import re
 from collections import Counter
 from pathlib import Path
@@ -16,21 +18,32 @@ _FAILED = re.compile(r"(fail(ed|ure)?|error)\b.*|[+-]?(nan|inf(inity)?)|\*+", re
 _WITHDRAW = re.compile(r"withdrawn?", re.I)
 # Two numbers are never taken for the same one, rounded, if they differ by more than this share.
 _COARSEST = 5e-3
+_MOST_ROWS = 1_000_000
 _KNOWN = "already known"
 
 
-def store_results(study: gale.Study, path: Path, decimal: str | None) -> Counter[str]:
-    """Apply the table, inside the caller's transaction, and count what became of its rows."""
+def read_results(study: gale.Study, path: Path, decimal: str | None) -> Table:
+    """The slow part, to be done before the study is locked for writing."""
     required = [[*study.inputs, *study.outputs], ["id", *study.outputs]]
-    table = Table.read(path, study.inputs, decimal, required, optional=["status", "reason"])
+    # Rows that are known, failed or empty take up none of the surrogate's room.
+    most = min(_MOST_ROWS, len(study.trials) + 10 * (study.capacity or _MOST_ROWS))
+    table = Table.read(path, study.inputs, decimal, required, ["status", "reason"], most)
     if not table.rows:
         raise gale.GaleError(f"{path} has a header and no rows. Add the results.")
-    return _Telling(study, table).apply()
+    for name, i in itertools.product(table.cells, range(len(table.rows))):
+        with contextlib.suppress(gale.GaleError):  # what is wrong is said if the cell is needed
+            table.number(i, name)
+    return table
+
+
+def store_results(study: gale.Study, table: Table, keep_outside: bool) -> Counter[str]:
+    """Apply the table, inside the caller's transaction, and count what became of its rows."""
+    return _Telling(study, table, keep_outside).apply()
 
 
 class _Telling:
-    def __init__(self, study: gale.Study, table: Table) -> None:
-        self._study, self._table = study, table
+    def __init__(self, study: gale.Study, table: Table, keep_outside: bool) -> None:
+        self._study, self._table, self._keep_outside = study, table, keep_outside
         self._inputs, self._outputs = study.inputs, study.outputs
         self._trials = {trial.id: trial for trial in study.trials}
         self._unmatched = dict(self._trials)
@@ -48,9 +61,10 @@ class _Telling:
         done = [(x, y) for x, y in self._new if isinstance(y, dict)]
         if done:
             self._study.add([x for x, _ in done], [y for _, y in done])
-        for x, reason in self._new:
-            if isinstance(reason, str):
-                (trial,) = self._study.add([x], [[np.nan] * len(self._outputs)])
+        if failed := [(x, reason) for x, reason in self._new if isinstance(reason, str)]:
+            nothing = np.full((len(failed), len(self._outputs)), np.nan)
+            added = self._study.add([x for x, _ in failed], nothing)
+            for trial, (_, reason) in zip(added, failed, strict=True):
                 self._study.tell(trial, failed=reason)
         return tally
 
@@ -141,12 +155,14 @@ class _Telling:
         """A bound that rounding has pushed just outside."""
         variable: Any = self._inputs[name]
         bound = min(max(value, variable.low), variable.high)
+        if self._keep_outside:
+            return value
         if not self._agrees(i, name, bound, strict=True):
             raise self._table.error(
                 i,
                 name,
                 f"{value:g} is outside the bounds, {variable.low:g} to {variable.high:g}. Correct "
-                "it, or widen them.",
+                "it, widen them, or set keep_outside = true to use such runs for the fit.",
             )
         return bound
 
@@ -163,7 +179,10 @@ class _Telling:
         variable: Any = self._inputs.get(name)
         if isinstance(variable, gale.Choice | gale.Integer) or not isinstance(stored, float):
             return self._table.input(i, name) == stored
-        gap, unit = abs(self._table.number(i, name) - stored), self._table.precision(i, name)
+        gap = abs(self._table.number(i, name) - stored)
+        if strict and gap > 1.01 * _COARSEST * abs(stored):
+            return False
+        unit = self._table.precision(i, name)
         if strict:
             return gap <= min(0.501 * unit, _COARSEST * abs(stored)) + 1e-14 * abs(stored)
         width = variable.high - variable.low

@@ -3,25 +3,38 @@
 from __future__ import annotations
 
 import math
+import re
+import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
 import gale
 import typer
+from gale_plugin_driver import text as _text
 
-from gale_plugin_cli import _text
 from gale_plugin_cli._console import escaped
 from gale_plugin_cli._tables import grid, numerals
+from gale_plugin_cli._tables.workbook import Uncalculated
 
 Decimal = Annotated[
     str | None, typer.Option(metavar=".|,", help="The table's decimal mark, where that is unclear.")
 ]
 
+# A spreadsheet's error, in any language: #REF!, #DIV/0!, #NAME?, #N/A, #BEZUG!, #NV
+_ERROR = re.compile(r"#[¡¿]?[^\Wa-z][^\sa-z#]*[!?]|#(N/[ABD]|NV|I/T|VALORE|ПУСТО)")
+_UNIT = re.compile(r"(1/|[^\d\s#=*+.,−-]).{0,30}|-+")
+_NO_UNIT = re.compile(r"fail.*|error.*|withdrawn?|[+-]?(nan|inf(inity)?)|n/?a", re.I)
+
 
 class Table:
     def __init__(
-        self, path: Path, found: grid.Grid, variables: Mapping[str, Any], names: Sequence[str]
+        self,
+        path: Path,
+        found: grid.Grid,
+        variables: Mapping[str, Any],
+        names: Sequence[str],
+        most_rows: int | None,
     ) -> None:
         self.path = path
         self.decimal: str | None = None
@@ -29,6 +42,7 @@ class Table:
         self._variables = variables
         self._delimiter = found.delimiter
         self._marks: dict[str, set[str]] = {}
+        self._numbers: dict[tuple[int, str], tuple[float, str]] = {}
         places: dict[str, int] = {}
         for name in names:
             if len(matches := grid.columns_named(name, found.header, names)) > 1:
@@ -38,14 +52,30 @@ class Table:
             places |= {name: matches[0]} if matches else {}
         self.cells: dict[str, list[str]] = {name: [] for name in places}
         labels = {str(c) for v in variables.values() for c in getattr(v, "choices", ())}
+        may_be_units = True
         for row, cells in found.rows:
             first = cells[0].strip() if cells else ""
             is_comment = (
                 first.startswith("#") and first not in labels and len(cells) != len(found.header)
             )
             is_comment |= first.startswith("# ") and first not in labels
+            is_comment &= not _ERROR.fullmatch(first)
             if is_comment or cells == found.header or not any(cell.strip() for cell in cells):
                 continue
+            if may_be_units and self._are_units(cells, places, labels):
+                warnings.warn(
+                    f"{path}, row {row} is taken for units, which are not converted.",
+                    gale.GaleWarning,
+                    stacklevel=1,
+                )
+                may_be_units = False
+                continue
+            may_be_units = False
+            if len(self.rows) == most_rows:
+                raise gale.GaleError(
+                    f"{path} has over {most_rows:,} rows, more than this study can take. Give "
+                    "fewer, or use a surrogate for large data, such as 'svgp'."
+                )
             self._check_width(row, cells, found.header, places)
             self.rows.append(row)
             for name, place in places.items():
@@ -59,14 +89,27 @@ class Table:
         decimal: str | None,
         required: Sequence[Sequence[str]],
         optional: Sequence[str] = (),
+        most_rows: int | None = None,
     ) -> Table:
         if decimal not in (None, ".", ","):
             raise gale.GaleError(f"--decimal must be . or , and not {decimal!r}.")
         names = list(dict.fromkeys([*(name for group in required for name in group), *optional]))
         labels = [str(c) for v in variables.values() for c in getattr(v, "choices", ())]
-        table = cls(path, grid.read(path, required, names + labels), variables, names)
+        table = cls(path, grid.read(path, required, names + labels), variables, names, most_rows)
         table.decimal = decimal
         return table
+
+    def _are_units(self, cells: list[str], places: dict[str, int], labels: set[str]) -> bool:
+        """Whether the columns that matter hold nothing but short words, and no value or choice."""
+        filled = [cells[i].strip() for i in places.values() if i < len(cells) and cells[i].strip()]
+        choices = set(map(_text.folded, labels))
+        return bool(filled) and all(
+            _UNIT.fullmatch(cell)
+            and not (_NO_UNIT.fullmatch(cell) or numerals.readings(cell))
+            and _text.folded(cell.removeprefix("'")) not in choices
+            and not re.match(r"[(\[$€£<>~]\s*(?!1[])/])[\d.]", cell)
+            for cell in filled
+        )
 
     def _check_width(
         self, row: int, cells: list[str], header: list[str], places: dict[str, int]
@@ -86,14 +129,19 @@ class Table:
         return self.cells[name][i].strip() if name in self.cells else ""
 
     def number(self, i: int, name: str) -> float:
-        value = _text.number(self._plain(i, name))
-        if value is None or not math.isfinite(value):
-            raise self.error(i, name, f"{self.text(i, name)!r} is too large. Correct it.")
-        return value
+        return self._parsed(i, name)[0]
+
+    def _parsed(self, i: int, name: str) -> tuple[float, str]:
+        if (i, name) not in self._numbers:
+            value = _text.number(plain := self._plain(i, name))
+            if value is None or not math.isfinite(value):
+                raise self.error(i, name, f"{self.text(i, name)!r} is too large. Correct it.")
+            self._numbers[i, name] = value, plain
+        return self._numbers[i, name]
 
     def precision(self, i: int, name: str) -> float:
         """How much of the number may have been rounded away."""
-        return numerals.precision(self._plain(i, name))
+        return numerals.precision(self._parsed(i, name)[1])
 
     def input(self, i: int, name: str) -> Any:
         variable = self._variables[name]
@@ -113,6 +161,14 @@ class Table:
 
     def _plain(self, i: int, name: str) -> str:
         cell = self.cells[name][i]
+        if isinstance(cell, Uncalculated):
+            raise self.error(
+                i,
+                name,
+                f"{cell[:60]!r} is not a number, but a formula that was never calculated. Open "
+                "the workbook, recalculate it (Ctrl+Alt+F9 in Excel, Ctrl+Shift+F9 in "
+                "LibreOffice) and save it.",
+            )
         if self._delimiter == "," and self.decimal != "," and _text.number(cell) is not None:
             return cell.strip()
         found = numerals.readings(cell)

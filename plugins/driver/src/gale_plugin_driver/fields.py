@@ -1,8 +1,10 @@
-"""Checked access to one table of a TOML file."""
+"""Checked access to one table of settings, from a TOML file or from Python."""
 
 from __future__ import annotations
 
 import difflib
+import re
+import reprlib
 from collections.abc import Iterable
 from typing import Any
 
@@ -46,7 +48,9 @@ class Fields:
         fits = type(value) in kinds or (type(value) is int and float in kinds)
         if value is not None and not fits:
             wanted = " or ".join(_WORDS[kind] for kind in kinds)
-            raise gale.GaleError(f"{self._prefix}{key} must be {wanted}, not {value!r}.")
+            raise gale.GaleError(
+                f"{self._prefix}{key} must be {wanted}, not {reprlib.repr(value)}."
+            )
         return value
 
     def require(self, key: str, *kinds: type) -> Any:
@@ -59,3 +63,13 @@ class Fields:
         if not all(isinstance(value, str) for value in values):
             raise gale.GaleError(f"Every entry of {self._prefix}{key} must be text in quotes.")
         return values
+
+    def pattern(self, key: str) -> re.Pattern[str] | None:
+        """A regular expression in which ``^`` and ``$`` match at each line."""
+        source = self.get(key, str)
+        try:
+            return None if source is None else re.compile(source, re.MULTILINE)
+        except (re.error, RecursionError, OverflowError) as error:
+            raise gale.GaleError(
+                f"{self._prefix}{key} is not valid: {error}. Correct it."
+            ) from None

@@ -15,9 +15,9 @@ _MARKS = [
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
 _CODE_PAGES = "cp1252 cp1250 cp1251 cp1253 cp1254 cp1257 cp850 cp437 mac_roman cp932 gbk cp949 big5"
-# Fortran writes D for E, and leaves the letter out before an exponent of three digits.
+# Fortran writes D for E, and no letter before an exponent of three digits. Nastran needs none.
 _NUMBER = re.compile(
-    r"([+-]?(?:\d+\.?\d*|\.\d+))(?:[edq]([+-]?\d+)|(?<=\d)([+-]\d{3}))?", re.I | re.A
+    r"([+-]?(?:\d++\.?\d*+|\.\d++))(?:[edq]([+-]?\d++)|([+-]\d{1,3}))?", re.I | re.A
 )
 
 
@@ -26,10 +26,14 @@ def read_bytes(path: Path, megabytes: int) -> bytes:
     try:
         if path.stat().st_size <= limit:
             with path.open("rb") as file:
-                if len(raw := file.read(limit + 1)) <= limit:
-                    return raw
+                # In pieces, since a pipe has no size and one read reserves all that it asks for.
+                raw = bytearray()
+                while len(raw) <= limit and (piece := file.read(1 << 22)):
+                    raw += piece
+                if len(raw) <= limit:
+                    return bytes(raw)
     except OSError as error:
-        raise gale.GaleError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+        raise gale.GaleError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
     raise gale.GaleError(f"{path} is larger than the limit of {megabytes} MB. Split it.")
 
 
@@ -60,7 +64,7 @@ def folded(text: str) -> str:
 
 
 def number(text: str) -> float | None:
-    """A number with a decimal point, such as ``1.5E+003`` or ``1.5D+03``; else None."""
+    """A number with a decimal point, such as ``1.5E+003``, ``1.5D+03`` or ``1.5+3``; else None."""
     match = _NUMBER.fullmatch(text.strip().replace("\u2212", "-"))
     if match is None or (match[3] and "." not in match[1]):
         return None

@@ -1,0 +1,127 @@
+"""``gale check``."""
+
+import contextlib
+import datetime
+import json
+import math
+import sys
+import time
+from typing import Annotated, Any
+
+import gale
+import typer
+from gale_plugin_driver import Program
+
+from gale_plugin_cli import _config, _console
+from gale_plugin_cli._config import Config, StudyFile
+from gale_plugin_cli._shell import quoted
+from gale_plugin_cli._simulators.choosing import simulator
+from gale_plugin_cli._simulators.function import Function
+
+_LINES_SHOWN = 60
+
+
+def check(
+    path: StudyFile = _config.DEFAULT,
+    as_json: Annotated[bool, typer.Option("--json", help="For other programs.")] = False,
+) -> None:
+    """Make one run at the centre, outside the study, and show what went in and came out."""
+    config = _config.read(path)
+    with contextlib.redirect_stdout(sys.stderr):  # what a model prints is no part of the report
+        chosen, _ = simulator(config)
+        point = _centre(config)
+        if isinstance(chosen, Program):
+            chosen.validate(config.inputs)
+            report = chosen.check(point)
+        else:
+            report = _call(chosen, point, config.outputs)
+    budget, workers = config.study_options["budget"], max(1, config.run_options.get("workers", 1))
+    rounds = budget and math.ceil(budget / workers)
+    report |= {"budget": budget, "workers": workers}
+    report["budget_seconds"] = (
+        rounds * report["seconds"] if rounds and not report["error"] else None
+    )
+    text = json.dumps(report, indent=2) if as_json else "\n".join(_lines(report))
+    typer.echo(_console.printable(text))
+    if report["error"]:
+        where = f" (see {report['folder']})" if report["folder"] else ""
+        raise gale.SimulationError(f"The run failed: {report['error']}{where}")
+    _console.say(f"If that is all as you meant it: gale run {quoted(path)}")
+
+
+def _centre(config: Config) -> dict[str, Any]:
+    """Or, if a constraint rules that out, the point with which the study would start."""
+    study = config.open(config.study_options["budget"], in_memory=True)
+    point = {name: _middle(variable) for name, variable in config.inputs.items()}
+    if all(constraint(**point) for constraint in config.functions()):
+        return point
+    _console.say("Note: The centre breaks a constraint, so another point is run.")
+    return study.ask()[0].params
+
+
+def _middle(variable: Any) -> Any:
+    if isinstance(variable, gale.Choice):
+        return variable.choices[0]
+    if isinstance(variable, gale.Integer):
+        return (variable.low + variable.high) // 2
+    low, high = variable.low, variable.high
+    middle = low * math.sqrt(high / low) if variable.log else low + (high - low) / 2
+    return float(f"{middle:.15g}")
+
+
+def _call(function: Function, point: dict[str, Any], outputs: list[str]) -> dict[str, Any]:
+    """Through a study of one run, so that the result is judged just as it will be later."""
+    seconds = 0.0
+
+    def timed(**_: Any) -> Any:
+        nonlocal seconds
+        began = time.monotonic()
+        try:
+            return function(**point)
+        finally:
+            seconds = time.monotonic() - began
+
+    try:
+        (trial,) = gale.run(timed, dict.fromkeys(point, (0, 1)), outputs=outputs, budget=1).trials
+    except gale.LostRunError:
+        raise
+    except gale.SimulationError as error:
+        (trial,) = error.study.trials
+    values = {name: {"value": value} for name, value in (trial.y or {}).items()}
+    report: dict[str, Any] = {"inputs": point, "folder": None, "commands": [], "filled": []}
+    return report | {"seconds": seconds, "error": trial.reason, "outputs": values}
+
+
+def _lines(report: dict[str, Any]) -> list[str]:
+    lines = ["Inputs:", *(f"  {name} = {value}" for name, value in report["inputs"].items())]
+    if filled := report["filled"]:
+        lines.append("Filled lines:")
+        lines += [f"  {f['file']}:{f['line']}: {f['text'][:200]}" for f in filled[:_LINES_SHOWN]]
+        if len(filled) > _LINES_SHOWN:
+            lines.append(f"  and {len(filled) - _LINES_SHOWN} more, which --json lists")
+    if report["commands"]:
+        lines.append(f"Commands, in {report['folder']}:")
+        lines += ["  " + " ".join(map(quoted, command)) for command in report["commands"]]
+    lines += ["Outputs:"] * bool(report["outputs"])
+    for name, found in report["outputs"].items():
+        lines.append(f"  {name}: {found['error']}" if "error" in found else _value(name, found))
+    lines.append(f"The run took {_duration(report['seconds'])}.")
+    if report["budget_seconds"] is not None:
+        lines[-1] += (
+            f" At that pace, {report['budget']} runs, {report['workers']} at a time, take "
+            f"{_duration(report['budget_seconds'])}, besides the choosing of points."
+        )
+    return lines
+
+
+def _value(name: str, found: dict[str, Any]) -> str:
+    line = f"  {name} = {found['value']:.10g}"
+    if found.get("count", 1) > 1:
+        line += f", from {found['count']} values, of which the nearest is in"
+    if "file" in found:
+        line += f"\n      {found['file']}:{found['line']}: {found['text']}"
+    return line
+
+
+def _duration(seconds: float) -> str:
+    return f"{seconds:.2g} s" if seconds < 60 else str(datetime.timedelta(seconds=round(seconds)))

@@ -1,0 +1,61 @@
+"""The simulator that a study.toml describes."""
+
+import warnings
+from typing import Any
+
+import gale
+from gale_plugin_driver import Program
+from gale_plugin_driver.fields import Fields
+
+from gale_plugin_cli._config import Config, blamed_on
+from gale_plugin_cli._simulators.function import Function
+
+_OF_A_PROGRAM = ["templates", "copy", "read", "stdin", "env", "delimiters", "ok_codes", "fail_if"]
+
+
+def simulator(config: Config) -> tuple[Program | Function, float | None]:
+    """The simulator, and the timeout that the runner must keep for it."""
+    with blamed_on(config.path):
+        if config.simulator is None:
+            raise gale.GaleError(
+                "There is no [simulator] to run. Add one, or use `gale ask` and `gale tell`."
+            )
+        keys = ["python", "command", "timeout", *_OF_A_PROGRAM]
+        fields = Fields(config.simulator, "simulator", keys)
+        timeout = fields.get("timeout", float)
+        if timeout is not None and not timeout > 0:
+            raise gale.GaleError(
+                f"simulator.timeout must be a number of seconds above 0, not {timeout}."
+            )
+        if ("python" in fields) == ("command" in fields):
+            raise gale.GaleError(
+                '[simulator] needs either python = "model.py:simulate" or command = [...].'
+            )
+        if "command" in fields:
+            return _program(config, fields), None
+        misplaced = [f"simulator.{key}" for key in _OF_A_PROGRAM if key in fields]
+        for key in misplaced + ["[parameters]"] * bool(config.parameters):
+            raise gale.GaleError(f"{key} goes with command, and not with python. Remove it.")
+        text, inputs = fields.get("python", str), list(config.inputs)
+        return Function.locate(text, config.folder, "simulator.python", inputs), timeout
+
+
+def _program(config: Config, fields: Fields) -> Program:
+    if isinstance(fields.get("command", list, str), str):
+        raise gale.GaleError(
+            'simulator.command must be a list such as ["solver", "-i", "case.inp"]: no shell is '
+            "involved."
+        )
+    tables = Fields(fields.require("read", dict), "simulator.read", config.outputs)
+    read = {name: tables.require(name, dict) for name in config.outputs}
+    options: dict[str, Any] = {**(config.simulator or {}), "read": read}
+    program = Program(
+        **options,
+        parameters=config.parameters,
+        folder=config.folder,
+        runs=config.path.absolute().with_suffix(".runs"),
+    )
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", gale.GaleWarning)  # whoever runs it gives these notes
+        program.validate(config.inputs)
+    return program

@@ -1,0 +1,169 @@
+"""``gale check``, ``gale reread``, and receipts."""
+
+import json
+import shutil
+import sqlite3
+import sys
+from contextlib import closing
+from pathlib import Path
+
+import gale
+import pytest
+from gale_plugin_cli import _config
+from gale_plugin_cli._simulators.choosing import simulator
+from gale_plugin_cli._simulators.receipts import Receipted
+
+JOB = """
+    import sys
+    a, run = float(sys.argv[1]), int(sys.argv[2])
+    print("u =", a)
+    print("v =", 10 * a)
+    print("w =" if run != 2 else "W =", -a)
+    print("stalled" if run == 3 else "")
+    sys.exit(run == 4)
+"""
+
+
+def study(cli, more="", **patterns):
+    reads = "".join(f"read.{k} = {{ regex = '{v} = (\\S+)' }}\n" for k, v in patterns.items())
+    command = json.dumps([sys.executable, "job.py", "{{a}}", "{{run_id}}"])
+    if not Path("job.py").exists():
+        cli.write("job.py", JOB)
+    cli.write(
+        "study.toml",
+        'budget = 5\nsurrogate = "gp"\n[inputs]\na = { low = 1, high = 2 }\n[simulator]\n'
+        f"command = {command}\n{reads}{more}",
+    )
+
+
+def ratios():
+    """For each run, its outputs over its input, or else its status."""
+    return [
+        [round(y / t.params["a"]) for y in t.y.values()] if t.status == "done" else t.status
+        for t in gale.load("study.gale").trials
+    ]
+
+
+def test_check_shows_what_went_in_and_came_out_and_stores_nothing(cli):
+    cli.write("deck", "title\nhalf = {{half:.3f}}\n")
+    study(cli, 'templates = ["deck"]\n[parameters]\nhalf = "a / 2"', y="v")
+    shown = cli.ok("check").out
+    assert "deck:2: half = 0.750" in shown and "y = 15\n      stdout.txt:2: v = 15.0" in shown
+    report = json.loads(cli.ok("check", "--json").out)
+    assert report["budget_seconds"] == 5 * report["seconds"] and not Path("study.gale").exists()
+    study(cli, y="v", z="x")
+    outcome = cli("check")
+    assert outcome.code == 1 and "y = 15" in outcome.out and "matches nothing" in outcome.out
+
+
+def test_a_changed_pattern_is_noticed_and_reread_keeps_the_old_values(cli):
+    study(cli, y="u")
+    cli.ok("run")
+    study(cli, y="v")
+    refused = cli("run", "--budget", 6)
+    assert refused.code == 2 and "gale reread" in refused.err
+    assert cli.ok("reread", "--dry-run").out.count("->") == 4 and ratios()[0] == [1]
+    folders = sorted(Path("study.runs").iterdir())
+    assert len(json.loads(cli.ok("reread", "--json").out)["changes"]) == 4
+    assert sorted(Path("study.runs").iterdir()) == folders
+    cli.ok("run", "--budget", 6)
+    assert ratios() == [[10], [10], [10], "failed", [10], [10]]
+    first = cli.ok("reread", "--previous").rows[0]
+    assert float(first["y"]) == gale.load("study.gale").X[0, 0]
+    study(cli, y="u")
+    cli.ok("reread")
+    assert ratios() == [[1], [1], [1], "failed", [1], [1]] and not cli.ok("reread").out
+
+
+def test_only_runs_that_failed_in_the_reading_come_back(cli):
+    study(cli, y="typo")
+    assert cli("run").code == 1
+    assert "No run can be read" in cli("reread").err
+    cli.ok("tell", "study.toml", "--failed", 5, "--reason", "bad mesh")
+    study(cli, y="w")
+    cli.ok("reread")
+    assert ratios() == [[-1], "failed", [-1], "failed", "failed"]
+    study(cli, "fail_if = 'stalled'", y="(?i)w")
+    assert "fail_if" in cli("run").err and "Run 3: done -> failed" in cli.ok("reread").out
+    assert ratios() == [[-1], [-1], "failed", "failed", "failed"]
+
+
+def test_an_output_is_added_and_dropped(cli):
+    study(cli, y="u")
+    cli.ok("run")
+    study(cli, y="u", z="v")
+    assert "gale reread" in cli("run").err
+    cli.ok("reread")
+    cli.ok("run", "--budget", 6)
+    assert ratios()[-2:] == [[1, 10]] * 2
+    study(cli, z="v")
+    cli.ok("run", "--budget", 7)
+    assert ratios()[-3:] == [[10]] * 3 and list(cli.ok("data").rows[0])[:3] == ["id", "a", "z"]
+
+
+def test_results_without_a_folder_of_their_own_need_a_decision(cli):
+    study(cli, y="u")
+    cli.ok("run")
+    Path("study.gale").unlink()
+    cli.ok("run")  # the same points again, in 0001-2 and so on
+    shutil.rmtree("study.runs/0001-2")
+    cli.write("mended.csv", "id,y\n2,0\n")
+    cli.ok("tell", "study.toml", "mended.csv", "--withdraw", 2)
+    study(cli, y="v")
+    before = Path("study.gale").read_bytes()
+    assert "2 results (first run 1)" in cli("reread").err
+    assert Path("study.gale").read_bytes() == before
+    cli.ok("reread", "--missing", "keep")
+    assert ratios() == [[1], [0], [10], "failed", [10]]
+    study(cli, y="v", z="u")
+    assert cli("reread", "--missing", "keep").code == 2
+    cli.ok("reread", "--missing", "withdraw")
+    assert ratios() == ["withdrawn", "withdrawn", [10, 1], "failed", [10, 1]]
+
+
+def test_a_study_of_the_first_release_is_guarded_and_reread_too(cli):
+    study(cli, y="w")
+    cli.ok("run")
+    for record in Path("study.runs").glob("*/gale-run.json"):
+        record.unlink()
+    with closing(sqlite3.connect("study.gale")) as db, db:
+        db.execute("DELETE FROM documents WHERE key = 'notes'")
+    study(cli, y="v")
+    shutil.rmtree("study.runs/0001")
+    assert "gale reread" in cli("run").err and "first run 1" in cli("reread").err
+    cli.ok("reread", "--missing", "withdraw")
+    assert ratios() == ["withdrawn", [10], [10], "failed", [10]]
+
+
+def test_a_changed_constant_is_noted(cli):
+    study(cli, "[parameters]\nload = 1", y="u")
+    cli.ok("run", "--budget", 1)
+    study(cli, "[parameters]\nload = 2", y="u")
+    assert "parameters have changed" in cli.ok("run", "--budget", 2).err
+
+
+@pytest.mark.parametrize("kind", ["command", "python"])
+@pytest.mark.parametrize("change", [None, "script", "study"])
+def test_a_receipt_belongs_to_one_study_and_one_simulator(cli, kind, change):
+    value = f"float(pathlib.Path({str(Path('value').absolute())!r}).read_text())"
+    cli.write("job.py", f"import pathlib\ndef f(a): return {value}\nprint('y =', f(0))\n")
+    study(cli, y="y")
+    if kind == "python":
+        head = Path("study.toml").read_text().partition("command")[0]
+        cli.write("study.toml", head + 'python = "job.py:f"')
+
+    def resume(value):
+        """Make run 1, and stop before its result is stored."""
+        cli.write("value", str(value))
+        config = _config.read(Path("study.toml"))
+        opened = config.open(5)
+        (trial,) = opened.trials or opened.ask()
+        result = Receipted(simulator(config)[0], Path("r")).for_study(opened).run_trial(trial)
+        return result if kind == "python" else result["y"]
+
+    assert resume(1) == 1
+    if change == "script":
+        cli.write("job.py", Path("job.py").read_text() + "# mended")
+    if change == "study":
+        Path("study.gale").unlink()
+    assert resume(2) == (2 if change else 1)

@@ -1,0 +1,166 @@
+"""What a study remembers of how its results were read, and the reading of them again."""
+
+from __future__ import annotations
+
+import re
+import uuid
+import warnings
+from pathlib import Path
+from typing import Any
+
+import attrs
+import gale
+
+from gale_plugin_driver import _folders
+from gale_plugin_driver._folders import Record
+from gale_plugin_driver._results import Results, failure
+
+_NOTE = "driver"
+# The reasons that the first release gave when a command did not run to its end.
+_UNFINISHED = ("the command ended with", "timed out", "could not start")
+
+
+@attrs.define
+class Ledger:
+    """Kept in the study's notes.
+
+    Attributes
+    ----------
+    study
+        Marks the folders of this study, as against those of a deleted one of the same name.
+    read
+        How each output's stored values were read.
+    model
+        The parameters, and a digest of the templates.
+    reread
+        The values that rereading gave, by run, to tell them from corrections made by hand.
+    """
+
+    study: str = attrs.field(factory=lambda: uuid.uuid4().hex)
+    read: dict[str, Any] = attrs.field(factory=dict)
+    model: dict[str, Any] | None = None
+    reread: dict[str, Any] = attrs.field(factory=dict)
+
+    @classmethod
+    def of(cls, study: gale.Study) -> Ledger:
+        return cls(**study.notes.get(_NOTE, {}))
+
+    def save(self, study: gale.Study) -> None:
+        study.notes[_NOTE] = attrs.asdict(self)
+
+    def changed(self, results: Results) -> list[str]:
+        return [k for k, how in results.description.items() if self.read.get(k, how) != how]
+
+    def folder(self, trial: gale.Trial, attempts: list[Path]) -> Path | None:
+        """The folder that a trial's result or failure came from, if its steps all finished."""
+        for folder in attempts:
+            record = Record.read(folder)
+            if _folders.inputs(folder) != trial.params or (record and record.study != self.study):
+                continue
+            if trial.status == "failed":
+                reason = trial.reason or ""
+                finished = record.finished if record else not reason.startswith(_UNFINISHED)
+                if finished and re.search(rf"\(see .*[/\\]{folder.name}\)$", reason):
+                    return folder
+            elif record is None:
+                return folder
+            elif record.finished:
+                read = self.reread.get(str(trial.id)) or record.results
+                if read and all(read.get(name, y) == y for name, y in (trial.y or {}).items()):
+                    return folder
+        return None
+
+
+def open_for_running(study: gale.Study, results: Results, model: dict[str, Any], runs: Path) -> str:
+    """Refuse to mix results that are read in two ways. Returns the mark of the study's folders."""
+    ledger = Ledger.of(study)
+    done = [t for t in study.trials if t.status == "done" and t.origin != "added"]
+    changed = [name for name in ledger.changed(results) if name in study.outputs]
+    if done and not ledger.read:  # a study of the first release: see how its last run reads now
+        folder = ledger.folder(done[-1], _folders.attempts(runs)[done[-1].id])
+        now = results.each(folder) if folder else {}
+        stored = {k: y for k, y in (done[-1].y or {}).items() if k in now}
+        changed = [k for k, y in stored.items() if getattr(now[k], "value", None) != y]
+    if done and changed:
+        raise gale.GaleError(
+            f"simulator.read.{changed[0]} or fail_if has changed since the {len(done)} stored "
+            "results were read, and the two must not be mixed. Read those again with "
+            "`gale reread` (in Python, program.reread(study)), or undo the change."
+        )
+    if done and ledger.model not in (None, model):
+        warnings.warn(
+            f"The templates or parameters have changed since the {len(done)} stored runs. If that "
+            "changes the results, stop, and start a study under another name.",
+            gale.GaleWarning,
+            stacklevel=1,
+        )
+    attrs.evolve(ledger, read=ledger.read | results.description, model=model).save(study)
+    return ledger.study
+
+
+def reread(
+    study: gale.Study, results: Results, runs: Path, missing: str | None, dry_run: bool
+) -> dict[str, Any]:
+    if missing not in (None, "keep", "withdraw"):
+        raise gale.GaleError(f"missing must be keep or withdraw, not {missing!r}.")
+    ledger, attempts, outputs = Ledger.of(study), _folders.attempts(runs), list(results.description)
+    ended = [t for t in study.trials if t.status in ("done", "failed") and _fits(t, study)]
+    found = {t.id: _outcome(results, f) for t in ended if (f := ledger.folder(t, attempts[t.id]))}
+    added = [name for name in outputs if name not in study.outputs]
+    differing = [t for t in ended if t.id in found and _differs(t, found[t.id])]
+    # Of a study of the first release, only the values show that it was read in another way.
+    mixed = ledger.changed(results) or any(t.status == "done" for t in differing)
+    unread = [t for t in ended if t.status == "done" and t.id not in found]
+    absent = [t.id for t in unread if added or (mixed and t.origin != "added")]
+    changes = [{"id": t.id, "old": t.y or t.reason, "new": found[t.id]} for t in differing]
+    report = {"read": len(found), "changes": changes, "missing": absent, "stored": not dry_run}
+    if dry_run:
+        return report
+    if found and all(isinstance(new, str) for new in found.values()):
+        run, reason = next(iter(found.items()))
+        raise gale.GaleError(f"No run can be read, so nothing was changed. Run {run}: {reason}")
+    if absent and (missing is None or (added and missing == "keep")):
+        keep = "" if added else ", or --missing keep if their values still hold"
+        raise gale.GaleError(
+            f"{len(absent)} results (first run {absent[0]}) did not come from a folder in {runs}, "
+            f"so nothing was changed. Put the folders there, or give --missing withdraw{keep}."
+        )
+    ledger.read |= results.description
+    ledger.reread |= {str(run): new for run, new in found.items() if isinstance(new, dict)}
+    with study.transaction():
+        for run in absent if missing == "withdraw" else []:
+            study.withdraw(run)
+        ledger.save(study)
+        study.revise({t.id: found[t.id] for t in differing}, outputs=outputs)
+    return report
+
+
+def _differs(trial: gale.Trial, outcome: dict[str, float] | str) -> bool:
+    if isinstance(outcome, str):
+        return trial.status == "done"
+    return any((trial.y or {}).get(name) != value for name, value in outcome.items())
+
+
+def _outcome(results: Results, folder: Path) -> dict[str, float] | str:
+    try:
+        results.check_logs(folder)
+        return results.values(folder)
+    except gale.LostRunError:
+        raise
+    except gale.GaleError as error:
+        return failure(error, folder)
+
+
+def _fits(trial: gale.Trial, study: gale.Study) -> bool:
+    """A failure that was not charged may date from other inputs than today's."""
+
+    def holds(value: Any, variable: Any) -> bool:
+        if isinstance(variable, gale.Choice):
+            return value in variable.choices
+        kind = int if isinstance(variable, gale.Integer) else int | float
+        return isinstance(value, kind) and variable.low <= value <= variable.high
+
+    same_names = trial.params.keys() == study.inputs.keys()
+    return trial.counted or (
+        same_names and all(holds(trial.params[k], v) for k, v in study.inputs.items())
+    )

@@ -1,0 +1,215 @@
+"""An external program as a simulator."""
+
+from __future__ import annotations
+
+import contextlib
+import copy as copying
+import os
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import attrs
+import gale
+import numpy as np
+
+from gale_plugin_driver import _folders, _formats, _ledger
+from gale_plugin_driver._folders import Record
+from gale_plugin_driver._results import failure
+from gale_plugin_driver._setup import Setup
+
+_Path = str | os.PathLike[str]
+
+
+class Program:
+    """A solver that runs in a folder of its own for each trial. Give it to `gale.run`.
+
+    The arguments are the keys of ``[simulator]`` in study.toml, and its ``[parameters]``.
+
+    Parameters
+    ----------
+    command
+        A list of arguments, or a list of steps. A step is such a list, or a dict with its own
+        ``command``, ``stdin``, ``env`` and ``ok_codes``.
+    read
+        For each output, a dict with ``regex``, ``json`` or ``column``, and perhaps ``file``,
+        ``after``, ``widths`` and ``reduce``.
+    templates, copy
+        Files, folders and patterns for each run's folder: filled in, and untouched.
+    parameters
+        Numbers, and formulas of the inputs, that placeholders may name.
+    stdin, env, ok_codes
+        A file in the run's folder for standard input; more variables; the exit codes of success.
+    delimiters
+        The marks around a placeholder, in place of ``{{`` and ``}}``.
+    fail_if
+        A regular expression that fails a run if it matches in standard output or error.
+    timeout
+        Seconds for all the steps together.
+    folder
+        Where the files are found; in the place of study.toml's folder.
+    runs
+        Where the runs' folders go. By default ``NAME.runs`` beside the study ``NAME.gale``.
+    """
+
+    def __init__(
+        self,
+        command: Sequence[Any],
+        *,
+        read: Mapping[str, Mapping[str, Any]],
+        templates: Sequence[_Path] = (),
+        copy: Sequence[_Path] = (),
+        parameters: Mapping[str, float | str] | None = None,
+        stdin: _Path | None = None,
+        env: Mapping[str, Any] | None = None,
+        ok_codes: Sequence[int] | None = None,
+        delimiters: Sequence[str] | None = None,
+        fail_if: str | None = None,
+        timeout: float | None = None,
+        folder: _Path = ".",
+        runs: _Path | None = None,
+    ) -> None:
+        given: dict[str, Any] = {"command": command, "read": read, "templates": templates}
+        given |= {"copy": copy, "stdin": stdin, "env": env, "ok_codes": ok_codes}
+        given |= {"delimiters": delimiters, "fail_if": fail_if, "timeout": timeout}
+        table = {key: _as_toml(value) for key, value in given.items() if value is not None}
+        self._setup = Setup.parse(table, _as_toml(parameters or {}), Path(folder).absolute())
+        self._runs = None if runs is None else Path(runs).absolute()
+        self._study: str | None = None
+
+    @property
+    def outputs(self) -> list[str]:
+        """The names under `read`."""
+        return list(self._setup.results.description)
+
+    @property
+    def digest(self) -> str:
+        """Text that changes with the settings, the files, and the programs that they name."""
+        return self._setup.digest()
+
+    def validate(self, inputs: Mapping[str, gale.Real | gale.Integer | gale.Choice]) -> None:
+        """Refuse placeholders, formulas and formats that do not suit these inputs."""
+        self._setup.check(inputs)
+
+    def for_study(self, study: gale.Study) -> Program:
+        """The program, checked against a study and tied to it. `gale.run` calls this."""
+        if unread := [name for name in study.outputs if name not in self.outputs]:
+            raise gale.GaleError(f"simulator.read.{unread[0]} is missing. Add it.")
+        self.validate(study.inputs)
+        runs, model = self._home(study), self._setup.model()
+        mark = _ledger.open_for_running(study, self._setup.results, model, runs)
+        tied = copying.copy(self)
+        vars(tied).update(_runs=runs, _study=mark)
+        return tied
+
+    def round_inputs(self, params: Mapping[str, Any]) -> dict[str, Any]:
+        """The inputs as the program reads them from its templates. `gale.run` stores these."""
+        styles: dict[str, list[str]] = {name: [] for name in params}
+        for _, name, style in self._setup.uses:
+            if name in styles and style not in styles[name]:
+                styles[name].append(style)
+        return {name: _formats.rounded(value, styles[name]) for name, value in params.items()}
+
+    def run_trial(self, trial: gale.Trial) -> dict[str, float]:
+        """Make one run, and read its outputs."""
+        with _faults_of_the_system():
+            folder = _folders.create(self._home(), f"{trial.id:04d}")
+            try:
+                self._setup.execute(folder, trial.id, trial.params, self._study)
+                values = self._setup.results.values(folder)
+            except gale.LostRunError:
+                raise
+            except gale.GaleError as error:
+                raise gale.SimulationError(failure(error, folder)) from None
+            Record(self._study, finished=True, results=values).write(folder)
+        return values
+
+    def check(self, params: Mapping[str, Any]) -> dict[str, Any]:
+        """Make one run at these inputs, outside any study, and report on it.
+
+        Returns
+        -------
+        dict
+            ``inputs``, ``folder``, ``commands``, ``filled`` (each ``file``, ``line`` and ``text``
+            with a placeholder), ``seconds``, ``error`` (None if all went well) and ``outputs``.
+            An output has ``value``, ``count``, ``file``, ``line`` and ``text``, or an ``error``.
+        """
+        setup, params = self._setup, self.round_inputs(_as_toml(params))
+        values = setup.values(0, params)
+        filled = [
+            {"file": name, "line": number, "text": line}
+            for name, content in setup.case.templates.items()
+            for number, line in setup.placeholders.lines(content, values)
+        ]
+        error, outputs, began = None, {}, time.monotonic()
+        with _faults_of_the_system():
+            folder = _folders.create(self._home(), "check")
+            try:
+                setup.execute(folder, 0, params, None)
+                outputs = {
+                    name: {"error": found} if isinstance(found, str) else attrs.asdict(found)
+                    for name, found in setup.results.each(folder).items()
+                }
+                if any("error" in found for found in outputs.values()):
+                    setup.results.values(folder)
+            except gale.GaleError as cause:
+                error = str(cause)
+        return {
+            "inputs": params,
+            "folder": str(folder),
+            "commands": [step.arguments for step in setup.filled_steps(values)],
+            "filled": filled,
+            "seconds": time.monotonic() - began,
+            "error": error,
+            "outputs": outputs,
+        }
+
+    def reread(
+        self, study: gale.Study, *, missing: str | None = None, dry_run: bool = False
+    ) -> dict[str, Any]:
+        """Read the study's run folders again, and make the names under `read` its outputs.
+
+        Parameters
+        ----------
+        missing
+            ``"keep"`` or ``"withdraw"`` the results that have no folder. If it matters and is not
+            given, nothing is changed.
+        dry_run
+            Only report.
+
+        Returns
+        -------
+        dict
+            ``read``, the number of folders; ``changes``, each with an ``id`` and its ``old`` and
+            ``new`` outputs or reason of failure; the ids that are ``missing``; and ``stored``.
+        """
+        with contextlib.nullcontext() if dry_run else study.claim():
+            return _ledger.reread(study, self._setup.results, self._home(study), missing, dry_run)
+
+    def _home(self, study: gale.Study | None = None) -> Path:
+        beside = study.path.with_suffix(".runs") if study and study.path else None
+        return self._runs or beside or self._setup.home / "study.runs"
+
+
+@contextlib.contextmanager
+def _faults_of_the_system() -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise gale.LostRunError(f"could not use the run's folder: {error}") from None
+    except MemoryError:
+        raise gale.LostRunError("there is too little memory to read the run's files.") from None
+
+
+def _as_toml(value: Any, depth: int = 0) -> Any:
+    """Tuples, paths and NumPy's numbers as the plain data that study.toml would give."""
+    if depth > 10:
+        raise gale.GaleError("The simulator's settings are nested too deeply. Check the brackets.")
+    if isinstance(value, Mapping):
+        return {str(key): _as_toml(entry, depth + 1) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [_as_toml(entry, depth + 1) for entry in value]
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return value.item() if isinstance(value, np.generic) else value

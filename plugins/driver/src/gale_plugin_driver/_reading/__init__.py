@@ -1,0 +1,1 @@
+"""Finds an output's value in what a program printed or wrote."""

@@ -1,0 +1,67 @@
+"""Values by regular expression, with guards against a pattern that is too narrow."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+
+from gale_plugin_driver import text
+from gale_plugin_driver._reading.cell import NOT_FINITE, Cell, line_at
+
+_DIGITS = r"(?:\d++\.?\d*+|\.\d++)"
+_WHOLE_NUMBER = re.compile(
+    rf"(?<![\w.])(?:{NOT_FINITE}|[-+\u2212]?{_DIGITS}(?:[edq][-+]?\d+|[-+]\d{{3}})?(?!\.?\d))"
+    r"|(?<=[=:]) *[-+]?\d+,\d+(?![\d.,])",
+    re.I,
+)
+_UNDEFINED = rf"(?<![\w.]){NOT_FINITE}(?!\w)"
+# What a group such as ([\d.]+) passes over, so that an earlier iterate would be the last match.
+_EASILY_MISSED = rf"{_UNDEFINED}|\*{{3,}}+|[-+]{_DIGITS}(?:[eEdD][-+]?\d+)?|{_DIGITS}[eEdD][-+]?\d+"
+_SYNTAX = re.compile(r"\\.|\[\^?\]?(?:\\.|[^\]\\])*\]|\(\?#[^)]*\)|(\((?!\?)|\(\?P<\w+>)", re.S)
+_NEARBY = 40
+
+
+def cells(regex: re.Pattern[str], content: str) -> list[Cell]:
+    """The matches in order, and among them as faults the values that the pattern skips."""
+    found = {m.start(1): _cell(m, content) for m in regex.finditer(content) if m[1] is not None}
+    lines = {content.rfind("\n", max(0, start - 1000), start) for start in found}
+    for match in _skipped(regex, content):
+        start = match.start(1)
+        if content.rfind("\n", max(0, start - 1000), start) not in lines:
+            fault = f"the pattern passes over {line_at(content, start)[:100]!r}"
+            if text.number(match[1]) is not None:
+                fault += r". Write its group as (\S+)"
+            found[start] = Cell(match[1], start, fault)
+    return [found[start] for start in sorted(found)]
+
+
+def _cell(match: re.Match[str], content: str) -> Cell:
+    """A fault if the group holds only a part of the number that stands there."""
+    value = match[1].strip()
+    start = match.start(1) + match[1].find(value)
+    end = start + len(value)
+    if content[start - 1 : start].strip() or content[end : end + 1].strip():
+        for whole in _WHOLE_NUMBER.finditer(content, max(0, start - _NEARBY), end + _NEARBY):
+            covers = whole.start() <= start and end <= whole.end()
+            if covers and text.number(whole[0]) != text.number(value):
+                fault = f"the pattern takes only {value!r} of {whole[0].strip()!r}"
+                return Cell(value, start, fault + r". Write its group as (\S+)")
+    return Cell(value, start)
+
+
+def _skipped(regex: re.Pattern[str], content: str) -> Iterator[re.Match[str]]:
+    """The matches of the same pattern with a group that takes only what is easily missed."""
+    opening = next((m for m in _SYNTAX.finditer(regex.pattern) if m[1]), None)
+    if opening is None:
+        return
+    before, after = regex.pattern[: opening.end()], regex.pattern[opening.end() :]
+    try:
+        wider = re.compile(rf"{before}[ \t]*+(?:{_EASILY_MISSED})|{after}", regex.flags)
+    except re.error:
+        return
+    for match in wider.finditer(content):
+        if match[1] is None or not re.fullmatch(_EASILY_MISSED, value := match[1].strip()):
+            continue
+        # With no label around it, a banner of stars or any other number is not our value.
+        if match[0].strip() != value or re.fullmatch(_UNDEFINED, value):
+            yield match

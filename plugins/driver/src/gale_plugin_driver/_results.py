@@ -1,0 +1,65 @@
+"""Reads all the outputs from a run's folder."""
+
+from __future__ import annotations
+
+import functools
+import re
+from pathlib import Path
+from typing import Any
+
+import attrs
+import gale
+
+from gale_plugin_driver._case import Case
+from gale_plugin_driver._logs import Logs
+from gale_plugin_driver._reading.reader import Reader, Reading, load
+
+
+@attrs.frozen
+class Results:
+    readers: list[Reader]
+    fail_if: re.Pattern[str] | None
+    case: Case
+
+    @property
+    def description(self) -> dict[str, Any]:
+        """For each output, JSON data that differs whenever its values might."""
+        fail_if = self.fail_if and self.fail_if.pattern
+        return {reader.output: [*reader.description, fail_if] for reader in self.readers}
+
+    def check_logs(self, folder: Path) -> None:
+        if self.fail_if and (line := Logs(folder).matching(self.fail_if)) is not None:
+            raise gale.SimulationError(f"fail_if matched: {line}")
+
+    def each(self, folder: Path) -> dict[str, Reading | str]:
+        """Each output's reading, or why there is none."""
+        content = functools.lru_cache(maxsize=1)(load)
+        found: dict[str, Reading | str] = {}
+        for reader in self.readers:
+            try:
+                name = reader.locate(folder)
+                if self.case.is_leftover(folder, name):
+                    raise gale.SimulationError(
+                        f"{name} was copied in with the templates, and the command left it as it "
+                        "was. Remove the old result from there"
+                    )
+                found[reader.output] = reader.read(content(folder / name), name)
+            except gale.LostRunError:
+                raise
+            except gale.GaleError as error:
+                found[reader.output] = str(error)
+        return found
+
+    def values(self, folder: Path) -> dict[str, float]:
+        values = {}
+        for name, reading in self.each(folder).items():
+            if isinstance(reading, str):
+                complaint = Logs(folder).complaint()
+                raise gale.SimulationError(reading + f"; it printed: {complaint}" * bool(complaint))
+            values[name] = reading.value
+        return values
+
+
+def failure(error: Exception, folder: Path) -> str:
+    """A failed run's reason, by whose end `gale reread` finds the folder."""
+    return f"{error} (see {folder})"

@@ -1,0 +1,165 @@
+"""Everything that decides what one run does, and the doing of it."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import math
+import os
+import shutil
+import time
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import attrs
+import gale
+
+from gale_plugin_driver import _folders, _formats, _process, _steps
+from gale_plugin_driver._case import Case
+from gale_plugin_driver._folders import Record
+from gale_plugin_driver._logs import Logs
+from gale_plugin_driver._parameters import BUILT_IN, Parameters
+from gale_plugin_driver._reading.reader import STDERR, STDOUT, Reader
+from gale_plugin_driver._results import Results
+from gale_plugin_driver._steps import Step
+from gale_plugin_driver._templates import Placeholders, written
+from gale_plugin_driver.fields import Fields, suggestion
+
+_FULL_DISK_BYTES = 100_000
+
+
+@attrs.frozen
+class Setup:
+    """`uses` has the file, the name and the format of each different placeholder."""
+
+    home: Path
+    steps: list[Step]
+    case: Case
+    parameters: Parameters
+    placeholders: Placeholders
+    uses: list[tuple[str, str, str]]
+    results: Results
+    timeout: float | None
+
+    @classmethod
+    def parse(cls, table: dict[str, Any], parameters: dict[str, Any], home: Path) -> Setup:
+        fields = Fields(table, "simulator", table)
+        timeout = fields.get("timeout", float)
+        if timeout is not None and not timeout > 0:
+            raise gale.GaleError(f"simulator.timeout must be above 0 seconds, not {timeout}.")
+        marks = fields.texts("delimiters") if "delimiters" in fields else ["{{", "}}"]
+        placeholders = Placeholders.between(marks)
+        case = Case.gather(home, fields.texts("templates"), fields.texts("copy"))
+        steps = _steps.parse(fields, home, case.files)
+        readers = [Reader.parse(*entry) for entry in fields.require("read", dict).items()]
+        if (fail_if := fields.pattern("fail_if")) and fail_if.search(""):
+            raise gale.GaleError("simulator.fail_if matches even no output. Look for a stray |.")
+        texts = case.templates
+        texts["simulator.command"] = os.fsencode("\n".join(t for s in steps for t in s.texts))
+        uses = [(file, *use) for file, t in texts.items() for use in placeholders.found(t)]
+        results = Results(readers, fail_if, case)
+        return cls(
+            home, steps, case, Parameters.parse(parameters), placeholders, uses, results, timeout
+        )
+
+    def check(self, inputs: Mapping[str, Any]) -> None:
+        """Refuse placeholders and formats that these inputs cannot fill."""
+        self.parameters.check(inputs)
+        known = [*inputs, *self.parameters.definitions, *BUILT_IN]
+        for file, name, _ in self.uses:
+            if name not in known:
+                raise gale.GaleError(
+                    f"{file} has {{{{{name}}}}}, which is not an input or a parameter. "
+                    f"{suggestion(name, known)} If the braces are the program's own, list the "
+                    "file under copy, or set other delimiters."
+                )
+        values = self._example(inputs)
+        for file, name, style in self.uses:
+            where = f"{{{{{name}:{style}}}}} in {file}"
+            try:
+                if name in values:
+                    written(values[name], style)
+            except gale.GaleError as error:
+                raise gale.GaleError(f"{where}: {error}") from None
+            if name in inputs:
+                _formats.check(where, inputs[name], style)
+        used = self.parameters.sources({name for _, name, _ in self.uses})
+        if used and (unused := [name for name in inputs if name not in used]):
+            warnings.warn(
+                f"No template or argument has {{{{{unused[0]}}}}}, so the program can learn that "
+                "input only from inputs.json.",
+                gale.GaleWarning,
+                stacklevel=1,
+            )
+
+    def _example(self, inputs: Mapping[str, Any]) -> dict[str, Any]:
+        ranges = {name: _formats.examples(variable) for name, variable in inputs.items()}
+        middle = {name: values[len(values) // 2] for name, values in ranges.items()}
+        try:
+            return self.values(1, middle)
+        except gale.SimulationError:  # a formula that has no value here may have one elsewhere
+            return middle
+
+    def values(self, run: int, params: Mapping[str, Any]) -> dict[str, Any]:
+        return self.parameters.values({"run_id": run, "study_dir": str(self.home), **params})
+
+    def filled_steps(self, values: Mapping[str, Any]) -> list[Step]:
+        def fill(argument: str) -> str:
+            return os.fsdecode(self.placeholders.filled(os.fsencode(argument), values))
+
+        return [step.filled(fill) for step in self.steps]
+
+    def execute(self, folder: Path, run: int, params: dict[str, Any], study: str | None) -> None:
+        """Fill the folder, and take the steps in it."""
+        values = self.values(run, params)
+        self.case.write(folder, self.placeholders, values)
+        (folder / _folders.INPUTS).write_text(json.dumps(params), encoding="utf-8")
+        Record(study).write(folder)
+        for name in (STDOUT, STDERR):
+            (folder / name).write_bytes(b"")
+        deadline = time.monotonic() + (self.timeout or math.inf)
+        for number, step in enumerate(self.filled_steps(values), 1):
+            logs = Logs.from_now(folder)
+            code = _process.execute(step, folder, deadline)
+            if shutil.disk_usage(folder).free < _FULL_DISK_BYTES < shutil.disk_usage(folder).total:
+                raise gale.LostRunError(f"the disk of {folder} is full. Free some space.")
+            which = f"step {number} ({Path(step.arguments[0]).name})"
+            if code is None:
+                during = f", in {which}" if len(self.steps) > 1 else ""
+                raise gale.SimulationError(f"timed out after {self.timeout:g} s{during}")
+            if code not in step.ok_codes:
+                how = f"exit code {code}" if code >= 0 else f"signal {-code}"
+                said = logs.complaint() or logs.last_line()
+                what = which if len(self.steps) > 1 else "the command"
+                raise gale.SimulationError(f"{what} ended with {how}" + f": {said}" * bool(said))
+            if number == len(self.steps):
+                Record(study, finished=True).write(folder)
+            self.results.check_logs(folder)
+
+    def model(self) -> dict[str, Any]:
+        """The parameters and a digest of the files, as JSON data that names no path."""
+        digest = hashlib.sha256()
+        for name, file in sorted(self.case.files.items()):
+            digest.update(os.fsencode(name) + hashlib.sha256(file.content).digest())
+        definitions = self.parameters.definitions
+        parameters = {
+            k: getattr(definitions[k], "text", definitions[k]) for k in sorted(definitions)
+        }
+        return {"parameters": parameters, "files": digest.hexdigest()}
+
+    def digest(self) -> str:
+        """Changes with all else too, down to the programs and the files that arguments name."""
+        stamps = []
+        for step in self.steps:
+            search = step.env.get("PATH", os.environ.get("PATH"))
+            program = _process.located(step.arguments[0], self.home, search)
+            for argument in (program, *step.arguments[1:]):
+                path = self.placeholders.pattern.sub(
+                    lambda _: os.fsencode(self.home), os.fsencode(argument)
+                )
+                if os.path.isabs(path) and os.path.isfile(path):
+                    stamps.append((path, os.stat(path).st_size, os.stat(path).st_mtime_ns))
+        parts = (self.model(), self.steps, self.results.description, self.uses, stamps)
+        return hashlib.sha256(repr(parts).encode()).hexdigest()
