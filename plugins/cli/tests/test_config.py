@@ -129,3 +129,12 @@ def test_check_avoids_an_infeasible_centre_and_reports_a_failure(cli):
     cli.write("study.toml", GOOD.replace('["y"]', '["y", "z"]'))
     outcome = cli("check")
     assert outcome.code == 1 and "has 1 values" in outcome.err and not Path("study.gale").exists()
+
+
+def test_a_constraint_in_another_folder_leaves_the_simulators_modules_loaded(cli):
+    cli.write("solver/part.py", "def value(a): return a")
+    model = "import pickle, part\ndef f(a): return pickle.loads(pickle.dumps(part.value))(a)"
+    cli.write("solver/main.py", model)
+    toml = GOOD.replace("model.py:f", "solver/main.py:f")
+    cli.write("study.toml", 'constraints = ["model.py:small"]\n' + toml)
+    assert "3 done" in cli.ok("run").err

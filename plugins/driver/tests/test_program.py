@@ -73,6 +73,7 @@ def test_folders_patterns_copies_and_delimiters(cli):
             "nonpositive jacobian",
         ),
         (" *ERROR reading *STEP\n\nJob finished", 0, r"nothing.*printed: \*ERROR reading"),
+        (" *ERROR reading *ELEMENT:\n C3D8X is an unknown type\n", 201, "ELEMENT: C3D8X is"),
         ("--> FOAM FATAL ERROR: \ncannot find file p\n\nFOAM exiting", 1, "cannot find file p"),
         ("error = 1e-3\nError: no such model\nbye", 1, "code 1: Error: no such model"),
     ],

@@ -91,6 +91,8 @@ def test_what_solvers_write(content, table, value):
             for last in ("NaN", "-nan(ind)", "Infinity", "-inf", "*****", "1.#QNAN", "   NaN")
         ),
         ("CL = 1.5D-03", {"regex": NARROW}, "only '1.5' of '1.5D-03'"),
+        ("CL = 0.95 CL = NaN", {"regex": NARROW}, "passes over"),
+        ("0.9\n-0.3\n", {"regex": r"^([\d.]+)$"}, "passes over"),
         ("CL = 1,5\n", {"regex": NARROW}, "only '1' of '1,5'"),
         ("CL = -12.5", {"regex": r"CL.*(\d+\.\d+)"}, "only '2.5' of '-12.5'"),
         ("CL = 0.9\nCL = -0.3", {"regex": r"CL = ([\d.]+)"}, "passes over"),

@@ -128,7 +128,7 @@ class _Run(Future[Any]):
         try:
             self._began = self._began or Event(f"{key}-began", client).is_set()
             return self._began and (self._is_assigned(key) or self._has_ended())
-        except OSError:
+        except Exception:  # the scheduler has gone, which the run's end will tell
             return False
 
     def _has_ended(self) -> bool:

@@ -18,7 +18,7 @@ _COMPLAINTS = [
     for pattern in (
         r"^Traceback \(most recent call last\):\n(?: .*\n)++(.+)(?![\s\S]*^Traceback)",
         r"((?:Fortran runtime error|forrtl: (?:severe|error)|Program received signal).*)",
-        r"(\*ERROR.*(?:\n {4,}\S.*){0,2})",
+        r"(\*ERROR.*(?:(?<=:)\n.*)?(?:\n {4,}\S.*){0,2})",
         r"(FOAM FATAL.*\s+.*)",
         r"(?i)^\W{0,20}+((?:\w+[: ]{1,2})?(?<!no )(?:error|fatal)\b(?! *=| termination).*)",
     )

@@ -124,4 +124,6 @@ def _value(name: str, found: dict[str, Any]) -> str:
 
 
 def _duration(seconds: float) -> str:
+    if seconds < 0.01:
+        return "under 0.01 s"
     return f"{seconds:.2g} s" if seconds < 60 else str(datetime.timedelta(seconds=round(seconds)))

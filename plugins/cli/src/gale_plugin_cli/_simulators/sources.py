@@ -18,16 +18,20 @@ class Sources(importlib.abc.MetaPathFinder, importlib.abc.Loader):
         self.folder, self.files = folder, files
 
     def install(self) -> None:
-        """Take the place of another study's files, or of an earlier state of these."""
+        """Take the place of an earlier state of these files, and of others of the same names."""
         for other in [finder for finder in sys.meta_path if isinstance(finder, Sources)]:
             if (other.folder, other.files) == (self.folder, self.files):
                 return
-            sys.meta_path.remove(other)
-            for name in (file.removesuffix(".py") for file in other.files):
+            is_outdated = other.folder == self.folder
+            if is_outdated:
+                sys.meta_path.remove(other)
+            for file in other.files.keys() if is_outdated else other.files.keys() & self.files:
+                name = file.removesuffix(".py")
                 if getattr(sys.modules.get(name), "__loader__", None) is other:
                     del sys.modules[name]
         finders: list[Any] = sys.meta_path
-        finders.insert(finders.index(importlib.machinery.PathFinder), self)
+        rivals = (i for i, f in enumerate(finders) if isinstance(f, Sources))
+        finders.insert(next(rivals, finders.index(importlib.machinery.PathFinder)), self)
 
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> Any:
         is_package = (self.folder / name / "__init__.py").exists()

@@ -24,15 +24,21 @@ _NEARBY = 40
 def cells(regex: re.Pattern[str], content: str) -> list[Cell]:
     """The matches in order, and among them as faults the values that the pattern skips."""
     found = {m.start(1): _cell(m, content) for m in regex.finditer(content) if m[1] is not None}
-    lines = {content.rfind("\n", max(0, start - 1000), start) for start in found}
+    lines = {_line_start(content, start) for start in found}
     for match in _skipped(regex, content):
-        start = match.start(1)
-        if content.rfind("\n", max(0, start - 1000), start) not in lines:
+        start, is_number = match.start(1), text.number(match[1]) is not None
+        taken = any(offset in found for offset in range(*match.span(1)))
+        # Another number in a line that has given its value is another quantity.
+        if not taken and not (is_number and _line_start(content, start) in lines):
             fault = f"the pattern passes over {line_at(content, start)[:100]!r}"
-            if text.number(match[1]) is not None:
+            if is_number:
                 fault += r". Write its group as (\S+)"
             found[start] = Cell(match[1], start, fault)
     return [found[start] for start in sorted(found)]
+
+
+def _line_start(content: str, offset: int) -> int:
+    return content.rfind("\n", max(0, offset - 1000), offset)
 
 
 def _cell(match: re.Match[str], content: str) -> Cell:
@@ -62,6 +68,7 @@ def _skipped(regex: re.Pattern[str], content: str) -> Iterator[re.Match[str]]:
     for match in wider.finditer(content):
         if match[1] is None or not re.fullmatch(_EASILY_MISSED, value := match[1].strip()):
             continue
-        # With no label around it, a banner of stars or any other number is not our value.
-        if match[0].strip() != value or re.fullmatch(_UNDEFINED, value):
+        # With no label around it, a banner of stars or a number amid text is not our value.
+        alone = value[0] != "*" and line_at(content, match.start(1)) == value
+        if alone or match[0].strip() != value or re.fullmatch(_UNDEFINED, value):
             yield match
