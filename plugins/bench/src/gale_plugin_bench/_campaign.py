@@ -17,7 +17,7 @@ import gale
 from gale_plugin_bench._folder import Folder
 from gale_plugin_bench._protocol import Protocol, suite
 from gale_plugin_bench._results import Results
-from gale_plugin_bench._run import Run, perform
+from gale_plugin_bench._run import Run, perform, sizes
 
 _Task = tuple[Run, Any, dict[str, Any], Protocol]
 
@@ -51,10 +51,7 @@ def compare(
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", gale.GaleWarning)
             gale.Study([(0, 1)], surrogate=surrogate, acquisition=acquisition, optimizer=optimizer)
-    dimensions = {
-        name: len((gale.create("benchmark", case) if isinstance(case, str) else case).bounds)
-        for name, case in cases.items()
-    }
+    built = {k: gale.create("benchmark", v) if isinstance(v, str) else v for k, v in cases.items()}
     tasks: list[_Task] = []
     for repetition, (name, case), ((s_name, s), (a_name, a)) in itertools.product(
         range(protocol.repetitions), cases.items(), pairs
@@ -64,8 +61,8 @@ def compare(
             surrogate=s_name,
             acquisition=a_name,
             repetition=repetition,
-            dimension=dimensions[name],
-            budget=protocol.sizes(dimensions[name])[1],
+            dimension=len(built[name].bounds),
+            budget=sizes(built[name], protocol)[1],
         )
         methods = {"surrogate": s, "acquisition": a, "optimizer": optimizer}
         tasks.append((blank, case, methods, protocol))

@@ -32,13 +32,13 @@ def bench(
     ] = None,
     surrogate: Annotated[_Names, _option("--surrogate", "-s", help="Default: gp.")] = None,
     benchmark: Annotated[_Names, _option("--benchmark", "-b", help="A benchmark's name.")] = None,
-    suite: Annotated[_Names, _option(help="paper, paper-1d … paper-8d, or high.")] = None,
+    suite: Annotated[_Names, _option(help="solvers, paper, paper-1d … paper-8d, or high.")] = None,
     optimizer: Annotated[str | None, _option(help="Default: each strategy's own.")] = None,
     quick: Annotated[bool, _option("--quick", help="A small comparison, under a minute.")] = False,
     repetitions: Annotated[int | None, _option(help="Default: 10.")] = None,
     test_points: Annotated[int | None, _option(help="Default: 100000.")] = None,
     every: Annotated[int | None, _option(help="Measure R² at every so many runs.")] = None,
-    initial: Annotated[int | None, _option(help="Start size. Default: 10 an input.")] = None,
+    initial: Annotated[int | None, _option(help="Start size. Default: 10 per input.")] = None,
     budget: Annotated[int | None, _option(help="Default: the paper's for the dimension.")] = None,
     stop_at: Annotated[float | None, _option(help="End each run at this R².")] = None,
     target: Annotated[float, typer.Option(help="Count the runs needed for this R².")] = 0.9,
@@ -57,7 +57,7 @@ def bench(
     cases = [name for s in _split(suite) for name in _protocol.suite(s)] + _split(benchmark)
     if not cases and not quick:
         raise gale.GaleError(
-            "Name what to compare on: --quick, --suite paper, or --benchmark NAME."
+            "Name what to compare on: --quick, --suite solvers, --suite paper, or --benchmark NAME."
         )
     given = {"repetitions": repetitions, "test_points": test_points, "every": every, "seed": seed}
     given |= {"initial": initial, "budget": budget}

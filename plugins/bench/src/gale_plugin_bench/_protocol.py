@@ -1,4 +1,4 @@
-"""How a comparison is run, and the paper's suites."""
+"""How a comparison is run, and the suites."""
 
 from __future__ import annotations
 
@@ -22,6 +22,11 @@ _SUITES = {
     "paper": " ".join(_PAPER.values()),
     **{f"paper-{n}d": names for n, names in _PAPER.items()},
     "high": "rosenbrock-16d ackley-16d rosenbrock-32d ackley-32d",
+    "solvers": (
+        "ccx-hole-stress spice-opamp-bandwidth cantera-ignition-delay truss-peak-stress "
+        "absorber-peak-response spice-regulator-ripple board-peak-temperature slope-safety-factor "
+        "ccx-frame-frequency cantera-nitric-oxide network-lowest-pressure servo-overshoot"
+    ),
 }
 
 
@@ -30,7 +35,12 @@ def suite(name: str) -> list[str]:
     key = re.sub(r"^(\d+)d?$", r"paper-\1d", name.lower())
     if key not in _SUITES:
         raise gale.GaleError(f"There is no suite {name!r}. Use one of: {', '.join(_SUITES)}.")
-    return _SUITES[key].split()
+    names = _SUITES[key].split()
+    if key == "solvers" and names[0] not in gale.available("benchmark"):
+        raise gale.GaleError(
+            'The solver suite is an extra: in a clone of GALE, run `pip install ".[solvers]"`.'
+        )
+    return names
 
 
 @attrs.frozen(kw_only=True)
@@ -42,11 +52,12 @@ class Protocol:
     repetitions
         Runs of each combination. Within one, all methods get the same start and test points.
     test_points
-        The size of the Latin hypercube on which R² is measured.
+        The size of the Latin hypercube on which R² is measured, unless the benchmark brings its
+        own test set.
     every
         R² is measured at every so many runs, and at the last.
     initial, budget
-        By default 10 runs an input, and the paper's budget for the dimension.
+        By default 10 runs per input, and the paper's budget for the dimension.
     stop_at
         End a run early once its measured R² has reached this.
     seed
@@ -69,11 +80,14 @@ class Protocol:
             if value is not None and not (isinstance(value, int) and least <= value <= most):
                 raise gale.GaleError(f"{name} must be from {least} to {most:,}, not {value!r}.")
 
-    def sizes(self, dimension: int) -> tuple[int, int]:
-        """The start size and the budget for a benchmark with this many inputs."""
-        initial = self.initial or 10 * dimension
+    def sizes(self, dimension: int, own_budget: int | None = None) -> tuple[int, int]:
+        """The start size and the budget for a benchmark with this many inputs.
+
+        One that has a budget of its own starts as a study does by default.
+        """
+        initial = self.initial or (max(8, 3 * dimension) if own_budget else 10 * dimension)
         usual = round(np.interp(dimension, list(_BUDGETS), list(_BUDGETS.values())))
-        budget = self.budget or usual
+        budget = self.budget or own_budget or usual
         if budget <= initial:
             raise gale.GaleError(
                 f"With {dimension} inputs the start takes {initial} runs, which leaves nothing of "

@@ -67,15 +67,26 @@ def perform(blank: Run, benchmark: Any, methods: dict[str, Any], protocol: Proto
     return run
 
 
+def sizes(benchmark: Any, protocol: Protocol) -> tuple[int, int]:
+    return protocol.sizes(len(benchmark.bounds), getattr(benchmark, "budget", None))
+
+
+def _test_set(f: Any, count: int, seed: int) -> tuple[gale.Array, gale.Array]:
+    if hasattr(f, "test_set"):
+        test, truth = f.test_set()
+        return test[:count], truth[:count]
+    low, high = np.array(f.bounds, dtype=float).T
+    rng = np.random.default_rng([seed, 2])
+    strata = np.column_stack([rng.permutation(count) for _ in low])
+    test = low + (high - low) * (strata + rng.random(strata.shape)) / count
+    return test, np.asarray(f(test), dtype=float).reshape(count)
+
+
 def _study(run: Run, benchmark: Any, methods: dict[str, Any], protocol: Protocol) -> None:
     f = gale.create("benchmark", benchmark) if isinstance(benchmark, str) else benchmark
     seed = protocol.seed + run.repetition
-    low, high = np.array(f.bounds, dtype=float).T
-    rng, count = np.random.default_rng([seed, 2]), protocol.test_points
-    strata = np.column_stack([rng.permutation(count) for _ in low])
-    test = low + (high - low) * (strata + rng.random(strata.shape)) / count
-    truth = np.asarray(f(test), dtype=float).reshape(count)
-    initial, budget = protocol.sizes(len(low))
+    test, truth = _test_set(f, protocol.test_points, seed)
+    initial, budget = sizes(f, protocol)
     study = gale.Study(f.bounds, initial=initial, budget=budget, seed=seed, **methods)
 
     trials = study.ask(initial)
