@@ -118,3 +118,31 @@ def test_the_outputs_units_hardly_matter(factor):
     np.testing.assert_allclose(
         fitted(X, factor * y).predict(T) / factor, fitted(X, y).predict(T), 0.05
     )
+
+
+def test_the_gradient_on_the_logs_of_the_inputs_matches_finite_differences():
+    member = Member(candidate("matern", bends=[1.5, 0.0, -0.7]), X, y)
+    numeric = [(member.mean(T + h) - member.mean(T - h)) / 2e-6 for h in 1e-6 * np.eye(3)]
+    np.testing.assert_allclose(member.gradient(T), np.transpose(numeric), rtol=1e-3, atol=1e-3)
+
+
+@pytest.mark.parametrize(("ripple", "most"), [(0, 1e-3), (0.05, 0.03)])
+def test_a_power_law_is_found_from_a_handful_of_runs(ripple, most):
+    def f(a, b, n):
+        return -(a**2.5) * n / b**3 * (1 + ripple * np.sin(a))
+
+    inputs = {"a": (1, 4), "b": gale.Real(1, 10, log=True), "n": gale.Integer(2, 9)}
+    study = gale.run(f, inputs, budget=12 if ripple else 9, surrogate="auto-gp")
+    points = np.column_stack([1 + 3 * T[:, 0], 10 ** T[:, 1], 2 + np.floor(8 * T[:, 2])])
+    assert 1 - study.validate(points, f(*points.T))["y"].r2 < most**2
+    assert "product of powers" in study.surrogate().describe()
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_one_zero_does_not_switch_off_the_transformation(sign):
+    def f(X):
+        return sign * np.exp(5 * X[:, 0] + 3 * X[:, 1] * X[:, 2]) * X.any(axis=1)
+
+    points = np.vstack([X, np.zeros(3)])
+    model = fitted(points, f(points))
+    assert error(model, f) < 0.03 and abs(model.predict(points[-1:])[0]) < 0.01

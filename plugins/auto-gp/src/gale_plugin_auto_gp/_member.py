@@ -10,11 +10,15 @@ import numpy as np
 from gale import Array
 from scipy.linalg import blas, lapack
 
+from gale_plugin_auto_gp._logs import Logs
 from gale_plugin_auto_gp._terms import cached_rows
 from gale_plugin_auto_gp._training import JITTER, Candidate, excess, factorise
 from gale_plugin_auto_gp._transforms import Transform
 
 _BLOCK_ENTRIES = 1_000_000
+# A prediction through a transformation stays within this many ranges beyond the data. A power law
+# rightly goes much further.
+_HEADROOM = {False: 2.0, True: 100.0}
 
 
 class Member:
@@ -25,11 +29,12 @@ class Member:
 
     def __init__(self, candidate: Candidate, X: Array, y: Array) -> None:
         self.candidate = candidate
-        self.transform = Transform.of(candidate.power, y)
+        self.transform = Transform.of(candidate.power, y, _HEADROOM[candidate.bends is not None])
+        self._logs = Logs(candidate.bends)
         self._terms = candidate.terms(X.shape[1])
         self._prior = 1 + sum(term.variance(p) for term, p in self._terms)
         self._nugget = JITTER if candidate.noise is None else float(np.exp(candidate.noise))
-        self._condition(X, self.transform.forward(y))
+        self._condition(self._logs.value(X), self.transform.forward(y))
         self.variance = float(self._z @ self._weights / len(y)) or 1e-24
         scale = np.log(self.variance) / 2 + self.transform.log_jacobian
         self.log_likelihood = -len(y) * scale - np.log(self._L.diagonal()).sum()
@@ -47,7 +52,8 @@ class Member:
     def knowing(self, X: Array, y: Array) -> Self:
         other: Self = copy.copy(self)
         vars(other).pop("_whitener", None)
-        other._condition(np.vstack([self._X, X]), np.append(self._z, self.transform.forward(y)))
+        X = np.vstack([self._X, self._logs.value(X)])
+        other._condition(X, np.append(self._z, self.transform.forward(y)))
         return other
 
     @cached_property
@@ -61,7 +67,7 @@ class Member:
         return float(self.variance * self._prior * self._nugget * np.mean(slopes**2))
 
     def mean(self, X: Array) -> Array:
-        return self.transform.back(self._latent(X))[0]
+        return self.transform.back(self._latent(self._logs.value(X)))[0]
 
     def mean_and_variance(self, X: Array) -> tuple[Array, Array]:
         mean, variance = np.empty(len(X)), np.empty(len(X))
@@ -74,19 +80,19 @@ class Member:
     def covariance(self, A: Array, B: Array) -> tuple[Array, Array, Array]:
         """The means at A and at B, and the covariance between them."""
         (mean_a, size_a, a), (mean_b, size_b, b) = self._project(A), self._project(B)
-        covariance = self._cross(A, B)
+        covariance = self._cross(self._logs.value(A), self._logs.value(B))
         covariance -= a.T @ b
         covariance *= size_a[:, None]
         covariance *= size_b
         return mean_a, mean_b, covariance
 
     def gradient(self, X: Array) -> Array:
-        total = np.zeros(X.shape)
+        total, stretch, X = np.zeros(X.shape), self._logs.slope(X), self._logs.value(X)
         for rows in cached_rows(len(X), len(self._X)):
             for term, p in self._terms:
                 total[rows] += term.gradient(p, X[rows], self._X, self._weights)
         z = self._latent(X)
-        return total * (self.transform.back(z)[1] * ~self.transform.clipped(z))[:, None]
+        return total * stretch * (self.transform.back(z)[1] * ~self.transform.clipped(z))[:, None]
 
     def leave_one_out(self) -> tuple[Array, Array]:
         """Each point's prediction from the others, and its variance with the noise."""
@@ -95,6 +101,7 @@ class Member:
         return mean, self.variance / precision * slope**2
 
     def export(self, op: Any, X: Any) -> Any:
+        X = self._logs.export(op, X)
         k = op("Sum", 1.0, *(term.export(p, op, X, self._X) for term, p in self._terms))
         return self.transform.export(op, op("MatMul", k, self._weights[:, None]))
 
@@ -111,7 +118,7 @@ class Member:
         """
         found = [entry for entry in self._remembered if np.array_equal(entry[0], X)]
         if not found:
-            k = self._cross(X, self._X)
+            k = self._cross(self._logs.value(X), self._X)
             mean, slope = self.transform.back(k @ self._weights)
             v = blas.dtrmm(1.0, self._whitener, k.T, lower=True, overwrite_b=True)
             found = [(X.copy(), (mean, slope * self.variance**0.5, v))]

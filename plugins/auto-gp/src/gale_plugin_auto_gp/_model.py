@@ -11,7 +11,7 @@ import numpy as np
 from gale import Array
 from gale.kit import digest
 
-from gale_plugin_auto_gp import _selection, _transforms
+from gale_plugin_auto_gp import _logs, _selection, _transforms
 from gale_plugin_auto_gp._ensemble import Ensemble
 from gale_plugin_auto_gp._member import Member
 from gale_plugin_auto_gp._structures import STRUCTURES
@@ -42,6 +42,10 @@ class AutoGP:
             )
         self._members = members
         self._state: dict[str, Any] = {}
+        self._bends: list[float] | None = None
+
+    def set_origins(self, origins: list[float | None]) -> None:
+        self._bends = _logs.bends(origins)
 
     def fit(self, X: Array, y: Array) -> AutoGP:
         X, y = np.array(X, dtype=float), np.array(y, dtype=float)
@@ -89,7 +93,7 @@ class AutoGP:
 
     def _train(self, state: dict[str, Any], X: Array, y: Array, explore: bool) -> dict[str, Any]:
         rows = _training_rows(X, y)
-        contest = _selection.Contest(X[rows], y[rows])
+        contest = _selection.Contest(X[rows], y[rows], self._bends)
         pool = [Candidate(**record) for record in state.get("pool", [])]
         if explore:
             contest.explore(pool, state.get("explorations", 0))
@@ -150,8 +154,9 @@ class AutoGP:
         text = f"A Gaussian process with {STRUCTURES[lead.structure].words}"
         text += f"{_power_in_words(lead.power)}."
         if len(parts) > 1:
-            others = " and ".join(f"{m.candidate.structure} ({w:.0%})" for w, m in parts[1:])
-            text += f" It is averaged with other kernels: {others}."
+            text += (
+                f" It is averaged with {len(parts) - 1} more, which carry {1 - parts[0][0]:.0%}."
+            )
         noisy = sum(weight for weight, m in parts if m.candidate.noise is not None)
         deviation = self.noise_variance**0.5
         if noisy > 0.5 and deviation > 1e-4 * self._y.std():

@@ -9,8 +9,9 @@ import numpy as np
 from gale import Array
 
 from gale_plugin_auto_gp import _transforms
+from gale_plugin_auto_gp._logs import Logs
 from gale_plugin_auto_gp._member import Member
-from gale_plugin_auto_gp._structures import STRUCTURES
+from gale_plugin_auto_gp._structures import POWER_LAW, STRUCTURES
 from gale_plugin_auto_gp._terms import Pairs
 from gale_plugin_auto_gp._training import Candidate, train
 
@@ -46,11 +47,15 @@ def weights(demerits: Sequence[float], points: int) -> Array:
 
 
 class Contest:
-    """Keeps the best candidate of each structure, on one set of data."""
+    """Keeps the best candidate of each structure, on one set of data.
 
-    def __init__(self, X: Array, y: Array) -> None:
+    The power law needs the inputs' `bends`, and an output that can be transformed.
+    """
+
+    def __init__(self, X: Array, y: Array, bends: list[float] | None) -> None:
         self._X, self._y = X, y
-        self._pairs = Pairs(X)
+        self._pairs, self._log_pairs = Pairs(X), Pairs(Logs(bends).value(X))
+        self._bends = bends
         self._transformable = _transforms.applies(y)
         self._best: dict[str, tuple[float, Candidate]] = {}
 
@@ -61,7 +66,9 @@ class Contest:
     def enter(self, candidate: Candidate, effort: int = _WARM_EFFORT) -> None:
         if not self._transformable:
             candidate = attrs.evolve(candidate, power=None)
-        candidate = train(candidate, self._pairs, self._y, effort)
+        is_law = candidate.structure == POWER_LAW
+        candidate = attrs.evolve(candidate, bends=self._bends if is_law else None)
+        candidate = train(candidate, self._log_pairs if is_law else self._pairs, self._y, effort)
         score = demerit(Member(candidate, self._X, self._y), self._X, self._y)
         if candidate.structure not in self._best or score < self._best[candidate.structure][0]:
             self._best[candidate.structure] = (score, candidate)
@@ -91,7 +98,9 @@ class Contest:
         leader = self.ranking[0][1]
         other = 0.0 if leader.power is None else None
         manners = [(1, leader.power), (0, leader.power), (1, None), (0, other)]
-        for name in STRUCTURES:
+        if self._transformable and self._bends is not None:
+            self._enter_afresh(POWER_LAW, turn % 2, 0.0, None)
+        for name in (name for name in STRUCTURES if name != POWER_LAW):
             tried = [manners[turn % 4]] if pool else manners[: 4 if self._transformable else 2]
             if name in [candidate.structure for candidate in pool[:2]]:
                 tried.append((0, leader.power))

@@ -23,11 +23,14 @@ class Structure:
 _ROUGH, _MEDIUM, _SMOOTH = Matern(3), Matern(5), Gaussian()
 _TWO = ((1.0, 1.0), (0.2, 1.0))
 
+POWER_LAW = "power-law"
+"""With a very long length scale, a smooth kernel is a plane."""
+
 # Stored studies refer to these names: add to them, but change none.
 STRUCTURES = {
-    "matern": Structure("a Matérn 5/2 kernel with a length scale an input", (Joint(_MEDIUM),)),
+    "matern": Structure("a Matérn 5/2 kernel with a length scale per input", (Joint(_MEDIUM),)),
     "isotropic": Structure("a Matérn 3/2 kernel with one length scale", (Joint(_ROUGH, True),)),
-    "smooth": Structure("a smooth kernel with a length scale an input", (Joint(_SMOOTH),)),
+    "smooth": Structure("a smooth kernel with a length scale per input", (Joint(_SMOOTH),)),
     "warped": Structure(
         "a smooth kernel on warped inputs, plus a little roughness",
         (Joint(_SMOOTH, warp=Tilt()), Joint(_MEDIUM, True, weight=-10.0)),
@@ -58,6 +61,11 @@ STRUCTURES = {
         "an additive Matérn 3/2 kernel with interactions",
         (Additive(_ROUGH), Joint(_ROUGH, True, weight=0.0)),
         _TWO,
+    ),
+    POWER_LAW: Structure(
+        "a trend that is a product of powers of the inputs",
+        (Joint(_SMOOTH, True), Joint(_MEDIUM, weight=-10.0)),
+        ((100.0, 1.0), (5.0, 1.0)),
     ),
 }
 

@@ -27,13 +27,15 @@ class Candidate:
     """A model's form and parameters, as JSON data.
 
     `power` is the Box-Cox power, or None for the output as it is. `noise` is the logarithm of the
-    noise variance over the kernel's, or None for a model that interpolates.
+    noise variance over the kernel's, or None for a model that interpolates. With `bends`,
+    the kernel sees the logarithms of the inputs.
     """
 
     structure: str
     kernel: list[float]
     power: float | None = None
     noise: float | None = None
+    bends: list[float] | None = None
 
     @classmethod
     def fresh(cls, structure: str, n: int, stretches: tuple[float, ...]) -> Candidate:
@@ -132,7 +134,8 @@ class Cost:
         L, nugget = factorise(K, diagonal, np.exp(theta[-1]) if self._fits_noise else JITTER)
         transform = self._transform
         if self.power is not None:
-            self.power = _best_power(self.power, self._y / transform.unit, L, diagonal)
+            sizes = (self._y + transform.offset) / transform.unit
+            self.power = _best_power(self.power, sizes, L, diagonal)
             transform = Transform.of(self.power, self._y)
         z = transform.forward(self._y)
         weights = lapack.dpotrs(L, z, lower=True)[0]

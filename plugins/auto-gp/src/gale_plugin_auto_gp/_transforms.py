@@ -8,21 +8,30 @@ import attrs
 import numpy as np
 from gale import Array
 
-# A prediction through a transformation stays within this many ranges beyond the data.
-_HEADROOM = 2.0
-
 
 def applies(y: Array) -> bool:
-    """Whether the outputs have one sign, and a spread for a power to act on."""
+    """Whether the outputs have one sign or are zero, and have a spread for a power to act on."""
     size = np.abs(y)
-    return bool(((y > 0).all() or (y < 0).all()) and size.max() > 1.02 * size.min())
+    one_sign = (y >= 0).all() or (y <= 0).all()
+    return bool(one_sign and size.max() > 1.02 * size.min() and np.mean(size > 0) > 0.5)
+
+
+def offset(y: Array) -> float:
+    """What is added to the outputs so that none is zero: one of the smaller ones."""
+    others = y[y != 0]
+    return (
+        float(np.sign(others[0]) * np.quantile(np.abs(others), 0.1))
+        if len(others) < len(y)
+        else 0.0
+    )
 
 
 @attrs.frozen
 class Transform:
     """The output, or the Box-Cox transform of its size, standardised: z = (u − shift) / scale.
 
-    u = ((y / unit)^power − 1) / power, which is log(y / unit) for power 0, or u = y for None.
+    u = (s^power − 1) / power with s = (y + offset) / unit, which is log s for power 0; or u = y for
+    None.
     """
 
     power: float | None
@@ -30,19 +39,23 @@ class Transform:
     shift: float
     scale: float
     limits: tuple[float, float]
+    offset: float = 0.0
 
     @classmethod
-    def of(cls, power: float | None, y: Array) -> Transform:
+    def of(cls, power: float | None, y: Array, headroom: float = 2.0) -> Transform:
         if power is None:
             return cls(None, 1.0, y.mean(), y.std() if np.ptp(y) else 1.0, (-np.inf, np.inf))
         power = 0.0 if abs(power) < 1e-5 else power
         # With the geometric mean as the unit, the Jacobian is the same for every power.
+        y = y + (added := offset(y))
         unit = float(np.sign(y[0]) * np.exp(np.log(np.abs(y)).mean()))
         size = y / unit
         u = box_cox(size, power)
-        reach = np.array([size.min() / 100, size.max() + _HEADROOM * np.ptp(size)])
+        reach = np.array(
+            [size.min() / (1 if added else 50 * headroom), size.max() + headroom * np.ptp(size)]
+        )
         low, high = box_cox(reach, power)
-        return cls(power, unit, u.mean(), u.std(), (low, high))
+        return cls(power, unit, u.mean(), u.std(), (low, high), added)
 
     @property
     def log_jacobian(self) -> float:
@@ -51,7 +64,7 @@ class Transform:
 
     def forward(self, y: Array) -> Array:
         if self.power is not None:
-            u = box_cox(np.maximum(y / self.unit, 1e-100), self.power)
+            u = box_cox(np.maximum((y + self.offset) / self.unit, 1e-100), self.power)
             y = np.clip(u, *self.limits)
         return (y - self.shift) / self.scale
 
@@ -63,7 +76,7 @@ class Transform:
         u = np.clip(u, *self.limits)
         base = np.maximum(1 + self.power * u, 1e-300)
         y = self.unit * np.exp(np.log(base) / self.power if self.power else u)
-        return y, self.scale * y / base
+        return y - self.offset, self.scale * y / base
 
     def clipped(self, z: Array) -> Any:
         u = self.shift + self.scale * z
@@ -77,7 +90,7 @@ class Transform:
         if self.power:
             base = op("Max", op("Add", op("Mul", u, self.power), 1.0), 1e-300)
             u = op("Div", op("Log", base), self.power)
-        return op("Mul", op("Exp", u), self.unit)
+        return op("Sub", op("Mul", op("Exp", u), self.unit), self.offset)
 
 
 def box_cox(size: Array, power: float) -> Array:
