@@ -131,7 +131,9 @@ def test_fallbacks_match_the_closed_forms():
 
 
 def test_a_pair_that_cannot_work_is_refused_with_what_would():
-    with pytest.raises(gale.GaleError, match=r"covariance.*that do: auto-gp.*this one: .*guess"):
+    with pytest.raises(
+        gale.GaleError, match=r"covariance.*that do: auto, auto-gp.*this one: .*guess"
+    ):
         gale.run(pytest.fail, SQUARE, budget=9, surrogate=Plain(), acquisition="imse")
     with pytest.raises(gale.GaleError, match=r"std.*this one: .*tead"):
         gale.Study(SQUARE, surrogate=MeanOnly(), acquisition="guess")

@@ -7,6 +7,7 @@ with few runs. Start with `run`, or with `Study` to run the simulations yourself
 from gale._arrays import Array
 from gale._errors import GaleError, GaleWarning, LostRunError, SimulationError
 from gale._modelling.accuracy import Accuracy
+from gale._modelling.validation import Validation
 from gale._plugins.hookspecs import API_VERSION, hookimpl
 from gale._plugins.protocols import Acquisition, Benchmark, Objective, Optimizer, Surrogate
 from gale._plugins.registry import Component, available, broken_plugins, create, find, installed
@@ -42,6 +43,7 @@ __all__ = [
     "Study",
     "Surrogate",
     "Trial",
+    "Validation",
     "available",
     "broken_plugins",
     "create",

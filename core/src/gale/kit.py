@@ -4,20 +4,25 @@ import functools
 import importlib
 import os
 import tempfile
-import zlib
 from typing import Any
 
-from gale._arrays import Array
+from gale._arrays import Array, digest
+from gale._modelling.adapter import Model
+from gale._plugins.methods import model
+from gale._space.clusters import folds
 
-__all__ = ["digest", "tensorflow"]
+__all__ = ["Model", "digest", "folds", "model", "row_digests", "tensorflow"]
 
 
-def digest(X: Array, y: Array) -> int:
-    """A checksum by which a surrogate's state can recognise the data that it was trained on.
-
-    `X` counts in single precision, so that another machine's rounding does not pass for new data.
-    """
-    return zlib.crc32(X.astype("<f4").tobytes() + y.astype("<f8").tobytes())
+def row_digests(X: Array, y: Array) -> list[int]:
+    """The same for each run, to tell which are new. A repeat gets a number of its own."""
+    found: dict[int, None] = {}
+    for row in range(len(y)):
+        number = digest(X[row], y[row : row + 1])
+        while number in found:
+            number += 1
+        found[number] = None
+    return list(found)
 
 
 @functools.cache

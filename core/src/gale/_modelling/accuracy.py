@@ -1,34 +1,27 @@
-"""Estimates a surrogate's accuracy without extra runs.
-
-The plain mean of the leave-one-out errors is biased on an adaptive design, which crowds its runs
-where the function is hard. So three estimates of the mean squared error over the region are made,
-and their geometric mean is taken:
-
-- each run's leave-one-out error, weighted by the share of the region that is nearest to it;
-- the predicted variance over the region, corrected by the nearest run's leave-one-out error;
-- the same variance, corrected by how the latest forecasts fared. Those were made before their runs,
-  so no fitted parameter has seen the outcome.
-"""
+"""One output's accuracy: the estimate, and whether it can be trusted."""
 
 from __future__ import annotations
 
+import math
+from collections.abc import Sequence
 from typing import Any
 
 import attrs
 import numpy as np
 
 from gale._arrays import Array
-from gale._modelling.fitted import Fitted
-from gale._space.geometry import Neighbours
+from gale._modelling.adapter import Model
+from gale._modelling.blind_spots import BlindSpot, doubt
+from gale._modelling.estimate import mean_squared_error
+from gale._modelling.evidence import ENOUGH_CHECKS, Evidence, Witness
+from gale._space.geometry import clearance
 
 FEWEST_RUNS = 3
-
-# One surprise, which the model has since learnt from, must not dominate: a cap on (error / std)².
-_LARGEST_SURPRISE = 10.0
-# Before any forecast has been tested, the model is taken to be somewhat overconfident.
-_PRIOR_SURPRISE, _PRIOR_WEIGHT = 1.5, 2.0
-# Room for what no run has shown yet; it costs little, and centres the 95% intervals' coverage.
-_MARGIN = 1.15
+_FEWEST_TRUSTED, _TRUSTED_PER_INPUT = 18, 4
+_EARLIER = (
+    "It was estimated by an earlier release, which could be too hopeful. It is renewed by the next "
+    "result, or by running the study again."
+)
 
 
 @attrs.frozen
@@ -36,54 +29,119 @@ class Accuracy:
     """The estimated accuracy of one output over the feasible region, in the user's units.
 
     If the output is noisy, the error includes the noise: it is what a fresh run would show.
+
+    Attributes
+    ----------
+    r2, rmse
+        NaN if unknown. A constant output has an `rmse` of 0 and no `r2`.
+    trusted
+        Whether there is enough evidence to act on these figures.
+    caveat
+        Why they are not trusted, or what they leave out; None if there is nothing to say.
     """
 
     r2: float
     rmse: float
+    trusted: bool = False
+    caveat: str | None = None
+
+
+def is_constant(accuracy: Accuracy) -> bool:
+    return accuracy.rmse == 0 and math.isnan(accuracy.r2)
 
 
 def from_json(record: dict[str, Any]) -> dict[str, Accuracy]:
-    return {name: Accuracy(value["r2"], value["rmse"]) for name, value in record.items()}
+    return {
+        name: Accuracy(v["r2"], v["rmse"], v.get("trusted", False), v.get("caveat", _EARLIER))
+        for name, v in record.items()
+    }
 
 
-def assess(model: Fitted, forecasts: Array, reference: Array) -> dict[str, float]:
-    """``r2``, ``rmse``, and the ``scale`` that calibrates the surrogate's deviation."""
-    if not np.ptp(model.y):
-        # Equal results say nothing about how much the output can vary.
-        return {"r2": np.nan, "rmse": 0.0, "scale": 1.0}
-    unit = model.y.std()
-    errors, spreads = (values / unit for values in model.out_of_sample)
-    nearest = Neighbours(model.X).nearest(reference).index
-    estimates = [0.9 * np.mean(errors[nearest] ** 2) + 0.1 * np.mean(errors**2)]
-    noise = model.model.noise_variance / unit**2
-    if model.model.has_std:
-        mean, std = model.model.mean_and_std(reference)
-        variance = (std / unit) ** 2
-    else:
-        mean, variance = model.model.mean(reference), np.zeros(1)
-    if model.model.validates_itself and variance.any():
-        surprises = errors**2 / np.maximum(spreads**2, 1e-30)
-        estimates.append(np.mean((variance + noise) * surprises[nearest]))
-        estimates.append((variance.mean() + noise) * _recent_surprise(model, forecasts, noise))
-    mse = _MARGIN * float(np.prod(estimates) ** (1 / len(estimates)))
-    if len(reference) <= len(model.X) and not Neighbours(model.X).nearest(reference).distance.any():
-        mse = noise  # every possible point has been run
+@attrs.frozen(eq=False)
+class Survey:
+    """What holds for all outputs: the points to average over, and what the runs leave unseen.
+
+    `failing` is the share of the region in which runs fail, which `reference` leaves out.
+    """
+
+    reference: Array
+    spots: list[BlindSpot]
+    places: int
+    inputs: int
+    failing: float
+    is_whole: bool
+
+    @property
+    def wanted(self) -> int:
+        return max(_FEWEST_TRUSTED, _TRUSTED_PER_INPUT * self.inputs)
+
+
+def too_few(runs: int) -> str:
+    return f"{runs} {'run is' if runs == 1 else 'runs are'} too few to judge the surrogate."
+
+
+def constant(y: Array, survey: Survey, others_vary: bool) -> dict[str, Any]:
+    """Equal results are believed once the runs have shown that they can move other outputs."""
+    trusted = survey.is_whole or (
+        others_vary and survey.places >= survey.wanted and not survey.spots
+    )
+    caveat = f"It is constant: every run gave {y[0]:.6g}."
+    return {"r2": np.nan, "rmse": 0.0, "scale": 1.0, "trusted": trusted, "caveat": caveat}
+
+
+def assess(
+    model: Model, witness: Witness, checks: Evidence, survey: Survey, suspects: Sequence[int]
+) -> dict[str, Any]:
+    """The fields of an `Accuracy`, and the ``scale`` that calibrates the surrogate's deviation."""
+    unit = float(model.y.std())
+    mean, std = model.forecast(survey.reference)
+    variance, noise = (std / unit) ** 2, model.noise_variance / unit**2
+    if not (model.has_std and variance.any()):
+        variance = np.ones(len(mean))
+    left_out, checks = [
+        attrs.evolve(e, errors=e.errors / unit, std=e.std / unit if model.has_std else e.std)
+        for e in (witness.left_out(), checks)
+    ]
+    mse = mean_squared_error(model.X, left_out, checks, survey.reference, variance, noise)
+    if survey.is_whole:
+        mse = noise
+    scale = (mse / (variance.mean() + noise)) ** 0.5
+    mse += float(doubt(survey.spots, survey.reference, model.X).mean())
     # The output's variance over the region, which the runs themselves do not represent.
     total = float(np.var(mean / unit)) + min(mse, 1.0)
-    scale = (mse / (variance.mean() + noise)) ** 0.5 if variance.any() else 1.0
+    faults = _faults(len(model.y), checks, survey, suspects)
+    notes = faults + [
+        f"It covers only the {1 - survey.failing:.0%} of the region in which runs succeed."
+    ] * (survey.failing >= 0.01)
     return {
         "r2": 1 - mse / max(total, 1e-300),
-        "rmse": float(unit * mse**0.5),
+        "rmse": unit * mse**0.5,
+        "trusted": not faults,
+        "caveat": " ".join(notes) or None,
         "scale": float(scale),
     }
 
 
-def _recent_surprise(model: Fitted, forecasts: Array, noise: float) -> float:
-    """The mean of (error / std)² over the forecasts, the latest counting most."""
-    rows, mean, std = forecasts.T
-    unit = model.y.std()
-    errors = (model.y[rows.astype(int)] - mean) / unit
-    surprises = errors**2 / np.maximum((std / unit) ** 2 + noise, 1e-30)
-    weights = np.exp(-np.arange(len(rows))[::-1] / max(6, 0.15 * len(model.y)))
-    total = weights @ np.minimum(surprises, _LARGEST_SURPRISE) + _PRIOR_WEIGHT * _PRIOR_SURPRISE
-    return float(total / (weights.sum() + _PRIOR_WEIGHT))
+def _faults(runs: int, checks: Evidence, survey: Survey, suspects: Sequence[int]) -> list[str]:
+    faults = []
+    if suspects:
+        which = ", ".join(map(str, suspects))
+        faults.append(
+            f"The result of run {which} looks wrong."
+            if len(suspects) == 1
+            else f"The results of runs {which} look wrong."
+        )
+    if survey.spots:
+        words = "; ".join(dict.fromkeys(spot.words for spot in survey.spots[:3]))
+        faults.append(f"Part of the region is unseen: {words}.")
+    if not survey.is_whole and (survey.places < survey.wanted or len(checks.rows) < ENOUGH_CHECKS):
+        count = f"The {runs} runs lie at only {survey.places} places, which is too few."
+        count = count if survey.places < 0.8 * runs else too_few(runs)
+        more = max(survey.wanted - survey.places, ENOUGH_CHECKS - len(checks.rows))
+        faults.append(f"{count} It takes {more} more.")
+    return faults
+
+
+def covers(reference: Array, X: Array) -> bool:
+    """Whether every possible point has been run."""
+    return len(reference) <= len(X) and not clearance(reference, X).any()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import functools
 import json
 from collections.abc import Callable, Mapping
 from functools import cached_property
@@ -61,11 +62,9 @@ class Methods:
     def surrogate(self, output: int) -> Model:
         """The model that serves an output. The first output has the user's own instance."""
         if output not in self._surrogates:
-            self._surrogates[output] = Model(self._build("surrogate", output, original=not output))
+            build = functools.partial(self._build, "surrogate", output, original=False)
+            self._surrogates[output] = Model(build(original=not output), build)
         return self._surrogates[output]
-
-    def fresh_surrogate(self, output: int) -> Model:
-        return Model(self._build("surrogate", output, original=False))
 
     def acquisition(self, output: int) -> Strategy:
         if output not in self._acquisitions:
@@ -152,6 +151,12 @@ class Methods:
         component = registry.create(kind, name, **options)
         _check_members(kind, component)
         return component
+
+
+def model(surrogate: Any, seed: int = 0) -> Model:
+    """A surrogate, given as to `gale.Study`, with every optional member filled in."""
+    methods = Methods({"surrogate": record("surrogate", surrogate)}, {"surrogate": surrogate}, seed)
+    return methods.surrogate(0).fresh()
 
 
 def _check_members(kind: str, component: Any) -> None:

@@ -22,6 +22,12 @@ class Surrogate(Protocol):
         deviation of that prediction. Without it: cross-validation.
     ``optimistic_loo = True``
         Says that `leave_one_out` is a stand-in which must not be used to estimate accuracy.
+    ``held_out() -> (errors, std)``
+        Like `leave_one_out`, but from models whose fit and choice never saw that point or one close
+        to it; NaN where there is none. It spares the study a cross-validation of added runs.
+    ``set_origins(origins)``
+        Called before `fit`. For each column: where the input is zero, in the unit cube's terms, or
+        None unless its range is linear and leaves zero out. It serves to find power laws.
     ``covariance(A, B) -> (len(A), len(B))``
         Posterior covariance. There is no fallback.
     ``noise_variance``
@@ -106,7 +112,10 @@ class Optimizer(Protocol):
 
 
 class Benchmark(Protocol):
-    """A cheap function with known bounds, on which methods are compared."""
+    """A cheap function with known bounds, on which methods are compared.
+
+    One that is slow may bring a ``budget``, and a ``test_set() -> (X, y)`` that it has cached.
+    """
 
     @property
     def bounds(self) -> Sequence[tuple[float, float]]:

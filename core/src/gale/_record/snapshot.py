@@ -42,9 +42,19 @@ class Snapshot:
         return self.taken[self.where("done")]
 
     @cached_property
+    def tried(self) -> Array:
+        return self.taken[self.where("done", "failed")]
+
+    @cached_property
     def Y(self) -> Array:
         values = [[(trial.y or {})[name] for name in self._outputs] for trial in self.done]
         return np.array(values, dtype=float).reshape(-1, len(self._outputs))
+
+    @cached_property
+    def varied(self) -> Array:
+        """For each output, whether its results differ by more than rounding."""
+        low, high = self.Y.min(axis=0) / 2, self.Y.max(axis=0) / 2
+        return high - low > 1e-14 * np.maximum(np.abs(low), np.abs(high))
 
     @cached_property
     def fingerprint(self) -> list[int]:

@@ -7,12 +7,13 @@ from collections.abc import Sequence
 
 import attrs
 
+from gale._modelling.accuracy import is_constant
 from gale._record.snapshot import Snapshot
 from gale._record.trial import Trial
 from gale._study.study import Study
 
 HOLD = 5
-"""The target must be met at this many results in a row."""
+"""The target must be met at this many results in a row, and the last estimate be trusted."""
 
 FAILURES_AT_START = 5
 FAILURES_IN_A_ROW = 15
@@ -37,10 +38,15 @@ class Stopping:
         target = self.target_r2
         if target is None or len(self.study.y) < self.study.initial:
             return False
-        if not all(a.r2 >= target for a in self.study.accuracy().values()):
+        now = self.study.accuracy()
+        varying = [name for name, a in now.items() if not is_constant(a)]
+        if not varying or not all(a.trusted for a in now.values()):
             return False
-        recent = list(self.study.history().values())[-HOLD:]
-        return len(recent) == HOLD and all(a.r2 >= target for each in recent for a in each.values())
+        recent = [*self.study.history().values()][-HOLD:]
+        held = (
+            name in each and each[name].r2 >= target for each in [now, *recent] for name in varying
+        )
+        return len(recent) == HOLD and all(held)
 
 
 def failure_limit(data: Snapshot) -> int:

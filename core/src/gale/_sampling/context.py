@@ -11,7 +11,6 @@ import numpy as np
 
 from gale._arrays import Array
 from gale._modelling.adapter import Model
-from gale._modelling.fitted import Fitted
 from gale._sampling.search import Search
 from gale._space.geometry import Nearest, Neighbours
 
@@ -74,7 +73,7 @@ class Context:
         self,
         X: Array,
         y: Array,
-        fitted: Fitted,
+        fitted: Model,
         model: Model,
         search: Search,
         state: dict[str, Any],
@@ -123,12 +122,12 @@ class Context:
     @cached_property
     def loo_errors(self) -> Array:
         """Each output minus its leave-one-out prediction, (m,); zero in rows without a result."""
-        return np.pad(self._fitted.leave_one_out[0], (0, len(self.X) - self.observed))
+        return np.pad(self._fitted.leave_one_out()[0], (0, len(self.X) - self.observed))
 
     @cached_property
     def loo_std(self) -> Array:
         """The deviation of each leave-one-out prediction, (observed,)."""
-        return self._fitted.leave_one_out[1]
+        return self._fitted.leave_one_out()[1]
 
     def relative(self, name: str, term: Callable[[Array], Array], X: Array) -> Array:
         """``term(X)`` divided by its maximum over the candidates, or zeros if that is not positive.

@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 
 from gale._arrays import Array
 from gale._modelling.adapter import Model
+from gale._modelling.failures import FailureMap
 from gale._sampling.adapters import Strategy
 from gale._sampling.context import Context, Terms
-from gale._sampling.failures import FailureMap
 from gale._sampling.search import Region
 from gale._space.geometry import SAME_POINT, clearance
 

@@ -10,12 +10,12 @@ import attrs
 import numpy as np
 
 from gale._arrays import Array
+from gale._modelling.failures import FailureMap, failure_map
 from gale._modelling.models import Models
 from gale._record.snapshot import Snapshot
 from gale._record.trial import Trial
 from gale._sampling.adapters import Maximizer, Strategy
 from gale._sampling.context import Context, Terms
-from gale._sampling.failures import FailureMap
 from gale._sampling.objective import Part, StepObjective
 from gale._sampling.search import Region, Search
 from gale._sampling.start import maximin_hypercube
@@ -62,14 +62,14 @@ class Proposer:
         if self._starting(data):
             params = self._params(self._fill(data, region), rounding, data)
             return None if params is None else (Trial(number, params, origin="start"), step)
-        objective = self._objective(data, region, step, _failure_map(data))
+        objective = self._objective(data, region, step, failure_map(data))
         x = self._maximize(objective, region)
         if (params := self._params(x, rounding, data)) is None:
             return None
         x = self.space.encode(self.space.codes([params]))[0] if rounding else x
         forecast = {}
         for name, fitted in zip(self.outputs, self.models.fitted(data), strict=True):
-            forecast[name] = [float(value[0]) for value in fitted.model.forecast(x[None])]
+            forecast[name] = [float(value[0]) for value in fitted.forecast(x[None])]
         notes = _open_notes(data, step)
         if objective.parts[0].strategy.takes_notes:
             notes[str(number)] = [p.strategy.note(p.context, x[None]) for p in objective.parts]
@@ -81,7 +81,7 @@ class Proposer:
         """The acquisition at `X`, with `X` as the candidates."""
         region = self._region(data)
         region.fix_candidates(X)
-        return self._objective(data, region, step, _failure_map(data)).values(X)
+        return self._objective(data, region, step, failure_map(data)).values(X)
 
     def _region(self, data: Snapshot) -> Region:
         rng = np.random.default_rng([self.seed, 1, len(data.trials) + 1])
@@ -93,7 +93,7 @@ class Proposer:
 
     def _starting(self, data: Snapshot) -> bool:
         few = len(data.counted) < self.initial or len(data.done) < max(2, self.initial // 2)
-        return few or not np.ptp(data.Y, axis=0).any()
+        return few or not data.varied.any()
 
     def _fill(self, data: Snapshot, region: Region) -> Array:
         """The start design's point farthest from all runs, or else any point that is."""
@@ -107,7 +107,7 @@ class Proposer:
                 return points[gaps.argmax()]
         points = region.candidates(_FILL_CANDIDATES)
         gaps = clearance(points, data.taken)
-        if failures := _failure_map(data):
+        if failures := failure_map(data):
             gaps *= failures.weight(points)
         return points[gaps.argmax()]
 
@@ -122,8 +122,8 @@ class Proposer:
         parts, search = [], Search(region, self.seed, self.budget)
         for output, fitted in enumerate(self.models.fitted(data)):
             strategy, terms = self.methods.acquisition(output), Terms()
-            expected = fitted.model.mean(unknown) if len(unknown) else np.empty(0)
-            model = fitted.model.knowing(unknown, expected, fitted.X)
+            expected = fitted.mean(unknown) if len(unknown) else np.empty(0)
+            model = fitted.knowing(unknown, expected)
             context = Context(
                 X,
                 np.append(fitted.y, expected),
@@ -138,8 +138,7 @@ class Proposer:
             strategy.prepare(context)
             parts.append(Part(strategy, context, model, terms))
         # A constant output has nothing to say about where to look.
-        varied = np.ptp(data.Y, axis=0) > 0
-        return StepObjective(parts, region, failures, varied | (not varied.any()))
+        return StepObjective(parts, region, failures, data.varied | (not data.varied.any()))
 
     def _maximize(self, objective: StepObjective, region: Region) -> Array:
         first = objective.parts[0]
@@ -162,8 +161,3 @@ def _open_notes(data: Snapshot, step: dict[str, Any]) -> dict[str, Any]:
     notes = step.get("notes", {})
     latest = max((t.id for t in data.done if str(t.id) in notes), default=0)
     return {number: note for number, note in notes.items() if int(number) >= latest}
-
-
-def _failure_map(data: Snapshot) -> FailureMap | None:
-    failed = data.taken[data.where("failed")]
-    return FailureMap(data.X, failed) if len(failed) and data.done else None

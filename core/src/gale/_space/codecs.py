@@ -102,6 +102,15 @@ class ChoiceCodec:
 Codec = RealCodec | IntegerCodec | ChoiceCodec
 
 
+def origins(variable: Input) -> list[float | None]:
+    """For each of its columns, where the input is zero, if that is outside a linear range."""
+    if isinstance(variable, Choice):
+        return [None] * codec(variable).width
+    linear = isinstance(variable, Integer) or not variable.log
+    outside = variable.low > 0 or variable.high < 0
+    return [variable.low / (variable.low - variable.high) if linear and outside else None]
+
+
 def codec(variable: Input) -> Codec:
     match variable:
         case Real():

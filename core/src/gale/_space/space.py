@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from gale._arrays import Array
 from gale._errors import GaleError
-from gale._space.codecs import codec
+from gale._space.codecs import codec, origins
 from gale._space.inputs import Choice, Input, Integer, Real
 from gale._space.tables import columns, numbers
 
@@ -30,6 +30,10 @@ class Space:
         self._codecs = [codec(variable) for variable in self.inputs.values()]
         self._edges = np.cumsum([0, *(c.width for c in self._codecs)])
         self.dimension = int(self._edges[-1])
+        self.origins = [origin for v in self.inputs.values() for origin in origins(v)]
+        self.owners = [
+            k for k, c in zip(self.inputs, self._codecs, strict=True) for _ in range(c.width)
+        ]
         self.continuous = all(isinstance(v, Real) for v in self.inputs.values())
         self.size = math.prod(float(c.levels) for c in self._codecs)
 

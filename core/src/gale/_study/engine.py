@@ -11,6 +11,8 @@ from typing import Any
 import attrs
 
 from gale._errors import GaleError
+from gale._modelling.evidence import ENOUGH_CHECKS
+from gale._modelling.judge import Judge
 from gale._modelling.models import Models
 from gale._modelling.threads import one_thread
 from gale._plugins.methods import Methods, record
@@ -37,6 +39,7 @@ class Engine:
         self.lock = threading.RLock()
         self.outputs: list[str] = settings["outputs"]
         self.models = Models(store, methods, space, self.outputs)
+        self.judge = Judge(store, self.models, space, self.outputs)
         self._cached: tuple[int, Any, Snapshot] | None = None
         self._logged = 0
 
@@ -126,9 +129,11 @@ class Engine:
                     self.store.put("step", proposal[1])
                 asked.append(trial)
                 due = len(data.done) >= self._logged * _LOG_ACCURACY_AT_GROWTH
-                if due and trial.forecast and self.methods.surrogate(0).validates_itself:
+                # With fewer forecasts, or no errors of its own, the estimate needs refits.
+                cheap = sum(bool(t.forecast) for t in data.done) >= ENOUGH_CHECKS
+                if due and cheap and self.methods.surrogate(0).validates_itself:
                     self._logged = len(data.done)
-                    self.models.accuracy(data)
+                    self.judge.accuracy(data)
         return asked
 
     def set_budget(self, budget: int) -> None:

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from gale._arrays import Array
 from gale._errors import GaleError, GaleWarning
 from gale._modelling.accuracy import Accuracy, from_json
+from gale._modelling.validation import Validation
 from gale._plugins.methods import DEFAULTS, title
 from gale._record import revisions
 from gale._record.lock import sole_runner
@@ -181,10 +182,7 @@ class Study:
         """Record runs made elsewhere, all or none. Frames and dicts are matched by column name."""
         lenient = bool(self._engine.settings.get("keep_outside"))
         codes = self._engine.space.codes(X, within_bounds=True, or_outside=lenient)
-        named = zip(self.outputs, columns(in_order_of(X, y), self.outputs, "output"), strict=True)
-        Y = np.column_stack([numbers(name, column, "output") for name, column in named])
-        if len(Y) != len(codes):
-            raise GaleError(f"X has {len(codes)} rows and y has {len(Y)}. Give one result a point.")
+        Y = self._results(in_order_of(X, y), len(codes))
         self._engine.methods.check_size(len(self._engine.data.done) + np.isfinite(Y).all(1).sum())
         with self.transaction():
             first = len(self._engine.data.trials) + 1
@@ -241,7 +239,7 @@ class Study:
         """
         codes = self._engine.space.codes(X)
         with self._engine.computing() as data:
-            mean, std = self._engine.models.predict(data, codes, return_std)
+            mean, std = self._engine.judge.predict(data, codes, return_std)
         return (
             (self._per_output(mean), self._per_output(std))
             if return_std
@@ -249,9 +247,26 @@ class Study:
         )
 
     def accuracy(self) -> dict[str, Accuracy]:
-        """Each output's estimated ``r2`` and ``rmse``; NaN until there are three results."""
+        """Each output's estimated ``r2`` and ``rmse``, and whether they are ``trusted``."""
         with self._engine.lock:
-            return self._engine.models.accuracy(self._engine.data)
+            return self._engine.judge.accuracy(self._engine.data)
+
+    def validate(self, X: Any, y: Any) -> dict[str, Validation]:
+        """Score each output's surrogate on runs that the study has not seen. Nothing is stored."""
+        codes = self._engine.space.codes(X)
+        Y = self._results(in_order_of(X, y), len(codes))
+        with self._engine.computing() as data:
+            return self._engine.judge.validate(data, codes, Y)
+
+    def suspects(self, output: str | None = None) -> list[Trial]:
+        """The trials whose results, of any output or of one, look wrong.
+
+        They stay in the data until you `withdraw` them.
+        """
+        names = self.outputs if output is None else [self.outputs[self._index(output)]]
+        with self._engine.computing() as data:
+            found = self._engine.judge.suspects(data)
+        return [_copied(t) for t in data.done if any(t.id in found[name] for name in names)]
 
     def history(self) -> dict[int, dict[str, Accuracy]]:
         """The accuracy as it was estimated along the way, by the number of results."""
@@ -260,16 +275,16 @@ class Study:
     def out_of_sample(self) -> Array:
         """For each of `y`, what the surrogate predicts from the other runs."""
         with self._engine.computing() as data:
-            columns = [each.y - each.out_of_sample[0] for each in self._engine.models.fitted(data)]
+            columns = [
+                each.y - each.out_of_sample()[0] for each in self._engine.models.fitted(data)
+            ]
         return self._per_output(np.column_stack(columns))
 
     def surrogate(self, output: str | None = None) -> Any:
         """An output's fitted surrogate (by default the first's), which works in the unit cube."""
-        if output is not None and output not in self.outputs:
-            raise GaleError(f"There is no output {output!r}. The outputs are {self.outputs}.")
-        index = 0 if output is None else self.outputs.index(output)
+        index = 0 if output is None else self._index(output)
         with self._engine.computing() as data:
-            return self._engine.models.fitted(data)[index].model.plugin
+            return self._engine.models.fitted(data)[index].plugin
 
     def acquisition_values(self, X: Any) -> Array:
         """The acquisition at `X`. Maxima that its formula divides by are taken over `X`."""
@@ -286,11 +301,26 @@ class Study:
             " + ".join(self.methods.values()),
         ]
         if history := self.history():
-            figures = ", ".join(f"{k} {a.r2:.4f}" for k, a in history[max(history)].items())
+            figures = ", ".join(
+                f"{k} {a.r2:.4f}" + " (not trusted)" * (not a.trusted)
+                for k, a in history[max(history)].items()
+            )
             parts.append(f"estimated R² at {max(history)} runs: {figures}")
         if self.stop_reason:
             parts.append(f"stopped: {self.stop_reason}")
         return f"<Study {'; '.join(parts)}>"
+
+    def _index(self, output: str) -> int:
+        if output not in self.outputs:
+            raise GaleError(f"There is no output {output!r}. The outputs are {self.outputs}.")
+        return self.outputs.index(output)
+
+    def _results(self, y: Any, points: int) -> Array:
+        named = zip(self.outputs, columns(y, self.outputs, "output"), strict=True)
+        Y = np.column_stack([numbers(name, column, "output") for name, column in named])
+        if len(Y) != points:
+            raise GaleError(f"X has {points} rows and y has {len(Y)}. Give one result a point.")
+        return Y
 
     def _per_output(self, values: Array) -> Array:
         return values[:, 0] if len(self.outputs) == 1 else values

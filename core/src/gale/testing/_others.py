@@ -1,6 +1,5 @@
 """The checks of acquisitions, optimizers and benchmarks."""
 
-import functools
 import tempfile
 from pathlib import Path
 from typing import Any
@@ -8,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from gale._arrays import Array
-from gale._modelling.fitted import Fitted
-from gale._plugins.methods import Methods, record
+from gale._plugins.methods import model
 from gale._sampling.context import Context
 from gale._sampling.search import Region, Search
 from gale._space.inputs import Choice, Integer, Real
@@ -23,11 +21,9 @@ _SQUARE = [(0, 1), (0, 1)]
 def context(X: Array, y: Array, surrogate: Any = "gp", seed: int = 0) -> Context:
     """What an acquisition would see of these data, with `X` in the unit cube."""
     X, y = np.asarray(X, dtype=float), np.asarray(y, dtype=float)
-    methods = Methods({"surrogate": record("surrogate", surrogate)}, {"surrogate": surrogate}, seed)
-    fresh = functools.partial(methods.fresh_surrogate, 0)
-    model = fresh().fit(X, y)
+    fitted = model(surrogate, seed).fit(X, y)
     region = Region(Space([(0, 1)] * X.shape[1]), X, np.random.default_rng(seed))
-    return Context(X, y, Fitted(model, X, y, fresh), model, Search(region, seed, None), {})
+    return Context(X, y, fitted, fitted, Search(region, seed, None), {})
 
 
 def check_acquisition(subject: Any, /, surrogate: Any = "gp", **options: Any) -> None:

@@ -10,7 +10,16 @@ GALE_API = 1
 
 @gale.hookimpl
 def gale_commands() -> dict[str, Callable[..., Any]]:
-    from gale_plugin_cli._commands import by_hand, check, create, plugins, query, reread, run
+    from gale_plugin_cli._commands import (
+        by_hand,
+        check,
+        create,
+        plugins,
+        query,
+        reread,
+        run,
+        validate,
+    )
 
     return {
         "init": create.init,
@@ -22,6 +31,7 @@ def gale_commands() -> dict[str, Callable[..., Any]]:
         "status": query.status,
         "data": query.data,
         "predict": query.predict,
+        "validate": validate.validate,
         "plugins": plugins.plugins,
         "new-plugin": create.new_plugin,
     }

@@ -7,6 +7,7 @@ import sys
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+import attrs
 import gale
 
 STOP_REASONS = {
@@ -49,12 +50,29 @@ def r2_text(r2: float) -> str:
     return "> 0.99999" if r2 > 0.99999 else f"{r2:.{5 if r2 > 0.999 else 3}f}"
 
 
+def is_constant(accuracy: gale.Accuracy) -> bool:
+    return math.isnan(accuracy.r2) and accuracy.rmse == 0
+
+
 def accuracy_lines(accuracy: dict[str, gale.Accuracy]) -> list[str]:
-    return [
-        f"  {name}: estimated R² {r2_text(a.r2)}, RMSE {a.rmse:.3g}"
-        for name, a in accuracy.items()
-        if not math.isnan(a.r2)
-    ]
+    lines = []
+    for name, a in accuracy.items():
+        figures = f"estimated R² {r2_text(a.r2)}, RMSE {a.rmse:.3g}"
+        figures += "." if a.trusted else ", not trusted."
+        lines.append(
+            f"  {name}: " + " ".join(filter(None, [figures * (not math.isnan(a.r2)), a.caveat]))
+        )
+    return lines
+
+
+def figures(value: Any) -> dict[str, Any]:
+    """An attrs object as JSON data, with null for what is unknown."""
+    return attrs.asdict(
+        value,
+        value_serializer=lambda _, __, v: (
+            None if isinstance(v, float) and not math.isfinite(v) else v
+        ),
+    )
 
 
 def counts(study: gale.Study) -> dict[str, int]:

@@ -23,6 +23,7 @@ _ORDER = [
     "status",
     "data",
     "predict",
+    "validate",
     "report",
     "export",
     "bench",

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import datetime
+import re
 import sys
 import time
 from typing import Any
 
 import gale
 
-from gale_plugin_cli._console import printable, r2_text, say
+from gale_plugin_cli._console import is_constant, printable, r2_text, say
 
 # Estimating accuracy may take at most this share of the time.
 _SHARE = 0.2
@@ -23,6 +24,7 @@ class Progress:
         self._reported = {t.id for t in study.trials if t.status != "pending"}
         self._before = len(self._reported)
         self._accuracy = ""
+        self._said: set[str] = set()
         self._bar: Any = None
 
     def __enter__(self) -> Progress:
@@ -63,10 +65,20 @@ class Progress:
         now = time.monotonic()
         if done >= self._study.initial and now >= self._estimate_after:
             accuracy = self._study.accuracy()
-            worst = min(accuracy, key=lambda name: accuracy[name].r2)
-            which = f" ({worst})" if len(accuracy) > 1 else ""
-            self._accuracy = f"estimated R² {r2_text(accuracy[worst].r2)}{which}"
+            varying = [name for name, a in accuracy.items() if not is_constant(a)] or list(accuracy)
+            worst = min(varying, key=lambda name: (accuracy[name].trusted, accuracy[name].r2))
+            notes = [worst] * (len(accuracy) > 1) + ["not trusted"] * (not accuracy[worst].trusted)
+            self._accuracy = f"estimated R² {r2_text(accuracy[worst].r2)}"
+            self._accuracy += f" ({', '.join(notes)})" if notes else ""
+            self._say_caveat(accuracy[worst])
             self._estimate_after = now + (time.monotonic() - now) / _SHARE
+
+    def _say_caveat(self, accuracy: gale.Accuracy) -> None:
+        """Each kind once, though its numbers change from run to run."""
+        kind = re.sub(r"[\d.]+", "", accuracy.caveat or "")
+        if kind and kind not in self._said:
+            self._said.add(kind)
+            say(f"Note on the accuracy: {accuracy.caveat}")
 
     def _time_left(self, spent: int) -> str:
         elapsed = time.monotonic() - self._began

@@ -15,6 +15,7 @@ def summarise(study: gale.Study, path: Path, target: float | None) -> None:
     say(f"\nStopped because {_console.STOP_REASONS[reason]}: {_console.counts_text(study)}.")
     for line in _console.accuracy_lines(accuracy):
         say(line)
+    say_suspects(study, path)
     if _console.counts(study)["pending"] and reason != "max_time":
         say("The pending runs were handed out by `gale ask`, and wait for `gale tell`.")
     say(f"Results are in {_config.results_file(path)}. Next:")
@@ -22,12 +23,23 @@ def summarise(study: gale.Study, path: Path, target: float | None) -> None:
     steps = {f"predict {name} points.csv": "query the surrogate", f"data {name}": "list the runs"}
     if "report" in gale.available("command"):
         steps[f"report {name}"] = "see what it has learnt"
-    if reason == "budget" and not all(a.r2 >= (target or 0.99) for a in accuracy.values()):
+    varying = [a for a in accuracy.values() if not _console.is_constant(a)]
+    if reason == "budget" and not all(a.trusted and a.r2 >= (target or 0.99) for a in varying):
         steps[f"run {name} --budget {round(1.5 * (study.budget or 0)) + 1}"] = (
             "make it more accurate"
         )
     for step, purpose in steps.items():
         say(f"  {_program()} {step:{max(map(len, steps))}}  # {purpose}")
+
+
+def say_suspects(study: gale.Study, path: Path) -> None:
+    for output in study.outputs:
+        for trial in study.suspects(output):
+            say(
+                f"Run {trial.id} gave {output} = {(trial.y or {})[output]:.6g}, far from what the "
+                "runs around it suggest. It is kept. If it is wrong:\n"
+                f"  {_program()} tell {quoted(path)} --withdraw {trial.id}"
+            )
 
 
 def _program() -> str:

@@ -14,7 +14,7 @@ from typing import Any
 import gale
 
 from gale_plugin_report import _ranges, _verdict
-from gale_plugin_report._sensitivity import RELIABLE_FROM, sobol_indices
+from gale_plugin_report._sensitivity import is_reliable, sobol_indices
 
 _MOST_EFFECTS = 12
 _MOST_FAILURES = 100
@@ -29,6 +29,7 @@ def write_report(study: gale.Study, path: str | os.PathLike[str]) -> None:
     if Path(path).suffix in (".gale", ".toml"):
         raise gale.GaleError(f"{path} could be a study's own file. Use a name that ends in .html.")
     title = f"{study.path.parent.name} / {study.path.stem}" if study.path else "Study"
+    file = study.path.with_suffix(".toml").name if study.path else "study.toml"
     study = study.copy()  # results may arrive while the page is being drawn
     names = list(study.inputs)
     failed = [trial for trial in study.trials if trial.status == "failed"]
@@ -39,6 +40,11 @@ def write_report(study: gale.Study, path: str | os.PathLike[str]) -> None:
         version=gale.__version__,
         progress=_verdict.progress(study),
         outputs=[_output(study, k) for k, a in study.accuracy().items() if not math.isnan(a.r2)],
+        constant={
+            k: a.caveat for k, a in study.accuracy().items() if math.isnan(a.r2) and not a.rmse
+        },
+        suspects=[(k, trial) for k in study.outputs for trial in study.suspects(k)],
+        file=file,
         samples=[
             _image(plots.samples(study, names[i : i + 2]))
             for i in range(0, len(names) if study.trials else 0, 2)
@@ -63,16 +69,17 @@ def _output(study: gale.Study, name: str) -> dict[str, Any]:
     for figure in effects:
         figure.axes[0].set_ylim(min(limits), max(limits))
     fixed = {key: _ranges.quantile(study.inputs[key], _ranges.MIDDLE)[0] for key in ranked[2:]}
-    words, style = _verdict.grade(accuracy.r2)
+    words, style = _verdict.grade(accuracy)
     return {
         "name": name,
         "grade": words,
         "style": style,
         "r2": _verdict.r2_text(accuracy.r2),
         "rmse": f"{accuracy.rmse:.3g}",
+        "caveat": accuracy.caveat or "",
         "outlook": _verdict.outlook(study, name),
         "model": surrogate.describe() if hasattr(surrogate, "describe") else "",
-        "reliable": accuracy.r2 >= RELIABLE_FROM,
+        "reliable": is_reliable(accuracy),
         "accuracy": _image(plots.accuracy(study, name)),
         "predictions": _image(plots.predictions(study, name)),
         "sensitivity": _image(plots.sensitivity(study, name)) if len(ranked) > 1 else None,

@@ -3,10 +3,14 @@
 import gale
 import numpy as np
 
-from gale_plugin_report._ranges import of_output, output_name, spread
+from gale_plugin_report._ranges import of_output, output_name, predict, spread
 
-RELIABLE_FROM = 0.9
+_RELIABLE_FROM = 0.9
 """Below this estimated R², the indices say more about the surrogate than about the simulator."""
+
+
+def is_reliable(accuracy: gale.Accuracy) -> bool:
+    return accuracy.trusted and accuracy.r2 >= _RELIABLE_FROM
 
 
 def sobol_indices(study: gale.Study, output: str | None = None) -> dict[str, tuple[float, float]]:
@@ -20,7 +24,7 @@ def sobol_indices(study: gale.Study, output: str | None = None) -> dict[str, tup
     name, n = output_name(study, output), len(study.inputs)
 
     def mean(u: gale.Array) -> gale.Array:
-        return of_output(study, name, study.predict(spread(study, u[:n].T)))
+        return of_output(study, name, predict(study, spread(study, u[:n].T)))
 
     # SciPy needs two inputs or more; a spare one has no effect.
     uniform = [stats.uniform()] * max(n, 2)

@@ -36,9 +36,11 @@ def progress(study: gale.Study) -> str:
     return f"{runs}. {_STOPS.get(study.stop_reason or '', unstopped)}"
 
 
-def grade(r2: float) -> tuple[str, str]:
+def grade(accuracy: gale.Accuracy) -> tuple[str, str]:
     """Words, and the style to show them in."""
-    return next((words, style) for least, words, style in _GRADES if r2 >= least)
+    if not accuracy.trusted:
+        return "not to be trusted yet", "poor"
+    return next((words, style) for least, words, style in _GRADES if accuracy.r2 >= least)
 
 
 def r2_text(r2: float) -> str:
@@ -48,6 +50,8 @@ def r2_text(r2: float) -> str:
 def outlook(study: gale.Study, output: str) -> str:
     """Whether more runs still help, from the trend of the error over the last third of them."""
     now, runs = study.accuracy()[output], len(study.y)
+    if not now.trusted:
+        return ""
     if now.r2 > 0.9999:
         return "More runs have little left to gain."
     errors = {m: a[output].rmse for m, a in study.history().items() if output in a} | {
@@ -62,7 +66,4 @@ def outlook(study: gale.Study, output: str) -> str:
         return (
             f"More runs are still helping: the error's trend is {fall:.0%} down over {span} runs."
         )
-    return (
-        f"The last {span} runs did not clearly lower the error. The output may be noisy or jump, "
-        "or need many more runs."
-    )
+    return f"The last {span} runs did not clearly lower the error."

@@ -18,11 +18,12 @@ from scipy.stats import qmc
 from gale_plugin_report import _axes, _ranges
 from gale_plugin_report._axes import BLUE, GREEN, GREY, ORANGE, literal
 from gale_plugin_report._ranges import of_output, output_name, positions
-from gale_plugin_report._sensitivity import RELIABLE_FROM, sobol_indices
+from gale_plugin_report._sensitivity import is_reliable, sobol_indices
 
 __all__ = ["accuracy", "effects", "predictions", "samples", "sensitivity", "step", "surface"]
 
 _MOST_BARS = 20
+_LARGEST = 1e100  # an axis cannot reach the 1e308 that some solvers give for no result
 
 
 def accuracy(study: gale.Study, output: str | None = None) -> Figure:
@@ -44,6 +45,7 @@ def predictions(study: gale.Study, output: str | None = None) -> Figure:
     """Each result against what the other runs predict for it."""
     name = output_name(study, output)
     actual, predicted = (of_output(study, name, v) for v in (study.y, study.out_of_sample()))
+    actual = np.clip(actual, -_LARGEST, _LARGEST)
     figure, (axes,) = _axes.panels()
     axes.axline((actual.mean(), actual.mean()), slope=1, color=GREY, linewidth=1)
     axes.scatter(actual, predicted, 16, BLUE, alpha=0.7, linewidths=0)
@@ -61,8 +63,10 @@ def sensitivity(study: gale.Study, output: str | None = None) -> Figure:
     axes.barh(range(len(ranked)), total - first, 0.7, first, color=ORANGE, label="with others")
     axes.set_yticks(range(len(ranked)), [literal(key) for key, _ in ranked])
     axes.set(xlabel=f"share of the variance of {literal(name)}", xlim=(0, 1))
-    if not study.accuracy()[name].r2 >= RELIABLE_FROM:
-        axes.set_title("Unreliable: the surrogate is poor", color=_axes.RED, fontsize=10)
+    if not is_reliable(study.accuracy()[name]):
+        axes.set_title(
+            "Unreliable: the surrogate is poor or untested", color=_axes.RED, fontsize=10
+        )
     _axes.legend(figure, axes)
     return figure
 
@@ -81,7 +85,7 @@ def effects(
         points = {k: np.tile(v, len(values)) for k, v in others.items()} | {key: values.repeat(64)}
         mean, std = (
             of_output(study, name, a).reshape(-1, 64).mean(axis=1)
-            for a in study.predict(points, return_std=True)
+            for a in _ranges.predict(study, points, return_std=True)
         )
         _band(axes, variable, values, mean, std)
         _axes.input_axis(axes, "x", key, variable)
@@ -101,7 +105,7 @@ def surface(
     if len(names) != 2:
         raise gale.GaleError("A surface needs two inputs. For one, use effects or step.")
     figure, (axes,) = _axes.panels()
-    mean = of_output(study, name, study.predict(_plane(study, names)))
+    mean = of_output(study, name, _ranges.predict(study, _plane(study, names)))
     _shade(axes, study, names, mean, literal(name))
     return figure
 
@@ -127,7 +131,7 @@ def step(study: gale.Study, output: str | None = None) -> Figure:
     if len(names) > 2:
         raise gale.GaleError(f"step shows one or two inputs, not {len(names)}. Use surface.")
     points = _plane(study, names)
-    mean, std = (of_output(study, name, a) for a in study.predict(points, return_std=True))
+    mean, std = (of_output(study, name, a) for a in _ranges.predict(study, points, return_std=True))
     worth = study.acquisition_values(points)
     if len(names) == 2:
         figure, panels = _axes.panels(3)

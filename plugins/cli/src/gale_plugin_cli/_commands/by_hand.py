@@ -9,6 +9,7 @@ import typer
 from gale_plugin_cli import _config, _console
 from gale_plugin_cli._config import StudyFile
 from gale_plugin_cli._console import say
+from gale_plugin_cli._summary import say_suspects
 from gale_plugin_cli._tables.results import read_results, store_results
 from gale_plugin_cli._tables.table import Decimal
 
@@ -69,3 +70,4 @@ def tell(
     say(f"The study has {_console.counts_text(study)}.")
     for line in _console.accuracy_lines(study.accuracy()):
         say(line)
+    say_suspects(study, path)

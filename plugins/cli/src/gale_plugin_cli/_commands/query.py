@@ -1,7 +1,6 @@
 """``gale status``, ``gale data`` and ``gale predict``."""
 
 import json
-import math
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -29,12 +28,7 @@ def status(
         document |= _console.counts(study) if study else {}
         document["budget"] = study.budget if study else _config.read(path).study_options["budget"]
         document["stop_reason"] = study and study.stop_reason
-        document["accuracy"] = {
-            name: {
-                key: v if math.isfinite(v := getattr(a, key)) else None for key in ("r2", "rmse")
-            }
-            for name, a in accuracy.items()
-        }
+        document["accuracy"] = {name: _console.figures(a) for name, a in accuracy.items()}
         typer.echo(json.dumps(document | {"accuracy_at": runs}, indent=2))
         return
     if study is None:
@@ -44,8 +38,8 @@ def status(
         f"Runs: {_console.counts_text(study)}" + f"; budget {study.budget}" * bool(study.budget)
     ]
     lines.append("Methods: " + ", ".join(f"{kind} {name}" for kind, name in study.methods.items()))
-    if figures := _console.accuracy_lines(accuracy):
-        lines += [f"Accuracy at {runs} results:", *figures]
+    if runs:
+        lines += [f"Accuracy at {runs} results:", *_console.accuracy_lines(accuracy)]
     if study.stop_reason:
         lines.append(f"The last run stopped because {_console.STOP_REASONS[study.stop_reason]}.")
     failed = [trial for trial in study.trials if trial.status == "failed"]
@@ -74,11 +68,7 @@ def predict(
 
     Prints CSV: the inputs, then each output and its standard deviation, NAME_std.
     """
-    study = _stored(path)
-    if study is None:
-        raise gale.GaleError(f"{path} has no results yet. Start with `gale run` or `gale tell`.")
-    if path.suffix != ".gale":
-        study = _config.read(path).open(budget=None)
+    study = with_results(path)
     table = Table.read(points, study.inputs, decimal, required=[list(study.inputs)])
     columns = {name: table.inputs(name) for name in study.inputs}
     for name, variable in study.inputs.items():
@@ -94,11 +84,22 @@ def predict(
                     "Those predictions are extrapolations, and may be far off."
                 )
     mean, std = (a.reshape(-1, len(study.outputs)) for a in study.predict(columns, return_std=True))
+    for name, accuracy in study.accuracy().items():
+        if accuracy.caveat:
+            doubt = "Note on" if accuracy.trusted else "Warning: do not yet trust the accuracy of"
+            say(f"{doubt} {name}. {accuracy.caveat}")
     header, cells = list(columns), list(columns.values())
     for j, name in enumerate(study.outputs):
         header += [name, f"{name}_std"]
         cells += [mean[:, j].tolist(), std[:, j].tolist()]
     _console.write_table(header, zip(*cells, strict=True))
+
+
+def with_results(path: Path) -> gale.Study:
+    study = _stored(path)
+    if study is None:
+        raise gale.GaleError(f"{path} has no results yet. Start with `gale run` or `gale tell`.")
+    return study if path.suffix == ".gale" else _config.read(path).open(budget=None)
 
 
 def _stored(path: Path) -> gale.Study | None:

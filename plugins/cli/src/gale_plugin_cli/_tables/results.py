@@ -36,6 +36,13 @@ def read_results(study: gale.Study, path: Path, decimal: str | None) -> Table:
     return table
 
 
+def has_no_result(table: Table, i: int, outputs: list[str]) -> bool:
+    """Whether a row is of a run that failed, was withdrawn or is still to come."""
+    cells = [table.text(i, name) for name in outputs]
+    words = [table.text(i, "status"), *cells]
+    return not any(cells) or any(_FAILED.fullmatch(w) or _WITHDRAW.fullmatch(w) for w in words)
+
+
 def store_results(study: gale.Study, table: Table, keep_outside: bool) -> Counter[str]:
     """Apply the table, inside the caller's transaction, and count what became of its rows."""
     return _Telling(study, table, keep_outside).apply()

@@ -1,8 +1,9 @@
-"""Learns where runs fail, so that sampling can keep away."""
+"""Learns where runs fail, so that sampling can keep away and predictions can warn."""
 
 import numpy as np
 
 from gale._arrays import Array
+from gale._record.snapshot import Snapshot
 from gale._space.geometry import squared_distances
 
 _MOST_POINTS = 400
@@ -10,6 +11,7 @@ _CHUNK = 512
 _STRETCHES = (3.0, 10.0)
 # A point with an even chance of failing must be worth 2⁶ times as much as a safe one.
 _CAUTION = 6
+_FEWEST_FOR_A_REGION = 2
 
 
 class FailureMap:
@@ -37,17 +39,27 @@ class FailureMap:
                 break
             loss, self._stretch = min(losses), trials[int(np.argmin(losses))]
         self._accidents = self._failed.sum() >= 8 and loss > 1.2 * self._failed.var() > 0
+        self._is_regional = loss < 1.2 * self._failed.var()
 
     def weight(self, X: Array) -> Array:
         """A factor from 0 to 1 for the scores at `X`."""
-        if self._accidents:
-            return np.ones(len(X))
+        return np.clip(1 - self.risk(X), 1e-3, 1) ** _CAUTION
+
+    def doomed(self, X: Array) -> Array:
+        """Whether each row lies in a region where runs fail. A lone failure makes no region."""
+        if self._failed.sum() < _FEWEST_FOR_A_REGION or not self._is_regional:
+            return np.zeros(len(X), dtype=bool)
+        return self.risk(X) > 0.5
+
+    def risk(self, X: Array) -> Array:
+        if self._accidents or not len(X):
+            return np.zeros(len(X))
         points = self._points * self._stretch
         risk = [
             self._vote(squared_distances(X[start : start + _CHUNK] * self._stretch, points))
             for start in range(0, len(X), _CHUNK)
         ]
-        return np.clip(1 - np.concatenate(risk), 1e-3, 1) ** _CAUTION
+        return np.concatenate(risk)
 
     def _vote(self, squares: Array) -> Array:
         squares += 1e-18
@@ -59,3 +71,8 @@ class FailureMap:
         squares = squared_distances(self._points * stretch, self._points * stretch)
         np.fill_diagonal(squares, 1e30)
         return float(np.mean((self._vote(squares) - self._failed) ** 2))
+
+
+def failure_map(data: Snapshot) -> FailureMap | None:
+    failed = data.taken[data.where("failed")]
+    return FailureMap(data.X, failed) if len(failed) and data.done else None

@@ -1,0 +1,85 @@
+"""The errors that a model makes on runs that it has not seen."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import attrs
+import numpy as np
+
+from gale._arrays import Array
+from gale._modelling.adapter import Model
+from gale._space.clusters import clusters
+
+ENOUGH_CHECKS = 10
+_WORTH_CROSS_VALIDATING = 60
+# A check's weight falls by e over this share of the runs.
+_MEMORY, _LEAST_MEMORY = 0.15, 8
+
+
+@attrs.frozen(eq=False)
+class Evidence:
+    """Errors at some `rows` of the results, with the deviations that the model gave there."""
+
+    rows: Array
+    errors: Array
+    std: Array
+    weights: Array
+
+    def where(self, kept: Array) -> Evidence:
+        return Evidence(*(values[kept] for values in attrs.astuple(self, recurse=False)))
+
+
+class Witness:
+    """Gathers both kinds of evidence on one fitted model.
+
+    *Checks* come from models that were chosen and fitted without the run: the forecast made before
+    it or, for runs without one, a cross-validation that repeats the whole fit. They are honest,
+    but describe an earlier model. *Leave-one-out errors* describe today's model everywhere, but
+    it was chosen on the same runs.
+    """
+
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        self._cluster = clusters(model.X)
+        self._first = np.zeros(len(model.y), dtype=bool)
+        self._first[np.unique(self._cluster, return_index=True)[1]] = True
+        self.places = int(self._first.sum())
+
+    def left_out(self) -> Evidence:
+        """A run in a cluster is predicted from its twin, which shows nothing."""
+        rows = np.arange(len(self._model.y))
+        found = Evidence(rows, *self._model.out_of_sample(), np.ones(len(rows)))
+        if not self._model.validates_itself:
+            return found
+        return found.where(np.bincount(self._cluster)[self._cluster] == 1)
+
+    def checks(
+        self, forecasts: Array, remember: Callable[[Array, Callable[[], Array]], Array]
+    ) -> Evidence:
+        """`remember` may give back what its function returned for the same rows before."""
+        y, rows = self._model.y, forecasts[:, 0].astype(int)
+        errors, std = np.full((2, len(y)), np.nan)
+        errors[rows], std[rows] = y[rows] - forecasts[:, 1], forecasts[:, 2]
+        others = np.flatnonzero(np.isnan(errors))
+        # Age is counted in places that have been run since.
+        seen = np.cumsum(self._first)
+        age, memory = self.places - seen, max(_LEAST_MEMORY, _MEMORY * self.places)
+        recent = np.sum(self._first[rows] & (age[rows] < 3 * memory))
+        if recent < ENOUGH_CHECKS and len(others) > 1:
+            errors[others], std[others] = self._validated(others, remember)
+            age[others] = age[others].min()
+        found = Evidence(np.arange(len(y)), errors, std, np.exp(-age / memory))
+        return found.where(self._first & np.isfinite(errors))
+
+    def _validated(
+        self, rows: Array, remember: Callable[[Array, Callable[[], Array]], Array]
+    ) -> Array:
+        model = self._model
+        if not model.validates_itself:
+            return np.array(model.cross_validated())[:, rows]
+        own = np.array(model.held_out())[:, rows]
+        if np.isfinite(own[0]).sum() >= min(0.4 * len(rows), _WORTH_CROSS_VALIDATING):
+            return own
+        X, y = model.X[rows], model.y[rows]
+        return remember(rows, lambda: np.array(model.cross_validate(X, y, _WORTH_CROSS_VALIDATING)))

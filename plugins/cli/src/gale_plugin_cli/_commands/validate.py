@@ -1,0 +1,64 @@
+"""``gale validate``."""
+
+import json
+import math
+from pathlib import Path
+from typing import Annotated
+
+import gale
+import typer
+
+from gale_plugin_cli import _console
+from gale_plugin_cli._commands.query import with_results
+from gale_plugin_cli._console import r2_text
+from gale_plugin_cli._tables.results import has_no_result
+from gale_plugin_cli._tables.table import Decimal, Table
+
+_MOST_ROWS = 1_000_000
+# With fewer runs, the measured error itself may be off by a third.
+_FEW_RUNS = 20
+
+
+def validate(
+    path: Annotated[Path, typer.Argument(metavar="STUDY", help="The study's TOML file.")],
+    results: Annotated[Path, typer.Argument(help="A table with every input and output.")],
+    decimal: Decimal = None,
+    as_json: Annotated[bool, typer.Option("--json", help="For other programs.")] = False,
+) -> None:
+    """Score the surrogate on runs that it has not seen, beside what it claims.
+
+    Nothing is stored. Rows without a result are skipped.
+    """
+    study = with_results(path)
+    names = [*study.inputs, *study.outputs]
+    table = Table.read(results, study.inputs, decimal, [names], ["status"], _MOST_ROWS)
+    rows = [i for i in range(len(table.rows)) if not has_no_result(table, i, study.outputs)]
+    if not rows:
+        raise gale.GaleError(f"{results} has no row with results. Add some.")
+    X = {name: [table.input(i, name) for i in rows] for name in study.inputs}
+    y = {name: [table.number(i, name) for i in rows] for name in study.outputs}
+    scores = study.validate(X, y)
+    if as_json:
+        typer.echo(json.dumps({k: _console.figures(v) for k, v in scores.items()}, indent=2))
+    else:
+        lines = [line for name, score in scores.items() for line in _lines(name, score)]
+        typer.echo(_console.printable("\n".join(lines)))
+
+
+def _lines(name: str, score: gale.Validation) -> list[str]:
+    claim = score.claimed
+    lines = [
+        f"{name}, on {score.runs} new runs:",
+        f"  measured: R² {r2_text(score.r2)}, RMSE {score.rmse:.3g}, "
+        f"largest error {score.max_error:.3g}",
+        f"  claimed:  R² {r2_text(claim.r2)}, RMSE {claim.rmse:.3g}"
+        + ", not trusted" * (not claim.trusted)
+        + f". {claim.caveat}" * bool(claim.caveat),
+    ]
+    if not math.isnan(score.coverage):
+        lines.append(f"  The 95% intervals hold {score.coverage:.0%} of the results.")
+    if score.rmse > 2 * claim.rmse:
+        lines.append("  The error is over twice the claim. Add these runs with `gale tell`.")
+    if score.runs < _FEW_RUNS:
+        lines.append(f"  So few runs give only a rough check; {_FEW_RUNS} or more are better.")
+    return lines
