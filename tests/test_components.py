@@ -11,6 +11,7 @@ from scipy.spatial.distance import pdist
 
 LIBRARIES = {"dgcn": "tensorflow", "pnn": "tensorflow", "svgp": "GPy", "pygmo": "pygmo"}
 QUICK = {
+    "nets": {"members": 3, "depth": 2},
     "dgcn": {"steps": 20, "warm_steps": 5},
     "pnn": {"epochs": 60, "warm_epochs": 10},
     "svgp": {"inducing": 20, "iterations": 10, "warm_iterations": 3},
@@ -26,7 +27,7 @@ def each(names):
     ]
 
 
-SURROGATES = each(["gp", "auto-gp", "sklearn", "svgp", "dgcn", "pnn"])
+SURROGATES = each(["gp", "auto", "auto-gp", "nets", "sklearn", "svgp", "dgcn", "pnn"])
 OPTIMIZERS = each(["candidates", "de", "pygmo"])
 ACQUISITIONS = [*PAPER, "imse", "vigf"]
 
@@ -51,6 +52,7 @@ def test_optimizers_conform(name):
 
 
 @pytest.mark.parametrize("name", gale.available("benchmark"))
+@pytest.mark.needs("ccx", "ngspice")
 def test_benchmarks_conform(name):
     gale.testing.check_benchmark(name)
 

@@ -55,7 +55,7 @@ def test_from_wheels_and_then_from_a_git_url(tmp_path):
 
     call(*pip, "install", "--no-compile", wheels[0], cwd=work)
     alone = call(python, "-c", "import gale; gale.Study([(0, 1)])", cwd=work, check=False)
-    assert "No surrogate named 'auto-gp'" in alone and "`pip install .`" in alone
+    assert "No surrogate named 'auto'" in alone and "`pip install .`" in alone
 
     call(*pip, "install", "--no-compile", *wheels, cwd=work)
     main_job("wheels")

@@ -83,7 +83,7 @@ def test_edits_carry_on_or_are_refused_and_the_data_stay_readable(cli):
         GOOD.replace("high = 2", "high = 9").replace("= 3", "= 6").replace('surrogate = "gp"', ""),
     )
     cli.ok("run")
-    assert "surrogate auto-gp" in cli.ok("status").out
+    assert "surrogate auto," in cli.ok("status").out
     cli.write("study.toml", GOOD)
     assert "'a' is" in cli("run").err
     assert len(cli.ok("data").rows) == 6

@@ -42,7 +42,8 @@ KERNELS = ["matern12", "matern32", "matern52", "rbf", "rational-quadratic", "dot
 
 
 @pytest.mark.parametrize(
-    "surrogate", ["auto-gp", *({"name": "gp", "kernel": k, "ard": True} for k in KERNELS)]
+    "surrogate",
+    ["auto", "auto-gp", "nets", *({"name": "gp", "kernel": k, "ard": True} for k in KERNELS)],
 )
 def test_it_equals_the_study_on_mixed_inputs(tmp_path, surrogate):
     study = gale.run(f, INPUTS, outputs=["u", "v"], budget=40, initial=40, surrogate=surrogate)
@@ -87,4 +88,4 @@ def test_an_ill_conditioned_fit(tmp_path, surrogate):
 def test_other_surrogates_get_a_clear_message(cli):
     gale.run(sum, [(0, 1)], budget=2, surrogate="sklearn", acquisition="tead", path="study.gale")
     outcome = cli("export", "study.toml")
-    assert outcome.code == 2 and "These can: auto-gp, gp" in outcome.err
+    assert outcome.code == 2 and "These can: auto, auto-gp, gp, nets" in outcome.err

@@ -16,7 +16,7 @@ from gale._modelling.adapter import Model, offers
 from gale._plugins import registry
 from gale._sampling.adapters import Maximizer, Strategy, needs
 
-DEFAULTS = {"surrogate": "auto-gp", "acquisition": "imse", "optimizer": None}
+DEFAULTS = {"surrogate": "auto", "acquisition": "imse", "optimizer": None}
 _REQUIRED = {"surrogate": ("fit", "predict"), "acquisition": ("score",), "optimizer": ("maximize",)}
 
 

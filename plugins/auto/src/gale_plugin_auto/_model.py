@@ -1,0 +1,124 @@
+"""The `auto` surrogate."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Mapping, Sequence
+from typing import Any, Self
+
+import gale
+import numpy as np
+from gale import Array, kit
+
+from gale_plugin_auto._blend import Blend
+from gale_plugin_auto._contest import Contest, Standing
+
+_MOST_MEMBERS = 10
+
+
+class Auto:
+    """Weighs other surrogates by their errors on runs that they had not seen.
+
+    `members` are given as to a study: names, tables with a name and options, or instances. The
+    first serves alone until there are results to compare them on.
+    """
+
+    def __init__(self, members: Sequence[Any] = ("auto-gp", "nets"), seed: int = 0) -> None:
+        if not isinstance(members, list | tuple) or not 1 <= len(members) <= _MOST_MEMBERS:
+            raise gale.GaleError(
+                f"members of auto must list from 1 to {_MOST_MEMBERS} surrogates, such as "
+                f'["auto-gp", "nets"], not {members!r}.'
+            )
+        self._names = list(map(_name, members))
+        self._contest = Contest([kit.model(member, seed) for member in members])
+        limits = [model.max_points for model in self._contest.models if model.max_points]
+        self.max_points = min(limits, default=None)
+
+    def set_origins(self, origins: list[float | None]) -> None:
+        for model in self._contest.models:
+            model.set_origins(origins)
+
+    def fit(self, X: Array, y: Array) -> Self:
+        X, y = np.array(X, dtype=float), np.array(y, dtype=float)
+        shaped = X.ndim == 2 and y.shape == X.shape[:1] and y.size
+        if not (shaped and np.isfinite(X).all() and np.isfinite(y).all()):
+            raise gale.GaleError("auto needs finite data, with X of shape (m, n) and y of (m,).")
+        contest = self._contest
+        contest.fit(X, y)
+        self._chosen = [k for k, standing in enumerate(contest.standings) if standing.weight]
+        weights = np.array([contest.standings[k].weight for k in self._chosen])
+        errors = [_typical(contest.standings[k], y) for k in self._chosen]
+        self._blend = Blend(
+            [contest.models[k] for k in self._chosen], weights / weights.sum(), errors
+        )
+        return self
+
+    def predict(self, X: Array, return_std: bool = False) -> Any:
+        X = np.asarray(X, dtype=float)
+        return self._blend.mean_and_std(X) if return_std else self._blend.mean(X)
+
+    def gradient(self, X: Array) -> Array:
+        return self._blend.gradient(X)
+
+    def covariance(self, A: Array, B: Array) -> Array:
+        return self._blend.covariance(A, B)
+
+    def leave_one_out(self) -> tuple[Array, Array]:
+        return self._blend.mixed([model.out_of_sample() for model in self._blend.models])
+
+    def held_out(self) -> tuple[Array, Array]:
+        return self._blend.mixed([self._contest.checks(k) for k in self._chosen])
+
+    @property
+    def noise_variance(self) -> float:
+        return float(self._blend.average(model.noise_variance for model in self._blend.models))
+
+    def condition(self, X: Array, y: Array) -> Self:
+        other: Self = copy.copy(self)
+        other._blend = self._blend.knowing(X, y)
+        other._contest = copy.copy(self._contest)
+        other._contest.detach()
+        return other
+
+    def get_state(self) -> dict[str, Any]:
+        return self._contest.get_state()
+
+    def set_state(self, state: dict[str, Any]) -> None:
+        self._contest.set_state(state)
+
+    def export_mean(self, op: Any, X: Any) -> Any:
+        for k in self._chosen:
+            if not self._contest.models[k].can_export:
+                raise gale.GaleError(
+                    f"The surrogate rests on its member {self._names[k]!r}, which has no "
+                    "export_mean method. Leave it out of `members`; the runs are kept."
+                )
+        return self._blend.export(op, X)
+
+    def describe(self) -> str:
+        standings, blend = self._contest.standings, self._blend
+        shares = sorted(zip(blend.weights, self._chosen, strict=True), reverse=True)
+        lead = shares[0][1]
+        if len(shares) > 1:
+            listed = " and ".join(f"{self._names[k]} ({weight:.0%})" for weight, k in shares)
+            text = f"An average of {listed}, which did best on runs that they had not seen."
+        elif standings[lead].lag is None and len(standings) > 1:
+            text = f"It uses {self._names[lead]}, until there are enough runs to compare models."
+        else:
+            text = f"It uses {self._names[lead]}, which did best on runs that it had not seen."
+        for k, standing in enumerate(standings):
+            if k not in self._chosen and standing.lag is not None:
+                times = f"{standing.lag:.1f}" if standing.lag < 100 else "over 100"
+                text += f" When last tried, {self._names[k]} had {times} times the least error."
+        own = self._contest.models[lead].describe()
+        return f"{text} {self._names[lead]}: {own}" if own else text
+
+
+def _name(member: Any) -> str:
+    name = member.get("name") if isinstance(member, Mapping) else member
+    return name if isinstance(name, str) else type(member).__name__
+
+
+def _typical(standing: Standing, y: Array) -> float:
+    errors = [error for error, _ in list(standing.checks.values())[-30:]]
+    return float(np.sqrt(np.mean(np.square(errors))) if errors else y.std())

@@ -1,0 +1,102 @@
+import gale
+import gale.testing
+import numpy as np
+import pytest
+from gale_plugin_auto._scores import weigh
+
+SQUARE = [(0, 1)] * 2
+T = np.random.default_rng(0).random((300, 2))
+
+
+def wave(X):
+    return np.sin(9 * X[..., 0]) * np.cos(7 * X[..., 1])
+
+
+class Company:
+    """Knows the form of the answer, and offers nothing optional."""
+
+    def fit(self, X, y):
+        self.factor = wave(X) @ y / (wave(X) @ wave(X))
+
+    def predict(self, X):
+        return self.factor * wave(X)
+
+
+class Parrot:
+    """Perfect on its own runs and by its own account, and useless elsewhere."""
+
+    fits = 0
+
+    def fit(self, X, y):
+        type(self).fits += 1
+        self.known = {x.tobytes(): value for x, value in zip(X, y, strict=True)}
+
+    def predict(self, X):
+        return np.array([self.known.get(x.tobytes(), 3.0) for x in X])
+
+    def leave_one_out(self):
+        return np.zeros(len(self.known)), np.ones(len(self.known))
+
+
+def auto(*members):
+    return {"name": "auto", "members": list(members)}
+
+
+def test_independent_errors_are_weighed_by_their_inverse_variance():
+    errors = np.random.default_rng(0).normal(size=(3, 20_000)) * [[1], [1.5], [30]]
+    weights, lags = weigh(errors[:2], np.zeros(20_000), 100)
+    assert weights == pytest.approx([0.69, 0.31], abs=0.04) and lags[0] == 1
+    assert weigh(errors, np.zeros(20_000), 100)[0][2] == 0
+
+
+def test_a_companys_model_wins_and_sampling_goes_on():
+    study = gale.run(lambda x: 3 * wave(x), SQUARE, budget=30, surrogate=auto("gp", Company()))
+    np.testing.assert_allclose(study.predict(T), 3 * wave(T), atol=1e-9)
+    assert (
+        "It uses Company" in study.surrogate().describe() and len(np.unique(study.X, axis=0)) == 30
+    )
+    with pytest.raises(gale.GaleError, match=r"Company.*export_mean"):
+        study.surrogate().export_mean(None, None)
+
+
+def test_a_member_far_behind_is_seldom_trained():
+    Parrot.fits = 0
+    study = gale.run(wave, SQUARE, budget=60, surrogate=auto("gp", Parrot()))
+    assert Parrot.fits <= 5 and "When last tried, Parrot had" in study.surrogate().describe()
+
+
+def test_a_table_is_cross_validated_with_repeats_kept_together():
+    X = np.tile(T[:40], (2, 1))
+    model = gale.create("surrogate", "auto", members=[Parrot(), "gp"]).fit(X, wave(X))
+    alone = gale.create("surrogate", "gp").fit(X, wave(X))
+    np.testing.assert_allclose(model.predict(T), alone.predict(T))
+    assert np.nanstd(model.held_out()[0]) > 0.1
+
+
+def test_results_out_of_order_and_a_restart_give_the_same_model(tmp_path):
+    def advance(study):
+        for trial in reversed(study.ask(3)):
+            study.tell(trial, wave(trial.x))
+        return study
+
+    members = auto("gp", {"name": "nets", "members": 2, "depth": 2})
+    whole = gale.Study(SQUARE, surrogate=members)
+    for _ in range(8):
+        advance(whole).predict(T)
+        parts = advance(gale.Study(SQUARE, surrogate=members, path=tmp_path / "s.gale"))
+    np.testing.assert_array_equal(whole.X, parts.X)
+    np.testing.assert_array_equal(whole.predict(T), gale.load(parts.path).predict(T))
+
+
+def test_members_with_nothing_optional_still_make_a_whole_surrogate():
+    forest = {"name": "sklearn", "estimator": "KernelRidge", "kernel": "poly", "alpha": 1e-6}
+    study = gale.run(wave, SQUARE, budget=14, surrogate=auto(forest | {"members": 2}))
+    assert len(np.unique([trial.x for trial in study.trials], axis=0)) == 14
+
+
+@pytest.mark.parametrize(
+    ("members", "words"), [([], "from 1 to"), ("nets", "must list"), (["nest"], "mean 'nets'")]
+)
+def test_bad_members_are_refused_before_any_run(members, words):
+    with pytest.raises(gale.GaleError, match=words):
+        gale.run(pytest.fail, SQUARE, budget=9, surrogate={"name": "auto", "members": members})

@@ -1,0 +1,162 @@
+"""The `nets` surrogate: when it trains, and what it keeps."""
+
+from __future__ import annotations
+
+import copy
+from typing import Any, Self
+
+import attrs
+import gale
+import numpy as np
+from gale import Array
+from gale.kit import folds, row_digests
+
+from gale_plugin_nets import _network, _settings, _training
+from gale_plugin_nets._network import Pass, Weights
+from gale_plugin_nets._posterior import Posterior
+from gale_plugin_nets._transform import Transform
+
+_REVIEW_AT_GROWTH = 1.5
+# A network is replaced for each such share of new runs, and at most `_MOST_A_RUN` for one run.
+_RENEW_AT_GROWTH, _MOST_A_RUN = 0.015, 1.5
+_STEPS_TO_ABSORB, _STEPS_TO_FINISH = 3, 14
+
+
+class Nets:
+    """An ensemble of small, deep networks, for responses with kinks, thresholds and ridges.
+
+    There are `members` networks with `depth` layers of `width` units. All take a few steps at each
+    new result, and in turn they are replaced by new ones. A new one first trains without a share of
+    the runs, and its errors there stand for the leave-one-out errors.
+    """
+
+    def __init__(
+        self,
+        members: int = 8,
+        width: int = 20,
+        depth: int = 5,
+        seed: int = 0,
+    ) -> None:
+        limits = {"members": (members, 2, 64), "width": (width, 2, 128), "depth": (depth, 1, 12)}
+        for name, (value, least, most) in limits.items():
+            if not isinstance(value, int) or not least <= value <= most:
+                raise gale.GaleError(
+                    f"{name} of nets must be a whole number from {least} to {most}, not {value!r}."
+                )
+        self._members, self._width, self._depth, self._seed = members, width, depth, seed
+        self._state: dict[str, Any] = {}
+
+    def fit(self, X: Array, y: Array) -> Self:
+        X, y = np.array(X, dtype=float), np.array(y, dtype=float)
+        shaped = X.ndim == 2 and y.shape == X.shape[:1] and y.size
+        if not (shaped and np.isfinite(X).all() and np.isfinite(y).all()):
+            raise gale.GaleError("nets needs finite data, with X of shape (m, n) and y of (m,).")
+        shape, rows = [X.shape[1], self._width, self._depth], row_digests(X, y)
+        state = self._state if self._state.get("shape") == shape else {}
+        if state.get("rows") != rows:
+            rng = np.random.default_rng([self._seed, len(y)])
+            state = self._trained(state, X, y, rows, rng) | {"shape": shape, "rows": rows}
+        self._state = state
+        self._posterior = self._restored(state, X, y)
+        return self
+
+    def _restored(self, state: dict[str, Any], X: Array, y: Array) -> Posterior:
+        networks = [_network.unpacked(text, *state["shape"]) for text in state["networks"]]
+        transform, errors = Transform(**state["transform"]).covering(y), np.array(state["errors"])
+        return Posterior(networks, transform, state["decay"], X, y, errors, self._seed)
+
+    def _trained(
+        self, state: dict[str, Any], X: Array, y: Array, rows: list[int], rng: np.random.Generator
+    ) -> dict[str, Any]:
+        def start(rng: np.random.Generator) -> Weights:
+            return _network.initial(X.shape[1], self._width, self._depth, rng)
+
+        if self._can_carry_on(state, y, rows):
+            old = self._restored(state, X, y)
+            transform, decay, z = old.transform, old.decay, old.transform.forward(y)
+            known = dict(zip(state["rows"], state["errors"], strict=True))
+            errors = np.array(
+                [known.get(*pair) for pair in zip(rows, y - old.mean(X), strict=True)]
+            )
+            networks = [
+                _training.onward(weights, X, z, decay, rng, _STEPS_TO_ABSORB)
+                for weights in old.networks
+            ]
+            due = (len(y) - len(state["rows"])) * min(1 / (_RENEW_AT_GROWTH * len(y)), _MOST_A_RUN)
+            first, last = state["renewals"], state["renewals"] + min(due, self._members)
+            reviewed_at = state["reviewed_at"]
+        else:
+            transform, decay = _settings.choose(X, y, start, rng)
+            transform, z = transform.covering(y), transform.forward(y)
+            errors, networks = y - y.mean(), [start(rng)] * self._members
+            first, last, reviewed_at = 0, self._members, len(y)
+        fold = folds(X, self._members)
+        for turn in range(int(first), int(last)):
+            member = turn % self._members
+            held = (fold == member) & (fold != member).any()
+            weights = _training.afresh(start(rng), X[~held], z[~held], decay, rng)
+            errors[held] = y[held] - transform.back(Pass.of(weights, X[held]).output)[0]
+            networks[member] = _training.onward(weights, X, z, decay, rng, _STEPS_TO_FINISH)
+        return {
+            "networks": list(map(_network.packed, networks)),
+            "transform": attrs.asdict(transform),
+            "decay": decay,
+            "errors": errors.tolist(),
+            "renewals": last,
+            "reviewed_at": reviewed_at,
+        }
+
+    def _can_carry_on(self, state: dict[str, Any], y: Array, rows: list[int]) -> bool:
+        """Not after a withdrawal: the networks would remember the result."""
+        return (
+            len(state.get("networks", ())) == self._members
+            and len(state["rows"]) <= len(y) < _REVIEW_AT_GROWTH * state["reviewed_at"]
+            and set(state["rows"]) <= set(rows)
+            and Transform(**state["transform"]).suits(y)
+        )
+
+    def predict(self, X: Array, return_std: bool = False) -> Any:
+        X, posterior = np.asarray(X, dtype=float), self._posterior
+        return (posterior.mean(X), posterior.std(X)) if return_std else posterior.mean(X)
+
+    def gradient(self, X: Array) -> Array:
+        return self._posterior.gradient(X)
+
+    def covariance(self, A: Array, B: Array) -> Array:
+        return self._posterior.factor(A) @ self._posterior.factor(B).T
+
+    def leave_one_out(self) -> tuple[Array, Array]:
+        return self._posterior.errors.copy(), self._posterior.left_out_std
+
+    @property
+    def noise_variance(self) -> float:
+        return self._posterior.noise_variance
+
+    def condition(self, X: Array, y: Array) -> Self:
+        old, rng = self._posterior, np.random.default_rng(self._seed)
+        errors = np.append(old.errors, np.zeros(len(y)))
+        X, y = np.vstack([old.X, X]), np.append(old.y, y)
+        z = old.transform.forward(y)
+        networks = [_training.onward(w, X, z, old.decay, rng, 2) for w in old.networks]
+        other: Self = copy.copy(self)
+        other._posterior = Posterior(
+            networks, old.transform, old.decay, X, y, errors, self._seed, old.variance
+        )
+        return other
+
+    def get_state(self) -> dict[str, Any]:
+        return dict(self._state)
+
+    def set_state(self, state: dict[str, Any]) -> None:
+        self._state = dict(state)
+
+    def export_mean(self, op: Any, X: Any) -> Any:
+        return self._posterior.export(op, X)
+
+    def describe(self) -> str:
+        text = f"The average of {self._members} small neural networks, on "
+        text += f"{self._posterior.transform.words}. The output looks "
+        if self.noise_variance:
+            deviation = self.noise_variance**0.5
+            return f"{text}noisy, with a deviation of {deviation:.3g}, and is smoothed."
+        return f"{text}clean, and is followed closely."

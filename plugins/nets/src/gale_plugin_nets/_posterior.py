@@ -1,0 +1,175 @@
+"""What the trained networks predict, and how unsure they are."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import attrs
+import numpy as np
+from gale import Array
+from scipy.linalg import lapack
+
+from gale_plugin_nets import _network, _training
+from gale_plugin_nets._network import Pass, Weights
+from gale_plugin_nets._transform import Transform
+
+_DRAWS = 12
+_CHUNK = 512
+_TANGENT_SHARE = 0.3
+_MOST_ANCHORS = 1000
+_NOISE_SHARE = 0.55
+
+
+@attrs.frozen(eq=False)
+class Slack:
+    """Random changes to a network's weights that leave it nearly unchanged at the runs.
+
+    They are draws from the Laplace approximation, for a prior variance of 1, by Matheron's rule.
+    `left_out` is the variance at each run without that run, and `freedom` the residuals' degrees
+    of freedom.
+    """
+
+    changes: Weights
+    left_out: Array
+    freedom: float
+
+    @classmethod
+    def of(cls, weights: Weights, X: Array, decay: float, rng: np.random.Generator) -> Slack:
+        J, scale = Pass.of(weights, X).tangent(), _training.spread(weights[0])
+        G = J.gram(scale)
+        G.flat[:: len(X) + 1] += decay + 1e-12 * G.diagonal().max()
+        whitener = lapack.dtrtri(lapack.dpotrf(G.T, lower=1, overwrite_a=1)[0], lower=1)[0]
+        changes = [rng.normal(size=(len(W), _DRAWS, W.shape[1])) for W in weights]
+        changes[0] *= scale[:, None]
+        moved = J.times_each(changes) + decay**0.5 * rng.normal(size=(len(X), _DRAWS))
+        for draw, duals in enumerate((whitener.T @ (whitener @ moved)).T):
+            undo = J.transposed(duals)
+            undo[0] *= scale**2
+            for change, part in zip(changes, undo, strict=True):
+                change[:, draw] -= part
+        precision = np.einsum("ij,ij->j", whitener, whitener)
+        changes = [change.astype(np.float32) for change in changes]
+        return cls(changes, 1 / precision, float(decay * precision.sum()))
+
+
+class Posterior:
+    """The mean is the networks' average. The variance is their disagreement, plus each one's
+    slack, whose size is set by the `errors` that networks made on runs that they had not seen.
+    """
+
+    def __init__(
+        self,
+        networks: list[Weights],
+        transform: Transform,
+        decay: float,
+        X: Array,
+        y: Array,
+        errors: Array,
+        seed: int,
+        variance: float | None = None,
+    ) -> None:
+        self.networks, self.transform, self.decay = networks, transform, decay
+        self.X, self.y, self.errors = X, y, errors
+        self._seed, self._variance = seed, variance
+        self._remembered: list[tuple[str, Array, Array]] = []
+
+    def mean(self, X: Array) -> Array:
+        return self._recall(self._mean, X).copy()
+
+    def factor(self, X: Array) -> Array:
+        return self._recall(self._factor, X)
+
+    def _recall(self, compute: Callable[[Array], Array], X: Array) -> Array:
+        """The last few answers are kept: a search asks about the same points over and over."""
+        for name, points, known in self._remembered:
+            if name == compute.__name__ and np.array_equal(points, X):
+                return known
+        known = compute(X)
+        if len(X) <= 2 * _CHUNK:
+            self._remembered = [*self._remembered[-5:], (compute.__name__, X.copy(), known)]
+        return known
+
+    def _mean(self, X: Array) -> Array:
+        return np.concatenate([self._members(part).mean(axis=0) for part in _chunks(X)])
+
+    def std(self, X: Array) -> Array:
+        return np.concatenate([np.linalg.norm(self.factor(part), axis=1) for part in _chunks(X)])
+
+    def gradient(self, X: Array) -> Array:
+        passes = (Pass.of(weights, X) for weights in self.networks)
+        total = sum(at.gradient() * self.transform.derivative(at.output)[:, None] for at in passes)
+        return np.asarray(total) / len(self.networks)
+
+    def _factor(self, X: Array) -> Array:
+        """F, such that the covariance is F Fᵀ."""
+        values, columns = [], []
+        size = np.sqrt(_TANGENT_SHARE * self.variance / _DRAWS)
+        for weights, slack in zip(self.networks, self._slack, strict=True):
+            at = Pass.of(weights, X.astype(np.float32))
+            value, slope = self.transform.back(at.output.astype(float))
+            values.append(value)
+            columns.append(at.tangent().times_each(slack.changes) * (size * slope)[:, None])
+        disagreement = (values - np.mean(values, axis=0)).T
+        return np.hstack([disagreement, *columns]) / len(values) ** 0.5
+
+    @property
+    def variance(self) -> float:
+        """The weights' prior variance. One wild error does not set it."""
+        if self._variance is None:
+            ratios = (self.errors / self._unit_left_out) ** 2
+            self._variance = float(np.minimum(ratios, 30 * np.median(ratios)).mean())
+        return self._variance
+
+    @property
+    def left_out_std(self) -> Array:
+        return self._unit_left_out * self.variance**0.5
+
+    @cached_property
+    def noise_variance(self) -> float:
+        """Decay also rounds off kinks. With noise, the misfit is much of the error on new runs."""
+        if self.decay <= _training.DECAYS[0]:
+            return 0.0
+        residuals = np.abs(self._members(self.X) - self.y)
+        share = np.mean([slack.freedom for slack in self._slack]) / len(self._anchors)
+        if np.median(residuals) / share**0.5 < _NOISE_SHARE * np.median(np.abs(self.errors)):
+            return 0.0
+        return float(min(np.mean(residuals**2) / share, np.mean(self.errors**2)))
+
+    def export(self, op: Any, X: Any) -> Any:
+        each = [self.transform.export(op, _network.exported(w, op, X)) for w in self.networks]
+        return op("Div", op("Sum", *each), float(len(each)))
+
+    def _members(self, X: Array) -> Array:
+        return self.transform.back(np.array([Pass.of(w, X).output for w in self.networks]))[0]
+
+    @cached_property
+    def _anchors(self) -> Array:
+        """The runs that pin the slack down. It costs their cube, so a large study gives a sample,
+        which always has the latest."""
+        m, recent = len(self.X), _MOST_ANCHORS // 4
+        if m <= _MOST_ANCHORS:
+            return np.arange(m)
+        older = np.linspace(0, m - recent - 1, _MOST_ANCHORS - recent).astype(int)
+        return np.append(older, np.arange(m - recent, m))
+
+    @cached_property
+    def _slack(self) -> list[Slack]:
+        X = self.X[self._anchors]
+        return [
+            Slack.of(weights, X, self.decay, np.random.default_rng([self._seed, k]))
+            for k, weights in enumerate(self.networks)
+        ]
+
+    @cached_property
+    def _unit_left_out(self) -> Array:
+        at_anchors = np.mean([slack.left_out for slack in self._slack], axis=0)
+        variance = np.full(len(self.X), np.median(at_anchors))
+        variance[self._anchors] = at_anchors
+        size = np.abs(self.transform.back(self.transform.forward(self.y))[1])
+        return np.sqrt(variance) * size
+
+
+def _chunks(X: Array) -> list[Array]:
+    return np.array_split(X, max(1, -(-len(X) // _CHUNK)))
