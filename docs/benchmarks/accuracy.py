@@ -1,109 +1,29 @@
-"""The accuracy of the defaults. Needs `pip install ".[uqtestfuns]" smt`."""
+"""The accuracy of the defaults.
 
-import functools
-import warnings
+Needs `pip install ".[solvers,uqtestfuns]" smt`, CalculiX and ngspice.
+"""
 
 import gale
 import jobs
 import numpy as np
-from gale_plugin_bench import Protocol, Run, suite
-from scipy.stats import qmc
+from cases import PAPER, PRACTICE, SET_ASIDE, SOLVERS, Case, by_case, followed, plain, smt
+from gale_plugin_bench import Run
+from scipy.stats import gmean, qmc
 
-PAPER = suite("paper")
-PRACTICE = {
-    "uq-borehole": 150,
-    "uq-otlcircuit": 150,
-    "uq-piston": 150,
-    "uq-wingweight": 150,
-    "uq-robotarm": 150,
-    "uq-franke1": 50,
-    "uq-franke2": 50,
-    "uq-gramacysine": 30,
-    "uq-friedman6d": 150,
-    "uq-sobolg-4d": 100,
-    "uq-genzdiscontinuous-2d": 50,
-    "uq-genzproductpeak-3d": 75,
-}
+# The parts on sampling alone keep to the quicker surrogate.
+GP = {"surrogate": "auto-gp"}
 
 
-class Case:
-    """A benchmark with its sizes and 4096 Sobol test points."""
-
-    def __init__(self, name):
-        self.f = gale.create("benchmark", name)
-        self.bounds, self.n = self.f.bounds, len(self.f.bounds)
-        practice = (None, PRACTICE.get(name))
-        self.initial, self.budget = practice if name in PRACTICE else Protocol().sizes(self.n)
-        self.test = self.sobol(4096, seed=999)
-        self.truth = self.f(self.test)
-
-    def sobol(self, count, seed):
-        points = qmc.Sobol(self.n, rng=seed).random_base2(count.bit_length())[:count]
-        return qmc.scale(points, *np.transpose(self.bounds))
-
-    def error(self, predicted):
-        """RMSE over the output's deviation, so that R² is 1 − error²."""
-        return float(np.sqrt(np.mean((predicted - self.truth) ** 2)) / self.truth.std())
-
-
-def defaults(name, seed):
-    """Run to target_r2 = 0.99, see how good it truly is, and carry on to the budget."""
-    case, curve = Case(name), {}
-
-    def measure(study):
-        m = len(study.y)
-        due = (m - study.initial) % (2 if case.n == 1 else 10) == 0 or m == case.budget
-        if name in PAPER and m >= study.initial and due:
-            curve[m] = 1 - case.error(study.predict(case.test)) ** 2
-
-    study = gale.Study(case.bounds, initial=case.initial, budget=case.budget, seed=seed)
-    gale.run(case.f, study, target_r2=0.99, callback=measure)
-    stop = None
-    if study.stop_reason == "target_r2":
-        stop = [len(study.y), 1 - case.error(study.predict(case.test)) ** 2]
-    gale.run(case.f, study, callback=measure)
-    mean, std = study.predict(case.test, return_std=True)
-    return {
-        "error": case.error(mean),
-        "estimate": study.accuracy()["y"].rmse / case.truth.std(),
-        "leave_one_out": np.sqrt(np.mean((study.out_of_sample() - study.y) ** 2))
-        / case.truth.std(),
-        "coverage": np.mean(np.abs(mean - case.truth) <= 1.96 * std),
-        "stop": stop,
-        "curve": list(curve.items()),
-    }
-
-
-def filling(name, seed, surrogate):
+def filling(name, seed):
     case = Case(name)
-    study, X = (
-        gale.Study(case.bounds, surrogate=surrogate, seed=seed),
-        case.sobol(case.budget, seed),
-    )
+    study, X = gale.Study(case.bounds, seed=seed, **GP), case.sobol(case.budget, seed)
     study.add(X, case.f(X))
     return case.error(study.predict(case.test))
 
 
-def smt(name, seed):
-    """Kriging on SMT's optimised hypercube, with whichever of two kernels tests better."""
-    from smt.sampling_methods import LHS
-    from smt.surrogate_models import KRG
-
-    case, errors = Case(name), []
-    X = LHS(xlimits=np.array(case.bounds), criterion="ese", seed=seed)(case.budget)
-    for kernel in ("squar_exp", "matern52"):
-        model = KRG(corr=kernel, print_global=False, seed=seed)
-        model.set_training_values(X, case.f(X))
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            model.train()
-        errors.append(case.error(model.predict_values(case.test).ravel()))
-    return min(errors)
-
-
 def batches(name, seed):
     case = Case(name)
-    study = gale.Study(case.bounds, budget=case.budget, seed=seed)
+    study = gale.Study(case.bounds, budget=case.budget, seed=seed, **GP)
     while trials := study.ask(8):
         for trial in trials:
             study.tell(trial, case.f(trial.x))
@@ -112,7 +32,9 @@ def batches(name, seed):
 
 def started(name, seed, per_input):
     case = Case(name)
-    study = gale.run(case.f, case.bounds, initial=per_input * case.n, budget=case.budget, seed=seed)
+    study = gale.run(
+        case.f, case.bounds, initial=per_input * case.n, budget=case.budget, seed=seed, **GP
+    )
     return case.error(study.predict(case.test))
 
 
@@ -123,73 +45,89 @@ def noisy(seed):
     return 1 - case.error(study.predict(case.test)) ** 2
 
 
-def by_case(function, names, options, *more):
-    """For each name, the list of its seeds' results."""
-    seeds = range(options.seeds)
-    found = jobs.gather(function, [(name, s, *more) for s in seeds for name in names], options)
-    return {name: [found[name, s, *more] for s in seeds] for name in names}
-
-
 def medians(results):
-    pick = functools.partial(map, lambda r: r["error"] if isinstance(r, dict) else r)
-    return np.array([np.median(list(pick(runs))) for runs in results.values()])
+    errors = [[r["error"] if isinstance(r, dict) else r for r in runs] for runs in results.values()]
+    return np.median(errors, axis=1)
 
 
-def paper(options):
-    def scores(result):
-        sizes, r2 = map(list, zip(*result["curve"], strict=True))
-        labels = dict.fromkeys(["benchmark", "surrogate", "acquisition"], "")
-        run = Run(**labels, repetition=0, dimension=0, budget=sizes[-1], sizes=sizes, r2=r2)
-        return max(r2), r2[-1], run.area
+def compare(names, options):
+    """Prints a row for each case, and returns the defaults' error ÷ auto-gp's and ÷ SMT's."""
+    studies = by_case(followed, names, options)
+    ours, peer = medians(studies), medians(by_case(smt, names, options))
+    gp = medians(by_case(plain, names, options, "auto-gp"))
+    rows, shares = [], []
+    for name, *errors in zip(names, ours, gp, peer, strict=True):
+        budget = studies[name][0]["steps"][-1]["runs"]
+        needed = np.median(
+            [
+                min((s["runs"] for s in study["steps"] if s["error"] <= errors[2]), default=np.inf)
+                for study in studies[name]
+            ]
+        )
+        shares.append(needed / budget)
+        figures = (*errors, errors[0] / errors[1], errors[0] / errors[2])
+        rows.append([name, budget, *(f"{value:.2g}" for value in figures), f"{needed:.0f}"])
+    header = [
+        "Case",
+        "Runs",
+        "Defaults",
+        "`auto-gp`",
+        "SMT",
+        "÷ `auto-gp`",
+        "÷ SMT",
+        "Runs to match",
+    ]
+    jobs.table(header, rows)
+    print(f"\nShare of the runs needed to match SMT, median: {np.median(shares):.2f}")
+    return ours / gp, ours / peer
 
-    ours = {
-        k: np.mean(list(map(scores, v)), axis=0)
-        for k, v in by_case(defaults, PAPER, options).items()
-    }
-    rows = [[k, *(f"{v:.3f}" for v in row)] for k, row in ours.items() if row[0] < 0.99]
-    rows.append(["all 26", *(f"{v:.4f}" for v in np.mean(list(ours.values()), axis=0))])
-    jobs.table(["Case", "Best R²", "Final R²", "R²_Area"], rows)
-    for surrogate in ("gp", "auto-gp"):
-        errors = np.array(list(by_case(filling, PAPER, options, surrogate).values()))
-        print(f"Final R² of {surrogate} on Sobol points: {np.mean(1 - errors**2):.4f}")
+
+def summarise(label, over_gp, over_smt):
+    print(
+        f"{label}: ÷ auto-gp, geom. mean {gmean(over_gp):.2f}, median {np.median(over_gp):.2f}, "
+        f"worst {over_gp.max():.2f}; ÷ SMT, median {np.median(over_smt):.2f}"
+    )
+
+
+def solvers(options):
+    ratios, aside = np.array(compare(SOLVERS, options)), np.isin(SOLVERS, SET_ASIDE)
+    for label, kept in {"All": aside | True, "Tuned on": ~aside, "Set aside": aside}.items():
+        summarise(label, *ratios[:, kept])
 
 
 def practice(options):
-    ours = medians(by_case(defaults, PRACTICE, options))
-    peer = medians(by_case(smt, PRACTICE, options))
-    plain = medians(by_case(filling, PRACTICE, options, "auto-gp"))
-    ratios = np.array([ours / peer, ours / plain, plain / peer])
-    rows = [
-        [name, runs, f"{a:.2g}", f"{b:.2g}", *(f"{r:.2g}" for r in three)]
-        for (name, runs), a, b, three in zip(PRACTICE.items(), ours, peer, ratios.T, strict=True)
-    ]
-    rows.append(["median", "", "", "", *(f"{r:.2f}" for r in np.median(ratios, axis=1))])
-    header = [
-        "Function",
-        "Runs",
-        "Defaults",
-        "SMT",
-        "Defaults ÷ SMT",
-        "`imse` ÷ Sobol",
-        "Sobol ÷ SMT",
-    ]
-    jobs.table(header, rows)
+    summarise("All", *compare(list(PRACTICE), options))
 
 
-def honesty(options):
-    results = by_case(defaults, [*PAPER, *PRACTICE], options)
-    runs = [run | {"name": name} for name, each in results.items() for run in each]
-    stopped = [run for run in runs if run["stop"]]
-    false = [(run["name"], *run["stop"]) for run in stopped if run["stop"][1] < 0.97]
-    print(f"Stopped at target: {len(stopped)} of {len(runs)}; truly at 0.97 or more: ", end="")
-    print(f"{1 - len(false) / len(stopped):.1%}. The others: {false}")
-    print(
-        "Coverage, 10th, 50th and 90th centile:",
-        np.percentile([r["coverage"] for r in runs], [10, 50, 90]),
-    )
-    for key in ("estimate", "leave_one_out"):
-        ratios = [run[key] / run["error"] for run in runs]
-        print(f"RMSE by {key} ÷ true, the same centiles:", np.percentile(ratios, [10, 50, 90]))
+def paper(options):
+    """One seed. R² is taken at every tenth run, or every second with one input."""
+
+    def scores(study):
+        first, *_, last = (step["runs"] for step in study["steps"])
+        every = 2 if first == 10 else 10
+        steps = [s for s in study["steps"] if (s["runs"] - first) % every == 0 or s["runs"] == last]
+        sizes, r2 = [s["runs"] for s in steps], [1 - s["error"] ** 2 for s in steps]
+        labels = dict.fromkeys(["benchmark", "surrogate", "acquisition"], "")
+        run = Run(**labels, repetition=0, dimension=0, budget=last, sizes=sizes, r2=r2)
+        return max(r2), r2[-1], run.area
+
+    ours = {k: scores(v[0]) for k, v in by_case(followed, PAPER, options, seeds=[0]).items()}
+    rows = [[k, *(f"{v:.3f}" for v in row)] for k, row in ours.items() if row[0] < 0.99]
+    rows.append(["all 26", *(f"{v:.4f}" for v in np.mean(list(ours.values()), axis=0))])
+    jobs.table(["Case", "Best R²", "Final R²", "R²_Area"], rows)
+
+
+def cantilever(options):
+    def deflection(length, height, width, load):
+        return 4 * load * length**3 / (210_000 * width * height**3)
+
+    inputs = {"length": (300, 800), "height": (30, 90), "width": (8, 30), "load": (1000, 5000)}
+    test = qmc.scale(qmc.Sobol(4, rng=999).random(4096), *np.transpose(list(inputs.values())))
+    for runs in (8, 12):
+        studies = (gale.run(deflection, inputs, budget=runs, seed=s) for s in range(options.seeds))
+        truth = deflection(*test.T)
+        errors = [np.sqrt(np.mean((s.predict(test) - truth) ** 2)) / truth.std() for s in studies]
+        print(f"Cantilever, {runs} runs, each seed's error:", ", ".join(f"{e:.1e}" for e in errors))
 
 
 def noise(options):
@@ -197,19 +135,20 @@ def noise(options):
     print("Noisy Branin, R² against the clean function:", list(found.values()))
 
 
-def batch(options):
-    ratios = medians(by_case(batches, PRACTICE, options)) / medians(
-        by_case(defaults, PRACTICE, options)
-    )
-    print(f"Error with 8 at a time ÷ sequential: median {np.median(ratios):.2f}; {ratios.round(2)}")
-
-
-def start(options):
-    ours = medians(by_case(defaults, PRACTICE, options))
-    for per_input in (2, 10):
-        ratios = medians(by_case(started, PRACTICE, options, per_input)) / ours
-        print(f"Start of {per_input}n ÷ default: median {np.median(ratios):.2f}; {ratios.round(2)}")
+def sampling(options):
+    usual = medians(by_case(plain, PRACTICE, options, "auto-gp"))
+    changes = {
+        "Sobol points in place of `imse`": (filling,),
+        "8 runs at a time": (batches,),
+        "a start of 2 runs per input": (started, 2),
+        "a start of 10 runs per input": (started, 10),
+    }
+    rows = []
+    for label, (function, *more) in changes.items():
+        ratios = medians(by_case(function, PRACTICE, options, *more)) / usual
+        rows.append([label, *(f"{r:.2f}" for r in np.percentile(ratios, [50, 0, 100]))])
+    jobs.table(["Change", "Median ratio", "Best", "Worst"], rows)
 
 
 if __name__ == "__main__":
-    jobs.main(__doc__, practice, paper, honesty, noise, batch, start)
+    jobs.main(__doc__, solvers, practice, paper, cantilever, noise, sampling)

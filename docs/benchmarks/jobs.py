@@ -21,6 +21,7 @@ def main(description, *functions):
     parser.add_argument("--folder", type=Path, default=Path("benchmark-results"))
     parser.add_argument("--workers", type=int, default=1)
     parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--data", type=Path, default=Path("data"), help="the public tables")
     parsed = parser.parse_args()
     if unknown := set(parsed.parts) - set(parts):
         parser.error(f"there is no part {unknown.pop()!r}")
@@ -28,15 +29,15 @@ def main(description, *functions):
         parts[name](parsed)
 
 
-def gather(function, keys, options):
-    """``{key: function(*key)}``. Results are kept in the folder, so a script can resume."""
+def gather(function, keys, options, *more):
+    """``{key: function(*key, *more)}``. Results are kept in the folder, to resume from."""
     folder = options.folder / function.__name__
     folder.mkdir(parents=True, exist_ok=True)
     files = {key: folder / ("_".join(map(str, key)) + ".json") for key in keys}
     pool = gale.create("executor", "processes", workers=options.workers)
     try:
         futures = {
-            pool.submit(function, *k): file for k, file in files.items() if not file.exists()
+            pool.submit(function, *k, *more): file for k, file in files.items() if not file.exists()
         }
         for future in as_completed(futures):
             futures[future].write_text(json.dumps(future.result()))

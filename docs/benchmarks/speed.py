@@ -1,8 +1,9 @@
-"""Speed beside the peers, in one run, on one thread each. Use an idle machine.
+"""Speed beside the peers, in one run, on one thread each unless stated. Use an idle machine.
 
 Needs `pip install ".[all]" smt torch botorch`. A step is: take a result, refit, score, propose.
 """
 
+import os
 import subprocess
 import sys
 import tempfile
@@ -148,8 +149,8 @@ def prediction(options):
         print(f"Mean at 100,000 points, {name}: gp {a:.2f} s, scikit-learn {b:.2f} s, {b / a:.1f}×")
 
 
-def measured_alone(name, start, count):
-    cold, times = our_steps(name, start, count)
+def measured_alone(name, start, count, **methods):
+    cold, times = our_steps(name, start, count, **methods)
     return cold, np.mean(times), jobs.peak_megabytes()
 
 
@@ -228,6 +229,60 @@ def workers(options):
     )
 
 
+OWN_TIME = """
+import sys, time, gale
+f, spent = gale.create("benchmark", sys.argv[1]), 0.0
+def timed(x):
+    global spent
+    began = time.perf_counter()
+    y = f(x)
+    spent += time.perf_counter() - began
+    return y
+began = time.perf_counter()
+gale.run(timed, f.bounds, budget=150, surrogate=sys.argv[2])
+print(time.perf_counter() - began - spent)
+"""
+
+
+def own_time(name, surrogate, *, default_threads=False, at_once=1):
+    """Our seconds in a study of 150 runs, without the simulator's, in a process of its own."""
+    variables = {k: v for k, v in os.environ.items() if not (default_threads and "THREADS" in k)}
+    command = [sys.executable, "-c", OWN_TIME, name, surrogate]
+    started = [
+        subprocess.Popen(command, env=variables, stdout=subprocess.PIPE) for _ in range(at_once)
+    ]
+    return max(float(process.communicate()[0]) for process in started)
+
+
+def threads(options):
+    rows = []
+    for label, at_once in (("idle", 1), ("beside a second study", 2)):
+        one, default = (
+            own_time("uq-borehole", "default", default_threads=unset, at_once=at_once)
+            for unset in (False, True)
+        )
+        rows.append([label, f"{one:.1f}", f"{default:.1f}", f"{default / one:.2f}"])
+    jobs.table(["Machine", "One thread set, s", "Nothing set, s", "Ratio"], rows)
+
+
+def networks(options):
+    """What `auto` costs over `auto-gp`."""
+    rows = []
+    for name in ("spice-regulator-ripple", "uq-borehole"):
+        old, new = (own_time(name, s, default_threads=True) for s in ("auto-gp", "auto"))
+        rows.append([f"{name}, 150 runs, s", f"{old:.1f}", f"{new:.1f}", f"{new / old:.1f}"])
+    both = []
+    for surrogate in ("auto-gp", "auto"):
+        with gale.create("executor", "processes") as pool:
+            task = pool.submit(measured_alone, "slope-safety-factor", 1500, 8, surrogate=surrogate)
+            both.append(task.result())
+    for label, old, new in zip(("first fit, s", "a step, s", "peak MB"), *both, strict=True):
+        rows.append([f"1,500 runs: {label}", f"{old:.3g}", f"{new:.3g}", f"{new / old:.1f}"])
+    jobs.table(["Case", "`auto-gp`", "`auto`", "Ratio"], rows)
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore")  # the peers warn at every step
-    jobs.main(__doc__, steps, prediction, strategies, growth, study, commands, workers)
+    jobs.main(
+        __doc__, steps, prediction, strategies, growth, study, commands, workers, threads, networks
+    )
