@@ -1,4 +1,17 @@
-"""Estimates a model's mean squared error over the region."""
+"""Estimates a model's mean squared error over the region.
+
+No plain mean of errors will do. An adaptive design crowds its runs where the function is hard, so
+they overstate the error elsewhere; and a model that was chosen on these runs understates it, by
+the *optimism*: how much larger the checks' errors were than the leave-one-out errors are now, at
+the same runs. So three estimates are made, and their geometric mean is taken:
+
+- the leave-one-out errors, each weighted by the share of the region nearest to its run, times the
+  optimism;
+- the predicted variance, scaled at each place to the nearest run's leave-one-out error;
+- the predicted variance, scaled to the checks' errors.
+
+The constants were set on the benchmarks' solver problems, without the four that are set aside.
+"""
 
 from __future__ import annotations
 
@@ -8,19 +21,32 @@ from gale._arrays import Array
 from gale._modelling.evidence import Evidence
 from gale._space.geometry import Neighbours
 
+# One surprise, which the model has since learnt from, must not dominate: a cap on (error / std)².
+_LARGEST_SURPRISE = 25.0
+# Room for what no run has shown yet is a factor of exp(this / runs).
+_FEW_RUNS = 8.0
+_TINY = 1e-30
+
 
 def mean_squared_error(
     X: Array, left_out: Evidence, checks: Evidence, reference: Array, variance: Array, noise: float
 ) -> float:
     """`variance` is the model's own at the `reference` points."""
+    margin = float(np.exp(_FEW_RUNS / max(len(X), _FEW_RUNS)))
+    paired = checks.where(np.isin(checks.rows, left_out.rows))
+    if paired.weights.sum() <= checks.weights.sum() / 2:  # most runs are in clusters
+        return margin * float(np.average(checks.errors**2, weights=checks.weights))
+    now = left_out.errors[np.searchsorted(left_out.rows, paired.rows)]
+    sizes = paired.weights @ np.abs(paired.errors), paired.weights @ np.abs(now)
+    optimism = (sizes[0] + _TINY) / (sizes[1] + _TINY)
 
-    def recent(values: Array) -> float:
-        return float(np.average(values, weights=checks.weights))
-
-    plain = recent(checks.errors**2)
-    if len(left_out.rows) < len(checks.rows) / 2:
-        return plain
     nearest = Neighbours(X[left_out.rows]).nearest(reference).index
-    local = np.mean((variance + noise) * (left_out.errors**2 / (left_out.std**2 + 1e-30))[nearest])
-    surprise = recent(np.minimum(checks.errors**2 / (checks.std**2 + noise + 1e-30), 50))
-    return float((local * (variance.mean() + noise) * surprise * plain) ** (1 / 3))
+    errors, std = left_out.errors[nearest], left_out.std[nearest]
+    by_errors = (optimism * np.abs(errors).mean()) ** 2
+    by_places = optimism * np.mean((variance + noise) * errors**2 / (std**2 + _TINY))
+    surprises = checks.errors**2 / (checks.std**2 + noise + _TINY)
+    largest = _LARGEST_SURPRISE * max(1.0, float(np.median(surprises)))
+    surprise = np.average(np.minimum(surprises, largest), weights=checks.weights)
+    return margin * float(
+        np.cbrt([by_errors, by_places, (variance.mean() + noise) * surprise]).prod()
+    )
