@@ -25,6 +25,9 @@ from gale._space.geometry import Neighbours
 _LARGEST_SURPRISE = 25.0
 # Room for what no run has shown yet is a factor of exp(this / runs).
 _FEW_RUNS = 8.0
+# Where most checks are of one age, they are a cross-validation of the runs as they are now. Its
+# folds lack some runs, so the estimate may be below its squared error, but by no more than this.
+_OF_CROSS_VALIDATION = 0.5
 _TINY = 1e-30
 
 
@@ -47,6 +50,8 @@ def mean_squared_error(
     surprises = checks.errors**2 / (checks.std**2 + noise + _TINY)
     largest = _LARGEST_SURPRISE * max(1.0, float(np.median(surprises)))
     surprise = np.average(np.minimum(surprises, largest), weights=checks.weights)
-    return margin * float(
-        np.cbrt([by_errors, by_places, (variance.mean() + noise) * surprise]).prod()
-    )
+    mse = np.cbrt([by_errors, by_places, (variance.mean() + noise) * surprise]).prod()
+    by_age = np.bincount(np.unique(checks.weights, return_inverse=True)[1], checks.weights)
+    if by_age.max() > checks.weights.sum() / 2:
+        mse = max(mse, _OF_CROSS_VALIDATION * np.average(checks.errors**2, weights=checks.weights))
+    return margin * float(mse)

@@ -8,6 +8,9 @@ from gale import Array
 # Members that err alike on a few runs may not go on doing so.
 _TRUST_IN_CORRELATION = 0.8
 _LEAST_WEIGHT = 0.08
+# A table's folds lack a fifth of the runs, which blurs the members' differences. So there, only
+# one that is nearly as good as the best has a share.
+_TABLE_CHECKS, _NEARLY_AS_GOOD = 24, 1.15
 
 
 def weigh(errors: Array, ages: Array, runs: int) -> tuple[Array, Array]:
@@ -28,5 +31,8 @@ def weigh(errors: Array, ages: Array, runs: int) -> tuple[Array, Array]:
     np.fill_diagonal(C, own)
     root = np.linalg.cholesky(C / own.max()).T
     weights = nnls(root, np.linalg.solve(root.T, np.ones(len(C))))[0]
+    lags = np.sqrt(own / own.min())
+    if np.sum(ages == ages.max()) >= max(_TABLE_CHECKS, len(ages) / 2):
+        weights = (weights + 1e-9) * (lags < _NEARLY_AS_GOOD)
     weights[weights < _LEAST_WEIGHT * weights.max()] = 0
-    return weights / weights.sum(), np.sqrt(own / own.min())
+    return weights / weights.sum(), lags
