@@ -7,7 +7,7 @@ from pathlib import Path
 import gale
 import numpy as np
 import pytest
-from gale._record.store import FORMAT
+from gale._record.schema import FORMAT
 
 FORMATS = Path(__file__).with_name("formats")
 

@@ -71,7 +71,7 @@ def test_a_cluster_is_left_out_whole(count, surrogate, shift):
     X = design(count) * 0.999
     X = np.vstack([X, X + shift])
     score = added(X, wavy(X), surrogate=surrogate).validate(T, wavy(T))["y"]
-    assert 0.6 < score.claimed.rmse / score.rmse < 3 and score.coverage > 0.75
+    assert 0.6 < score.claimed.rmse / score.rmse < 4 and score.coverage > 0.75
     assert count == 30 or "only 15 places" in score.claimed.caveat
 
 

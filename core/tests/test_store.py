@@ -26,7 +26,7 @@ def test_a_loaded_study_predicts_the_same_and_is_not_written_to(tmp_path):
     assert loaded.accuracy() == study.accuracy() and loaded.trials == study.trials
     assert loaded.stop_reason == "budget" and study.path.read_bytes() == before
     with contextlib.closing(sqlite3.connect(study.path)) as db:
-        assert db.execute("PRAGMA user_version").fetchone() == (1,)
+        assert db.execute("PRAGMA user_version").fetchone() == (2,)
         assert db.execute("PRAGMA journal_mode").fetchone() == ("delete",)
 
 
@@ -76,7 +76,7 @@ def execute(path, sql):
         (lambda p: p.write_bytes(p.read_bytes()[:50]), "truncated"),
         (lambda p: p.write_text("x,y\n" * 100), "not a GALE study"),
         (lambda p: execute(p, "PRAGMA application_id = 0"), "not a GALE study"),
-        (lambda p: execute(p, "PRAGMA user_version = 2"), "newer.*upgrade"),
+        (lambda p: execute(p, "PRAGMA user_version = 3"), "newer.*upgrade"),
     ],
 )
 def test_a_bad_file_is_named_and_left_alone(path, spoil, words):

@@ -3,6 +3,7 @@
 import zlib
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
@@ -13,4 +14,18 @@ def digest(X: Array, y: Array) -> int:
 
     `X` counts in single precision, so that another machine's rounding does not pass for new data.
     """
-    return zlib.crc32(X.astype("<f4").tobytes() + y.astype("<f8").tobytes())
+    return zlib.crc32(
+        np.ascontiguousarray(y, "<f8").ravel().data, zlib.crc32(X.astype("<f4").tobytes())
+    )
+
+
+def magnitude(values: Array) -> Array:
+    """One number for each row: itself, or the root mean square of an array."""
+    if values.ndim == 1:
+        return values
+    return np.sqrt(np.einsum("ij,ij->i", values, values) / values.shape[1])
+
+
+def spread(values: Array) -> float:
+    """The standard deviation; for arrays, the root of their values' mean variance."""
+    return float(np.sqrt(values.var(axis=0).mean()))

@@ -11,10 +11,12 @@ class SimulationError(GaleError):
     """Simulations failed.
 
     A simulator raises it to fail one run with a plain reason. `gale.run` raises it when run after
-    run fails, and then `study` holds the study.
+    run fails, and then `study` holds the study. A simulator that could read only some outputs sets
+    `partial` to a dict of those, which are kept; the run succeeds if the others are optional.
     """
 
     study: Any = None
+    partial: dict[str, Any] | None = None
 
 
 class LostRunError(SimulationError):

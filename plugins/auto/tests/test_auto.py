@@ -44,9 +44,14 @@ def auto(*members):
 
 def test_independent_errors_are_weighed_by_their_inverse_variance():
     errors = np.random.default_rng(0).normal(size=(3, 20_000)) * [[1], [1.5], [30]]
-    weights, lags = weigh(errors[:2], np.zeros(20_000), 100)
+    weights, lags = weigh(errors[:2], ages := np.arange(20_000) % 3, 100)
     assert weights == pytest.approx([0.69, 0.31], abs=0.04) and lags[0] == 1
-    assert weigh(errors, np.zeros(20_000), 100)[0][2] == 0
+    assert weigh(errors, ages, 100)[0][2] == 0
+
+
+def test_on_a_table_only_a_member_that_is_nearly_as_good_has_a_share():
+    errors = np.random.default_rng(0).normal(size=(3, 20_000)) * [[1], [1.5], [1.05]]
+    assert weigh(errors, np.zeros(20_000), 100)[0] == pytest.approx([0.52, 0, 0.48], abs=0.03)
 
 
 def test_a_companys_model_wins_and_sampling_goes_on():

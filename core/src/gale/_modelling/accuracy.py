@@ -9,9 +9,10 @@ from typing import Any
 import attrs
 import numpy as np
 
-from gale._arrays import Array
+from gale._arrays import Array, magnitude, spread
 from gale._modelling.adapter import Model
 from gale._modelling.blind_spots import BlindSpot, doubt
+from gale._modelling.derived import Composed
 from gale._modelling.estimate import mean_squared_error
 from gale._modelling.evidence import ENOUGH_CHECKS, Evidence, Witness
 from gale._space.geometry import clearance
@@ -70,6 +71,7 @@ class Survey:
     inputs: int
     failing: float
     is_whole: bool
+    verb: str = "succeed"
 
     @property
     def wanted(self) -> int:
@@ -85,16 +87,44 @@ def constant(y: Array, survey: Survey, others_vary: bool) -> dict[str, Any]:
     trusted = survey.is_whole or (
         others_vary and survey.places >= survey.wanted and not survey.spots
     )
-    caveat = f"It is constant: every run gave {y[0]:.6g}."
+    caveat = "It is constant: every run gave " + ("the same." if y.ndim > 1 else f"{y[0]:.6g}.")
     return {"r2": np.nan, "rmse": 0.0, "scale": 1.0, "trusted": trusted, "caveat": caveat}
 
 
+def unknown(runs: int) -> dict[str, Any]:
+    return {"r2": np.nan, "rmse": np.nan, "scale": 1.0, "trusted": False, "caveat": too_few(runs)}
+
+
+def exact() -> dict[str, Any]:
+    """Of a formula that names inputs alone."""
+    return {"r2": 1.0, "rmse": 0.0, "scale": 0.0, "trusted": True, "caveat": None}
+
+
+def beyond_bounds(y: Array, low: float | None, high: float | None) -> list[str]:
+    slack = 1e-3 * spread(y)
+    worst = y.min() if low is not None and y.min() < low - slack else None
+    worst = y.max() if high is not None and y.max() > high + slack else worst
+    words = "is outside the declared bounds, to which predictions keep. Widen those."
+    return [] if worst is None else [f"A result of {worst:.6g} {words}"]
+
+
 def assess(
-    model: Model, witness: Witness, checks: Evidence, survey: Survey, suspects: Sequence[int]
+    model: Model | Composed,
+    forecasts: Array,
+    survey: Survey,
+    suspects: Sequence[int],
+    faults: list[str],
 ) -> dict[str, Any]:
     """The fields of an `Accuracy`, and the ``scale`` that calibrates the surrogate's deviation."""
-    unit = float(model.y.std())
+    unit, witness = spread(model.y), Witness(model)
+    checks = witness.checks(forecasts)
     mean, std = model.forecast(survey.reference)
+    if not (defined := np.isfinite(std := magnitude(std))).all() and defined.any():
+        mean, std = mean[defined], std[defined]
+        failing = 1 - (1 - survey.failing) * defined.mean()
+        survey = attrs.evolve(survey, reference=survey.reference[defined], failing=failing)
+    if not (len(checks.rows) and defined.any()):
+        return unknown(len(model.y))
     variance, noise = (std / unit) ** 2, model.noise_variance / unit**2
     if not (model.has_std and variance.any()):
         variance = np.ones(len(mean))
@@ -108,10 +138,10 @@ def assess(
     scale = (mse / (variance.mean() + noise)) ** 0.5
     mse += float(doubt(survey.spots, survey.reference, model.X).mean())
     # The output's variance over the region, which the runs themselves do not represent.
-    total = float(np.var(mean / unit)) + min(mse, 1.0)
-    faults = _faults(len(model.y), checks, survey, suspects)
+    total = (spread(mean) / unit) ** 2 + min(mse, 1.0)
+    faults = _faults(len(model.y), checks, survey, suspects) + faults
     notes = faults + [
-        f"It covers only the {1 - survey.failing:.0%} of the region in which runs succeed."
+        f"It covers only the {1 - survey.failing:.0%} of the region in which runs {survey.verb}."
     ] * (survey.failing >= 0.01)
     return {
         "r2": 1 - mse / max(total, 1e-300),

@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
-from gale._arrays import Array
+from gale._arrays import Array, digest
 from gale._errors import GaleError
 from gale._signatures import parameters
 from gale._space.clusters import folds
 from gale._space.geometry import clearance, squared_distances
 
 _STEP = 1e-4
+_WORTH_CROSS_VALIDATING = 60
 
 
 def offers(surrogate: Any, capability: str) -> bool:
@@ -28,13 +29,16 @@ def offers(surrogate: Any, capability: str) -> bool:
 class Model:
     """Every member of `gale.Surrogate`, with a stand-in for each that `plugin` lacks.
 
-    `build` makes another like it that has never seen data. `X` and `y` are the latest fit's.
+    `build` makes another like it that has never seen data. `X` and `y` are the latest fit's. The
+    models of arrays and of fidelity are completed by it too; an array's `y` is (m, size).
     """
 
     def __init__(self, plugin: Any, build: Callable[[], Any]) -> None:
         self.plugin = plugin
-        self._build = build
-        self._origins: list[float | None] | None = None
+        self.build = build
+        self.origins: list[float | None] | None = None
+        self._coarse: Sequence[tuple[Array, Array]] | None = None
+        self._checked: tuple[int, Array] | None = None
         self.X, self.y = np.empty((0, 0)), np.empty(0)
         self._errors: dict[str, tuple[Array, Array]] = {}
         self.name = type(plugin).__name__
@@ -42,6 +46,7 @@ class Model:
         self.has_state = offers(plugin, "get_state")
         self.has_leave_one_out = offers(plugin, "leave_one_out")
         self.has_covariance = offers(plugin, "covariance")
+        self.can_condition = offers(plugin, "condition")
         self.can_export = offers(plugin, "export_mean")
         self.can_screen = offers(plugin, "screen")
         self.batched: bool = getattr(plugin, "batched", False)
@@ -51,23 +56,34 @@ class Model:
         )
 
     def set_origins(self, origins: list[float | None] | None) -> Model:
-        self._origins = origins
+        self.origins = origins
         if origins is not None and offers(self.plugin, "set_origins"):
             self.plugin.set_origins(origins)
         return self
 
+    def set_coarse(self, levels: Sequence[tuple[Array, Array]] | None) -> Model:
+        self._coarse = levels
+        if levels is not None:
+            self.plugin.set_coarse(levels)
+        return self
+
     def fresh(self) -> Model:
-        return Model(self._build(), self._build).set_origins(self._origins)
+        return Model(self.build(), self.build).set_origins(self.origins).set_coarse(self._coarse)
 
     def fit(self, X: Array, y: Array, state: Any = None) -> Model:
         if state is not None and offers(self.plugin, "set_state"):
             self.plugin.set_state(state)
         self.X, self.y, self._errors = X, y, {}
-        self.plugin.fit(X.copy(), y.copy())
-        if (shape := np.shape(self.mean(X[:2]))) != (len(X[:2]),):
+        self.plugin.fit(X.copy(), y.copy() if y.ndim == 1 else _read_only(y))
+        if (shape := np.shape(self.mean(X[:2]))) != y[:2].shape:
             raise GaleError(
                 f"{self.name}.predict returned shape {shape} for {len(X[:2])} "
-                "points. It must return one number a point: flatten it with .ravel()."
+                "points. It must return "
+                + (
+                    "one number a point: flatten it with .ravel()."
+                    if y.ndim == 1
+                    else "an array a point."
+                )
             )
         return self
 
@@ -101,7 +117,7 @@ class Model:
 
     def forecast(self, X: Array) -> tuple[Array, Array]:
         """The mean and the deviation, which is 1 everywhere if the surrogate has none."""
-        return self.mean_and_std(X) if self.has_std else (self.mean(X), np.ones(len(X)))
+        return self.mean_and_std(X) if self.has_std else (mean := self.mean(X), np.ones(mean.shape))
 
     def gradient(self, X: Array) -> Array:
         if offers(self.plugin, "gradient"):
@@ -131,12 +147,12 @@ class Model:
 
         It ends once `enough` runs have been predicted, and leaves NaN for the others.
         """
-        errors, std = np.full((2, len(y)), np.nan)
+        errors, std = np.full((2, *y.shape), np.nan)
         fold = folds(X, 10 if len(y) <= 50 and not self.validates_itself else 5)
         for held in (fold == number for number in np.unique(fold)):
             if held.all():
-                return y - y.mean(), np.ones(len(y))
-            if np.isfinite(errors).sum() < enough:
+                return y - y.mean(axis=0), np.ones(y.shape)
+            if _count(errors) < enough:
                 mean, std[held] = self.fresh().fit(X[~held], y[~held]).forecast(X[held])
                 errors[held] = y[held] - mean
         return errors, std
@@ -145,7 +161,48 @@ class Model:
         """Such errors and deviations as the surrogate has at hand; NaN where it has none."""
         if offers(self.plugin, "held_out"):
             return self.plugin.held_out()
-        return np.full(len(self.y), np.nan), np.full(len(self.y), np.nan)
+        return np.full(self.y.shape, np.nan), np.full(self.y.shape, np.nan)
+
+    def checked(self, rows: Array) -> tuple[Array, Array]:
+        """At these rows, from models whose fit and choice never saw them; NaN where none is had.
+
+        A cross-validation holds until its own runs change, whatever is run after them.
+        """
+        errors, std = self.held_out() if self.validates_itself else self.cross_validated()
+        enough = _count(errors[rows]) >= min(0.4 * len(rows), _WORTH_CROSS_VALIDATING)
+        too_slow = self.y.ndim > 1 and offers(self.plugin, "held_out")
+        if enough or too_slow or not self.validates_itself:
+            return errors[rows], std[rows]
+        X, y = self.X[rows], self.y[rows]
+        if self._checked is None or self._checked[0] != digest(X, y):
+            found = self.cross_validate(X, y, _WORTH_CROSS_VALIDATING)
+            self._checked = digest(X, y), np.array(found)
+        return self._checked[1][0], self._checked[1][1]
+
+    def parts(self, X: Array, level: int = 0) -> Iterable[tuple[Model, Array]]:
+        """The scalar models that runs at this level teach, each with its effect on predictions.
+
+        The effect is how those at `X` change if that model is off by one deviation.
+        """
+        if offers(self.plugin, "set_coarse"):
+            return self.plugin.parts(X, level)
+        if self.y.ndim > 1:
+            return self.plugin.parts(X)
+        return [(self, self.forecast(X)[1] * (1 if self.has_std else self.typical_error()))]
+
+    def worth(self) -> Sequence[float] | None:
+        return self.plugin.worth() if offers(self.plugin, "worth") else None
+
+    def typical_error(self) -> float:
+        return float(np.sqrt(np.nanmean(self.out_of_sample()[0] ** 2)))
+
+    def export_mean(self, op: Any, X: Any) -> Any:
+        if not self.can_export:
+            raise GaleError(
+                f"The surrogate {self.name} has no export_mean method, so it cannot be exported. "
+                "Switch to one that has, such as auto, auto-gp, nets or gp; the runs are kept."
+            )
+        return self.plugin.export_mean(op, X)
 
     def screen(self, X: Array) -> tuple[Array, Array, Array]:
         return self.plugin.screen(X)
@@ -154,11 +211,24 @@ class Model:
         """The model as it would be had these points been run, without training."""
         if len(X) == 0:
             return self
-        own = offers(self.plugin, "condition")
-        wiser = self.plugin.condition(X, y) if own else _Shrunk(self, X, clearance(X, self.X))
-        model = Model(wiser, self._build).set_origins(self._origins)
-        model.X, model.y = np.vstack([self.X, X]), np.append(self.y, y)
+        if self.can_condition:
+            wiser = self.plugin.condition(X, y)
+        else:
+            wiser = _Shrunk(self, X, clearance(X, self.X))
+        model = Model(wiser, self.build).set_origins(self.origins)
+        model.X, model.y = np.vstack([self.X, X]), np.concatenate([self.y, y])
         return model
+
+
+def _count(errors: Array) -> int:
+    return int(np.isfinite(errors if errors.ndim == 1 else errors[:, 0]).sum())
+
+
+def _read_only(y: Array) -> Array:
+    """An array's results are too large to copy."""
+    view = y.view()
+    view.flags.writeable = False
+    return view
 
 
 class _Shrunk:

@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import attrs
 import numpy as np
 
-from gale._arrays import Array
+from gale._arrays import Array, magnitude
 from gale._modelling.adapter import Model
+from gale._modelling.derived import Composed
 from gale._space.clusters import clusters
 
 ENOUGH_CHECKS = 10
-_WORTH_CROSS_VALIDATING = 60
 # A check's weight falls by e over this share of the runs.
 _MEMORY, _LEAST_MEMORY = 0.15, 8
 
@@ -39,7 +37,7 @@ class Witness:
     it was chosen on the same runs.
     """
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model | Composed) -> None:
         self._model = model
         self._cluster = clusters(model.X)
         self._first = np.zeros(len(model.y), dtype=bool)
@@ -49,37 +47,23 @@ class Witness:
     def left_out(self) -> Evidence:
         """A run in a cluster is predicted from its twin, which shows nothing."""
         rows = np.arange(len(self._model.y))
-        found = Evidence(rows, *self._model.out_of_sample(), np.ones(len(rows)))
+        errors, std = map(magnitude, self._model.out_of_sample())
+        found = Evidence(rows, errors, std, np.ones(len(rows)))
         if not self._model.validates_itself:
             return found
         return found.where(np.bincount(self._cluster)[self._cluster] == 1)
 
-    def checks(
-        self, forecasts: Array, remember: Callable[[Array, Callable[[], Array]], Array]
-    ) -> Evidence:
-        """`remember` may give back what its function returned for the same rows before."""
+    def checks(self, forecasts: Array) -> Evidence:
         y, rows = self._model.y, forecasts[:, 0].astype(int)
         errors, std = np.full((2, len(y)), np.nan)
-        errors[rows], std[rows] = y[rows] - forecasts[:, 1], forecasts[:, 2]
+        errors[rows], std[rows] = forecasts[:, 1], forecasts[:, 2]
         others = np.flatnonzero(np.isnan(errors))
         # Age is counted in places that have been run since.
         seen = np.cumsum(self._first)
         age, memory = self.places - seen, max(_LEAST_MEMORY, _MEMORY * self.places)
         recent = np.sum(self._first[rows] & (age[rows] < 3 * memory))
         if recent < ENOUGH_CHECKS and len(others) > 1:
-            errors[others], std[others] = self._validated(others, remember)
+            errors[others], std[others] = map(magnitude, self._model.checked(others))
             age[others] = age[others].min()
         found = Evidence(np.arange(len(y)), errors, std, np.exp(-age / memory))
         return found.where(self._first & np.isfinite(errors))
-
-    def _validated(
-        self, rows: Array, remember: Callable[[Array, Callable[[], Array]], Array]
-    ) -> Array:
-        model = self._model
-        if not model.validates_itself:
-            return np.array(model.cross_validated())[:, rows]
-        own = np.array(model.held_out())[:, rows]
-        if np.isfinite(own[0]).sum() >= min(0.4 * len(rows), _WORTH_CROSS_VALIDATING):
-            return own
-        X, y = model.X[rows], model.y[rows]
-        return remember(rows, lambda: np.array(model.cross_validate(X, y, _WORTH_CROSS_VALIDATING)))

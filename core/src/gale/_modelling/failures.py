@@ -73,6 +73,8 @@ class FailureMap:
         return float(np.mean((self._vote(squares) - self._failed) ** 2))
 
 
-def failure_map(data: Snapshot) -> FailureMap | None:
-    failed = data.taken[data.where("failed")]
-    return FailureMap(data.X, failed) if len(failed) and data.done else None
+def failure_map(data: Snapshot, output: str | None = None) -> FailureMap | None:
+    """Of the runs that failed; for an `output`, also of those that lack it."""
+    good = data.X if output is None else data.of(output)[0]
+    bad = data.taken[data.where("failed")] if output is None else data.without(output)
+    return FailureMap(good, bad) if len(bad) and len(good) else None

@@ -5,7 +5,7 @@ from __future__ import annotations
 import attrs
 import numpy as np
 
-from gale._arrays import Array
+from gale._arrays import Array, spread
 from gale._modelling.accuracy import Accuracy
 
 
@@ -35,11 +35,12 @@ class Validation:
 
 
 def score(y: Array, mean: Array, std: Array | None, claimed: Accuracy) -> Validation:
+    mean = np.where(np.isnan(mean), np.mean(y, axis=0), mean)  # a formula that has no value there
     unit = float(np.abs(y).max()) or 1.0
     errors = np.abs(y / unit - mean / unit)
     mse = float(np.mean(errors**2))
     return Validation(
-        r2=1 - mse / float(np.var(y / unit)) if np.ptp(y / unit) else np.nan,
+        r2=1 - mse / spread(y / unit) ** 2 if np.ptp(y / unit, axis=0).any() else np.nan,
         rmse=unit * mse**0.5,
         max_error=unit * float(errors.max()),
         coverage=np.nan if std is None else float(np.mean(errors <= 1.96 * std / unit + 1e-14)),

@@ -24,6 +24,16 @@ def gale_surrogates() -> Factories:
 
 
 @hookspec
+def gale_array_models() -> Factories:
+    """Factories of `gale.ArrayModel`."""
+
+
+@hookspec
+def gale_fidelity_models() -> Factories:
+    """Factories of `gale.FidelityModel`."""
+
+
+@hookspec
 def gale_acquisitions() -> Factories:
     """Factories of `gale.Acquisition`."""
 

@@ -17,12 +17,19 @@ from gale._plugins import registry
 from gale._sampling.adapters import Maximizer, Strategy, needs
 
 DEFAULTS = {"surrogate": "auto", "acquisition": "imse", "optimizer": None}
-_REQUIRED = {"surrogate": ("fit", "predict"), "acquisition": ("score",), "optimizer": ("maximize",)}
+_COMPOUND = ("attach", "fit", "predict", "parts")
+_REQUIRED: dict[str, tuple[str, ...]] = {
+    "surrogate": ("fit", "predict"),
+    "acquisition": ("score",),
+    "optimizer": ("maximize",),
+    "array_model": _COMPOUND,
+    "fidelity_model": (*_COMPOUND, "set_coarse"),
+}
 
 
 def record(kind: str, given: Any) -> dict[str, Any] | None:
     """A component as JSON data. Of an instance, only the name of its class is kept."""
-    given = DEFAULTS[kind] if isinstance(given, str) and given == "default" else given
+    given = DEFAULTS.get(kind) if isinstance(given, str) and given == "default" else given
     if given is None:
         return None
     if isinstance(given, str):
@@ -56,7 +63,7 @@ class Methods:
         self._given = {k: v for k, v in given.items() if "instance" in (records[k] or {})}
         self._seed = seed
         self._surrogates: dict[int, Model] = {}
-        self._acquisitions: dict[int, Strategy] = {}
+        self._acquisitions: dict[str, Strategy] = {}
         self._pristine: dict[str, Any] = {}
 
     def surrogate(self, output: int) -> Model:
@@ -66,11 +73,22 @@ class Methods:
             self._surrogates[output] = Model(build(original=not output), build)
         return self._surrogates[output]
 
-    def acquisition(self, output: int) -> Strategy:
-        if output not in self._acquisitions:
-            built = self._build("acquisition", output, original=not output)
-            self._acquisitions[output] = Strategy(built)
-        return self._acquisitions[output]
+    def acquisition(self, voice: str) -> Strategy:
+        if voice not in self._acquisitions:
+            self._acquisitions[voice] = Strategy(
+                self._build("acquisition", 0, original=voice == "0")
+            )
+        return self._acquisitions[voice]
+
+    def wish(self) -> Any:
+        """The surrogate, in a form that `model` takes."""
+        if "instance" not in (stored := self._records["surrogate"]):
+            return stored
+        self.surrogate(0)
+        return self._pristine.get("surrogate") or self._given["surrogate"]
+
+    def seed(self, output: int) -> int:
+        return (self._seed + 7919 * output) % 2**31
 
     def forked(self) -> Methods:
         """The same methods, sharing no instance with these."""
@@ -81,7 +99,7 @@ class Methods:
     def optimizer(self) -> Maximizer:
         if self._records["optimizer"] is not None:
             return Maximizer(self._build("optimizer", 0, original=True))
-        *first, last = self.acquisition(0).optimizers
+        *first, last = self.acquisition("0").optimizers
         for wish in first:
             try:
                 optimizer = Maximizer(self._create("optimizer", wish, 0))
@@ -93,7 +111,7 @@ class Methods:
 
     def check(self, dimension: int, initial: int, budget: int | None) -> None:
         """Refuse a combination that cannot work."""
-        surrogate, acquisition = self.surrogate(0).plugin, self.acquisition(0)
+        surrogate, acquisition = self.surrogate(0).plugin, self.acquisition("0")
         self.optimizer  # noqa: B018
         if lacking := [need for need in acquisition.needs if not offers(surrogate, need)]:
             able = _names("surrogate", lambda f: all(offers(f, n) for n in acquisition.needs))
@@ -144,13 +162,18 @@ class Methods:
         return copy.deepcopy(self._pristine[kind])
 
     def _create(self, kind: str, wish: str | Mapping[str, Any], output: int) -> Any:
-        options: dict[str, Any] = {"name": wish} if isinstance(wish, str) else dict(wish)
-        name = options.pop("name")
-        if kind == "surrogate" and "seed" in registry.find(kind, name).options:
-            options.setdefault("seed", (self._seed + 7919 * output) % 2**31)
-        component = registry.create(kind, name, **options)
-        _check_members(kind, component)
-        return component
+        return component(kind, wish, self.seed(output))
+
+
+def component(kind: str, wish: str | Mapping[str, Any], seed: int) -> Any:
+    """From a name, or a dict with ``name`` and options. A model that takes a seed gets this one."""
+    options: dict[str, Any] = dict(wish) if isinstance(wish, Mapping) else {"name": wish}
+    name = options.pop("name", None)
+    if "fit" in _REQUIRED[kind] and "seed" in registry.find(kind, name).options:
+        options.setdefault("seed", seed)
+    built = registry.create(kind, name, **options)
+    _check_members(kind, built)
+    return built
 
 
 def model(surrogate: Any, seed: int = 0) -> Model:

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Protocol
 
 from gale._arrays import Array
+from gale._modelling.adapter import Model
 from gale._sampling.context import Context
 from gale._sampling.search import Search
 
@@ -58,6 +59,57 @@ class Surrogate(Protocol):
 
     def predict(self, X: Array, return_std: bool = False) -> Any:
         """The mean, (k,), or the mean and the standard deviation."""
+
+
+class ArrayModel(Protocol):
+    """A model of a curve or a vector. Results, means and deviations have a column for each value.
+
+    It may have a surrogate's optional members, in those shapes. One that has ``condition`` is
+    trained only at each 35% of growth, and when the budget is spent.
+    """
+
+    def attach(self, surrogate: Any, size: int, grid: Array | None) -> None:
+        """Called first, with the study's surrogate as `gale.kit.model` takes it.
+
+        A curve's `grid` runs from 0 to 1, in logarithms if it is logarithmic. A vector has None.
+        It raises `GaleError` if it cannot serve.
+        """
+
+    def fit(self, X: Array, Y: Array) -> Any:
+        """Learn from `X`, (m, n), and `Y`, (m, size), which is read-only."""
+
+    def predict(self, X: Array, return_std: bool = False) -> Any:
+        """The mean, (k, size), or the mean and the standard deviation."""
+
+    def parts(self, X: Array) -> Iterable[tuple[Model, Array]]:
+        """The scalar models, fitted to the same runs, whose acquisitions choose the next run.
+
+        With each comes its effect, (k, size): how the prediction at `X` changes if that model is
+        off by one deviation. The effects decide which parts are heard.
+        """
+
+
+class FidelityModel(Protocol):
+    """A model of one output at the last level, which also learns from the coarse levels.
+
+    It may have a surrogate's optional members, and ``worth() -> list``: for each coarse level,
+    how many times larger the error would be without it.
+    """
+
+    def attach(self, surrogate: Any, build: Callable[[Any], Model]) -> None:
+        """Called first. ``build(surrogate)`` makes a model for this output, be it an array."""
+
+    def set_coarse(self, levels: Sequence[tuple[Array, Array]]) -> None:
+        """Called before each `fit`, with `X` and `y` of each coarse level. They may be empty."""
+
+    def fit(self, X: Array, y: Array) -> Any:
+        """Learn from the runs at the last level."""
+
+    def predict(self, X: Array, return_std: bool = False) -> Any:
+        """The mean at the last level, or the mean and the standard deviation."""
+
+    def parts(self, X: Array, level: int) -> Iterable[tuple[Model, Array]]:
+        """As for an `ArrayModel`, for the runs at one level. With none, that level is not run."""
 
 
 class Acquisition(Protocol):

@@ -17,7 +17,15 @@ from gale._errors import GaleError
 from gale._plugins import hookspecs
 from gale._signatures import parameters
 
-KINDS = ("surrogate", "acquisition", "optimizer", "benchmark", "executor", "command")
+KINDS: tuple[str, ...] = (
+    "surrogate",
+    "acquisition",
+    "optimizer",
+    "benchmark",
+    "executor",
+    "command",
+)
+KINDS += ("array_model", "fidelity_model")
 
 # Names only, for install hints: the core imports none of these.
 _EXTRAS = {name: name for name in ("svgp", "dgcn", "pnn", "pygmo", "uqtestfuns", "dask", "onnx")}

@@ -2,43 +2,61 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import attrs
 
 from gale._record.store import Store
-from gale._record.trial import Trial, failure, outcome
+from gale._record.trial import Trial, comparable, ending, incomplete, lacking
+from gale._space.responses import Responses
 
 
-def revise(store: Store, results: Mapping[int, Any], outputs: Sequence[str]) -> bool:
-    """Give trials new outputs, or text for a failure. Says whether an old value is gone."""
+def revise(store: Store, results: Mapping[int, Any], outputs: Responses) -> bool:
+    """Give trials new outputs, or a failure. Says whether an old value is gone."""
     trials, replaced = dict(store.trials()[1]), []
     altered: set[str] = set()
     lost = False
     for number, result in results.items():
-        old = trials[number]
-        fields = failure(result) if isinstance(result, str) else outcome(result, outputs)
+        old, fields = trials[number], ending(result, outputs.simulated)
         before = (old.y or {}) if old.status == "done" else {}
-        if fields["y"]:
+        if is_done := fields["status"] == "done":
             # The value of an output that has been dropped stays with its run.
             fields["y"] = before | fields["y"]
-            altered |= {name for name in before if before[name] != fields["y"][name]}
-        lost |= bool(before) and not fields["y"]
-        new = attrs.evolve(old, counted=old.counted or bool(fields["y"]), **fields)
+            was, now = comparable(before) or {}, comparable(fields["y"]) or {}
+            altered |= {name for name in was if was[name] != now[name]}
+        lost |= bool(before) and not is_done
+        new = attrs.evolve(old, counted=old.counted or is_done, **fields)
         if new != old:
             replaced.append(old)
-            trials[number] = new
             store.put_trial(new)
-    for trial in trials.values():
-        # A forecast of the old quantity says nothing of the errors in the new one.
-        if altered & trial.forecast.keys():
-            forecast = {k: v for k, v in trial.forecast.items() if k not in altered}
-            store.put_trial(attrs.evolve(trial, forecast=forecast))
+    drop_forecasts(store, [k for k in outputs.names if altered & set(outputs.needs(k))])
     if replaced:
-        store.put("superseded", store.get("superseded", []) + list(map(attrs.asdict, replaced)))
+        records = [attrs.asdict(t, recurse=False) | {"y": store.packed(t.y)} for t in replaced]
+        store.put("superseded", store.get("superseded", []) + records)
     return lost or bool(altered)
 
 
+def drop_forecasts(store: Store, names: Collection[str]) -> None:
+    """A forecast of the old quantity says nothing of the errors in the new one."""
+    for trial in list(store.trials()[1].values()):
+        if trial.forecast.keys() & set(names):
+            forecast = {k: v for k, v in trial.forecast.items() if k not in names}
+            store.put_trial(attrs.evolve(trial, forecast=forecast))
+
+
+def rejudge(store: Store, outputs: Responses, fitting: Collection[int]) -> None:
+    """Revive those of the `fitting` runs that lack only what is optional now, and the reverse."""
+    for trial in list(store.trials()[1].values()):
+        y = trial.y or {}
+        lacked = lacking(y, outputs.simulated)
+        if trial.status == "failed" and y and not lacked and trial.id in fitting:
+            store.put_trial(attrs.evolve(trial, status="done", reason=None, counted=True))
+        elif trial.status == "done" and lacked:
+            fields = incomplete(f"It has no {lacked[0]}.", y, outputs.simulated)
+            store.put_trial(attrs.evolve(trial, status="failed", reason=fields["reason"]))
+
+
 def superseded(store: Store) -> list[Trial]:
-    return [Trial(**fields) for fields in store.get("superseded", [])]
+    records = store.get("superseded", [])
+    return [Trial(**fields | {"y": store.unpacked(fields["y"])}) for fields in records]

@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 import json
+import math
 import numbers
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from gale._errors import GaleError
+from gale._record.revisions import drop_forecasts, rejudge
 from gale._record.store import Store
 from gale._record.trial import Trial
 from gale._space.inputs import from_json, to_json
+from gale._space.responses import Responses
 from gale._space.space import Space
 
-_MAX_OUTPUTS = 100
 _MAX_RUNS = 1_000_000
 
 
@@ -28,21 +32,57 @@ def whole(name: str, value: Any, least: int, most: int = _MAX_RUNS) -> int:
 def update(store: Store, settings: dict[str, Any], space: Space, reference: Any) -> None:
     """Store changed settings, if the stored runs fit them."""
     old = store.get("settings")
-    if old != settings or (reference and reference != store.get("reference")):
-        with store.transaction():
-            _check_change(old, settings, space, list(store.trials()[1].values()))
-            store.put("settings", settings)
-            if reference or not settings["constraints"]:
-                store.put("reference", reference)
-            _drop_stale_state(store, {key for key in settings if settings[key] != old.get(key)})
-            if settings["outputs"] != old["outputs"]:
-                store.keep_accuracies(settings["outputs"])
+    if old == settings and not (reference and reference != store.get("reference")):
+        return
+    with store.transaction():
+        trials = list(store.trials()[1].values())
+        _check_outputs(old, settings, trials)
+        _check_inputs(old, settings, space, trials)
+        store.put("settings", settings)
+        if reference or not (settings["constraints"] or settings.get("formulas")):
+            store.put("reference", reference)
+        was, now = _for_the_models(old), _for_the_models(settings)
+        _drop_stale_state(store, {key for key in now if now[key] != was[key]})
+        if any(settings.get(key) != old.get(key) for key in ("outputs", "declared")):
+            outputs = Responses.stored(settings, space.inputs)
+            rejudge(
+                store, outputs, [t.id for t in trials if t.y and _misfit(t, space, True) is None]
+            )
+            same = [k for k in outputs.names if _is_same(outputs.needs(k), old, settings)]
+            drop_forecasts(store, set(outputs.formulas) - set(same))
+            store.keep_accuracies(same)
 
 
 def forget_models(store: Store) -> None:
     """Drop all that was learnt from results that have been replaced."""
     _drop_stale_state(store, {"outputs"})
-    store.keep_accuracies(None)
+    store.keep_accuracies([])
+
+
+def _quantity(settings: dict[str, Any], name: str) -> dict[str, Any]:
+    """What an output is, apart from how it is shown and modelled."""
+    record = settings.get("declared", {}).get(name, {})
+    return {key: record[key] for key in ("size", "grid", "formula") if key in record}
+
+
+def _is_same(names: list[str], old: dict[str, Any], new: dict[str, Any]) -> bool:
+    return all(k in old["outputs"] and _quantity(old, k) == _quantity(new, k) for k in names)
+
+
+def _for_the_models(settings: dict[str, Any]) -> dict[str, Any]:
+    """The settings without units, costs and derived outputs, none of which is trained."""
+    declared = settings.get("declared", {})
+    return {
+        "inputs": [v | {"unit": None, "cost": None} for v in settings["inputs"]],
+        "outputs": [
+            (name, quantity, declared.get(name, {}).get("model"))
+            for name in settings["outputs"]
+            if "formula" not in (quantity := _quantity(settings, name))
+        ],
+        "surrogate": [settings["surrogate"], settings.get("fidelity_model")],
+        "acquisition": settings["acquisition"],
+        "constraints": [settings["constraints"], settings.get("formulas")],
+    }
 
 
 def _drop_stale_state(store: Store, changed: set[str]) -> None:
@@ -58,7 +98,7 @@ def _drop_stale_state(store: Store, changed: set[str]) -> None:
 
 def defaults(space: Space) -> dict[str, Any]:
     # The start size ignores the budget, so that raising the budget does not change the design.
-    initial = max(8, 3 * len(space.inputs))
+    initial = max(8, 3 * len(space.free))
     return {"outputs": ["y"], "seed": 0, "budget": None, "initial": initial, "constraints": 0}
 
 
@@ -67,8 +107,9 @@ def describe(space: Space, outputs: Any, seed: Any, budget: Any, initial: Any) -
     settings = {
         "inputs": [to_json(*item) for item in space.inputs.items()],
         "named": space.named,
-        "constraints": len(space.constraints),
-        "outputs": None if outputs is None else output_names(outputs, space),
+        "constraints": len(space.functions),
+        "formulas": [formula.text for formula in space.formulas],
+        **({} if outputs is None else Responses(outputs, space.inputs).to_json()),
         "seed": None if seed is None else whole("seed", seed, 0, 2**63 - 1),
         "budget": None if budget is None else whole("budget", budget, 1),
         "initial": None if initial is None else whole("initial", initial, 1),
@@ -76,17 +117,22 @@ def describe(space: Space, outputs: Any, seed: Any, budget: Any, initial: Any) -
     return json.loads(json.dumps({k: v for k, v in settings.items() if v is not None}))
 
 
-def output_names(outputs: Any, space: Space) -> list[str]:
-    listed = isinstance(outputs, Iterable) and not isinstance(outputs, str)
-    names = list(outputs) if listed else [outputs]
-    if not 1 <= len(names) <= _MAX_OUTPUTS or not all(isinstance(n, str) and n for n in names):
-        raise GaleError(f'outputs must list 1 to {_MAX_OUTPUTS} names, such as ["stress"].')
-    for name in names:
-        if names.count(name) > 1 or name in space.inputs:
-            raise GaleError(
-                f"The name {name!r} is used twice among inputs and outputs. Rename one."
-            )
-    return names
+def merged(old: dict[str, Any], wanted: dict[str, Any], space: Space) -> dict[str, Any]:
+    """What is switched off leaves no key, so that a study of an earlier release stays as it is."""
+    settings = old | wanted
+    if settings.get("max_cost") and space.fidelity is None:
+        raise GaleError(
+            "max_cost needs an input with levels of fidelity. Add one, or give a budget of runs."
+        )
+    optional = ("keep_outside", "formulas", "declared", "max_cost", "fidelity_model")
+    return {key: value for key, value in settings.items() if value or key not in optional}
+
+
+def cost_limit(value: Any) -> float | None:
+    """None for an infinite one, which lifts the limit."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not float(value) > 0:
+        raise GaleError(f"max_cost must be a number above 0, not {value!r}.")
+    return float(value) if math.isfinite(value) else None
 
 
 def stored_inputs(settings: dict[str, Any]) -> Any:
@@ -94,27 +140,54 @@ def stored_inputs(settings: dict[str, Any]) -> Any:
     return inputs if settings["named"] else list(inputs.values())
 
 
-def _check_change(
+def _check_outputs(old: dict[str, Any], new: dict[str, Any], trials: Sequence[Trial]) -> None:
+    """Refuse outputs that the stored runs do not fit."""
+    results = [trial.y or {} for trial in trials if trial.status == "done"]
+    for name in new["outputs"]:
+        was, now = _quantity(old, name), _quantity(new, name)
+        if "formula" in now:
+            continue
+        size = len(now["grid"]) if "grid" in now else now.get("size")
+        stored = (v for t in trials if t.counted and (v := (t.y or {}).get(name)) is not None)
+        shapes = {np.shape(value) for value in stored}
+        grids = [quantity["grid"] for quantity in (was, now) if "grid" in quantity]
+        moved = len(grids) == 2 and np.shape(grids[0]) == np.shape(grids[1])
+        moved = moved and not np.allclose(grids[0], grids[1], 1e-9, 0)
+        if shapes - {() if size is None else (size,)} or (shapes and moved):
+            raise GaleError(
+                f"The stored results of {name!r} have another size or grid. Undo that, or declare "
+                "the new one under another name for `gale reread`. Nothing was changed."
+            )
+        is_optional = new.get("declared", {}).get(name, {}).get("optional")
+        is_new = name not in old["outputs"] or "formula" in was
+        if is_new and not is_optional and not all(name in y for y in results):
+            remedy = (
+                "Read a program's new output from its run folders with `gale reread`. Else undo"
+            )
+            _same_names("output", [k for k in old["outputs"] if k != name], new["outputs"], remedy)
+
+
+def _check_inputs(
     old: dict[str, Any], new: dict[str, Any], space: Space, trials: Sequence[Trial]
 ) -> None:
-    """Refuse settings that the stored runs do not fit."""
     kept = [trial for trial in trials if trial.counted]
-    results = [trial.y or {} for trial in kept if trial.status == "done"]
-    if not all(name in y for y in results for name in new["outputs"]):
-        remedy = "Read a program's new output from its run folders with `gale reread`. Else undo"
-        _same_names("output", old["outputs"], new["outputs"], remedy)
     if not kept or old["inputs"] == new["inputs"]:
         return
     _same_names(
         "input", [variable["name"] for variable in old["inputs"]], list(space.inputs), "Undo"
     )
     for trial in kept:
-        try:
-            lenient = bool(new.get("keep_outside")) and trial.status != "pending"
-            space.codes([trial.params], within_bounds=True, or_outside=lenient)
-        except GaleError as error:
-            cause = str(error).replace("in row 1", f"in stored run {trial.id}")
-            raise GaleError(f"{cause} Nothing was changed.") from None
+        lenient = bool(new.get("keep_outside")) and trial.status != "pending"
+        if cause := _misfit(trial, space, lenient):
+            raise GaleError(f"{cause} Nothing was changed.")
+
+
+def _misfit(trial: Trial, space: Space, or_outside: bool) -> str | None:
+    try:
+        space.codes([trial.params], within_bounds=True, or_outside=or_outside)
+    except GaleError as error:
+        return str(error).replace("in row 1", f"in stored run {trial.id}")
+    return None
 
 
 def _same_names(role: str, old: Sequence[str], new: Sequence[str], remedy: str) -> None:

@@ -10,18 +10,21 @@ import numpy as np
 
 from gale._arrays import Array
 from gale._record.trial import Trial
+from gale._space.responses import Responses
 from gale._space.space import Space
 
 
 class Snapshot:
     """The trials that count, at one moment, in the order of their ids."""
 
-    def __init__(self, trials: Sequence[Trial], space: Space, outputs: Sequence[str]) -> None:
+    def __init__(self, trials: Sequence[Trial], space: Space, outputs: Responses) -> None:
         self.trials = trials
         self.counted = [trial for trial in trials if trial.counted]
         self.done = [trial for trial in self.counted if trial.status == "done"]
         self._space = space
         self._outputs = outputs
+        self._results: dict[str, Array] = {}
+        self._rows: dict[str, Array] = {}
 
     @cached_property
     def codes(self) -> Array:
@@ -37,6 +40,25 @@ class Snapshot:
     def where(self, *statuses: str) -> list[int]:
         return [row for row, trial in enumerate(self.counted) if trial.status in statuses]
 
+    @property
+    def levels(self) -> list[Snapshot]:
+        """The runs at each level of fidelity. Without one, there is a single level."""
+        return [self] if self._space.fidelity is None else self._split
+
+    @property
+    def fine(self) -> Snapshot:
+        return self.levels[-1]
+
+    @cached_property
+    def _split(self) -> list[Snapshot]:
+        level = self._space.level(self.codes)
+        return [
+            Snapshot(
+                [self.counted[i] for i in np.flatnonzero(level == k)], self._space, self._outputs
+            )
+            for k in range(len(self._space.levels))
+        ]
+
     @cached_property
     def X(self) -> Array:
         return self.taken[self.where("done")]
@@ -46,23 +68,64 @@ class Snapshot:
         return self.taken[self.where("done", "failed")]
 
     @cached_property
-    def Y(self) -> Array:
-        values = [[(trial.y or {})[name] for name in self._outputs] for trial in self.done]
-        return np.array(values, dtype=float).reshape(-1, len(self._outputs))
+    def numbers(self) -> dict[str, Array]:
+        """The inputs of the runs that are done, as formulas take them."""
+        return self._space.numbers(self.codes[self.where("done")])
+
+    def results(self, name: str) -> Array:
+        """One output of the runs that are done, with NaN where it is missing. Do not change it."""
+        if name not in self._results:
+            values = np.full(self._outputs.shape(name, len(self.done)), np.nan)
+            if name in self._outputs.simulated:
+                for row, trial in enumerate(self.done):
+                    if (value := (trial.y or {}).get(name)) is not None:
+                        values[row] = value
+            elif self.done:
+                sources = {k: self.results(k) for k in self._outputs.sources(name)}
+                values = self._outputs.derive(name, self.numbers | sources)
+                for source in sources:
+                    values[np.setdiff1d(np.arange(len(values)), self.rows(source))] = np.nan
+            self._results[name] = values
+        return self._results[name]
+
+    def rows(self, name: str) -> Array:
+        """Which of the runs that are done have this output."""
+        if name not in self._rows:
+            values = self.results(name)
+            self._rows[name] = np.flatnonzero(
+                ~np.isnan(values if values.ndim == 1 else values[:, 0])
+            )
+        return self._rows[name]
+
+    def of(self, name: str) -> tuple[Array, Array]:
+        """The points and the results of the runs that have this output."""
+        rows, values = self.rows(name), self.results(name)
+        return (self.X, values) if len(rows) == len(values) else (self.X[rows], values[rows])
+
+    def without(self, name: str) -> Array:
+        """The points that were tried, and did not give this output."""
+        return np.vstack([self.taken[self.where("failed")], np.delete(self.X, self.rows(name), 0)])
+
+    def varies(self, name: str) -> bool:
+        """Whether an output's results differ by more than rounding."""
+        y = self.of(name)[1]
+        low, high = y.min(axis=0, initial=np.inf) / 2, y.max(axis=0, initial=-np.inf) / 2
+        return bool(np.any(high - low > 1e-14 * np.maximum(np.abs(low), np.abs(high))))
 
     @cached_property
-    def varied(self) -> Array:
-        """For each output, whether its results differ by more than rounding."""
-        low, high = self.Y.min(axis=0) / 2, self.Y.max(axis=0) / 2
-        return high - low > 1e-14 * np.maximum(np.abs(low), np.abs(high))
+    def varied(self) -> list[str]:
+        """The simulated outputs that vary."""
+        return list(filter(self.varies, self._outputs.simulated))
 
     @cached_property
     def fingerprint(self) -> list[int]:
         """Changes whenever the results do, and is the same on every machine."""
         ids = np.array([trial.id for trial in self.done], dtype="<i8")
-        return [len(ids), zlib.crc32(ids.tobytes() + self.Y.astype("<f8").tobytes())]
-
-    def forecasts(self, output: str) -> Array:
-        """Row among the results, mean and deviation, for each result that had a forecast."""
-        rows = [(i, *t.forecast[output]) for i, t in enumerate(self.done) if output in t.forecast]
-        return np.array(rows, dtype=float).reshape(-1, 3)
+        simulated = self._outputs.simulated
+        scalars = np.transpose([self.results(k) for k, d in simulated.items() if d.size is None])
+        checksum = zlib.crc32(ids.tobytes() + scalars.astype("<f8").tobytes())
+        for name in (k for k, d in simulated.items() if d.size):
+            checksum = zlib.crc32(
+                self.results(name).astype("<f8", copy=False).ravel().data, checksum
+            )
+        return [len(ids), checksum]

@@ -3,34 +3,24 @@
 from __future__ import annotations
 
 import contextlib
+import hashlib
 import json
 import os
 import sqlite3
 import threading
 import time
 import weakref
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from gale._errors import GaleError
+from gale._record.schema import APPLICATION_ID, FIRST, FORMAT, migration
 from gale._record.trial import Trial
 
-FORMAT = 1
-_APPLICATION_ID = int.from_bytes(b"GALE")
 _PATIENCE = 60.0
-_SCHEMA = f"""
-PRAGMA application_id = {_APPLICATION_ID};
-PRAGMA user_version = {FORMAT};
-CREATE TABLE documents (key TEXT PRIMARY KEY, value TEXT NOT NULL);
-CREATE TABLE trials (
-    id INTEGER PRIMARY KEY, params TEXT NOT NULL, status TEXT NOT NULL, origin TEXT NOT NULL,
-    y TEXT NOT NULL, reason TEXT, forecast TEXT NOT NULL, counted INTEGER NOT NULL,
-    by_runner INTEGER NOT NULL, revision INTEGER NOT NULL, changed_at REAL NOT NULL
-);
-CREATE INDEX trials_by_revision ON trials (revision);
-CREATE TABLE accuracy (runs INTEGER PRIMARY KEY, value TEXT NOT NULL);
-"""
 
 
 class Store:
@@ -67,7 +57,7 @@ class Store:
             self._db.execute(f"PRAGMA {name}").fetchone()
             for name in ("application_id", "user_version", "page_count", "page_size")
         )
-        if application != _APPLICATION_ID or version < 1:
+        if application != APPLICATION_ID or version < 1:
             what = "is not a GALE study" if pages else "is empty, so truncated or never written"
             raise GaleError(f"{path} {what}. It was left as it is; check the path.")
         if version > FORMAT:
@@ -90,6 +80,13 @@ class Store:
     def _query(self, sql: str, *values: Any) -> list[Any]:
         with self._explained():
             return self._db.execute(sql, values).fetchall()
+
+    def _write(self, sql: str, *values: Any) -> None:
+        """The first write to a study of an earlier format migrates it, in the same transaction."""
+        with self._lock, contextlib.nullcontext() if self._depth else self.transaction():
+            for statement in migration(self._query("PRAGMA user_version")[0][0]):
+                self._query(statement)
+            self._query(sql, *values)
 
     @contextlib.contextmanager
     def transaction(self) -> Iterator[None]:
@@ -142,20 +139,41 @@ class Store:
             for row in sorted(rows):
                 id, params, status, origin, y, reason, forecast, counted, by_runner = row[:9]
                 params, y, forecast = map(json.loads, (params, y, forecast))
+                fields = (status, origin, self.unpacked(y), reason, forecast)
                 self._trials[id] = Trial(
-                    id, params, status, origin, y, reason, forecast, bool(counted), bool(by_runner)
+                    id, params, *fields, bool(counted), bool(by_runner), *row[11:]
                 )
             self._revision = max([self._revision, *(row[9] for row in rows)])
             return self._revision, self._trials
 
     def put_trial(self, t: Trial) -> None:
         self.has_written = True
-        self._query(
-            "INSERT OR REPLACE INTO trials VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, "
-            "(SELECT coalesce(max(revision), 0) + 1 FROM trials), ?)",
-            *(t.id, json.dumps(t.params), t.status, t.origin, json.dumps(t.y), t.reason),
-            *(json.dumps(t.forecast), t.counted, t.by_runner, time.time()),
-        )
+        with self.transaction():
+            self._write(
+                "INSERT OR REPLACE INTO trials VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, "
+                "(SELECT coalesce(max(revision), 0) + 1 FROM trials), ?, ?)",
+                *(t.id, json.dumps(t.params), t.status, t.origin, json.dumps(self.packed(t.y))),
+                *(t.reason, json.dumps(t.forecast), t.counted, t.by_runner, time.time(), t.seconds),
+            )
+
+    def packed(self, y: dict[str, Any] | None) -> dict[str, Any] | None:
+        """Results as JSON data. Arrays are stored apart, under the digest of their bytes."""
+        packed = y and dict(y)
+        for name in [name for name, value in (y or {}).items() if isinstance(value, np.ndarray)]:
+            assert packed
+            raw = packed[name].astype("<f8").tobytes()
+            packed[name] = {"array": hashlib.sha256(raw).hexdigest()}
+            self._write("INSERT OR IGNORE INTO arrays VALUES (?, ?)", packed[name]["array"], raw)
+        return packed
+
+    def unpacked(self, y: dict[str, Any] | None) -> dict[str, Any] | None:
+        def array(key: str) -> Any:
+            rows = self._query("SELECT value FROM arrays WHERE key = ?", key)
+            if not rows or hashlib.sha256(rows[0][0]).hexdigest() != key:
+                raise GaleError(_damaged(self.path))
+            return np.frombuffer(rows[0][0], "<f8")
+
+        return y and {k: array(v["array"]) if isinstance(v, dict) else v for k, v in y.items()}
 
     def get(self, key: str, default: Any = None) -> Any:
         with self._explained():
@@ -169,23 +187,23 @@ class Store:
             raise GaleError(
                 f"A component's state must be JSON data ({error}). Convert arrays with .tolist()."
             ) from None
-        self._query("INSERT OR REPLACE INTO documents VALUES (?, ?)", key, text)
+        self._write("INSERT OR REPLACE INTO documents VALUES (?, ?)", key, text)
 
     def accuracies(self) -> list[tuple[int, Any]]:
         rows = self._query("SELECT runs, value FROM accuracy ORDER BY runs")
         return [(runs, json.loads(value)) for runs, value in rows]
 
     def put_accuracy(self, runs: int, value: Any) -> None:
-        self._query("DELETE FROM accuracy WHERE runs >= ?", runs)
-        self._query("INSERT INTO accuracy VALUES (?, ?)", runs, json.dumps(value))
+        self._write("DELETE FROM accuracy WHERE runs >= ?", runs)
+        self._write("INSERT INTO accuracy VALUES (?, ?)", runs, json.dumps(value))
 
-    def keep_accuracies(self, outputs: Sequence[str] | None) -> None:
-        """Keep of the log only these outputs, where it has them all; with None, nothing."""
+    def keep_accuracies(self, outputs: Collection[str]) -> None:
+        """Keep of the log only these outputs."""
         log = self.accuracies()
-        self._query("DELETE FROM accuracy")
+        self._write("DELETE FROM accuracy")
         for runs, value in log:
-            if outputs is not None and value.keys() >= set(outputs):
-                self.put_accuracy(runs, {name: value[name] for name in outputs})
+            if kept := {name: value[name] for name in outputs if name in value}:
+                self.put_accuracy(runs, kept)
 
 
 def _connect(path: Path | str) -> sqlite3.Connection:
@@ -197,7 +215,7 @@ def _connect(path: Path | str) -> sqlite3.Connection:
 def _initialised(path: Path | str, settings: Any) -> sqlite3.Connection:
     db = _connect(path)
     try:
-        db.executescript(f"BEGIN; {_SCHEMA}")
+        db.executescript(";".join(["BEGIN", *FIRST, *migration(1)]))
         db.execute("INSERT INTO documents VALUES ('settings', ?)", [json.dumps(settings)])
         db.execute("COMMIT")
     except BaseException:

@@ -2,15 +2,21 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any, Literal
 
 import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from gale._errors import GaleError
+from gale._errors import SimulationError
+from gale._space.outputs import Declaration
+from gale._space.results import of_one_run
+
+
+def comparable(y: Mapping[str, Any] | None) -> dict[str, Any] | None:
+    """Results that ``==`` can compare, arrays too."""
+    return None if y is None else {k: v.tobytes() if np.ndim(v) else v for k, v in y.items()}
 
 
 @attrs.frozen
@@ -28,26 +34,31 @@ class Trial:
     origin
         ``"start"`` (space-filling), ``"adaptive"`` or ``"added"``.
     y
-        The outputs by name, once there are any.
+        The outputs by name, once there are any: numbers, arrays, or None for one that is missing. A
+        run that failed for lack of one output keeps the others.
     reason
         Why it failed.
     forecast
-        For each output, the surrogate's own (mean, std) at this point before it was run.
+        For each output, the surrogate's own (mean, std) at this point before it was run. Of
+        an array, a short sketch of the mean stands before its typical deviation.
     counted
         Whether it counts toward the budget.
     by_runner
         Whether `gale.run` asked for it, and so will make it again after an interruption.
+    seconds
+        How long it took; kept only in a study that has a fidelity.
     """
 
     id: int
     params: dict[str, Any]
     status: Literal["pending", "done", "failed", "withdrawn"] = "pending"
     origin: Literal["start", "adaptive", "added"] = "added"
-    y: dict[str, float] | None = None
+    y: dict[str, Any] | None = attrs.field(default=None, eq=comparable)
     reason: str | None = None
     forecast: dict[str, list[float]] = attrs.field(factory=dict, repr=False)
     counted: bool = attrs.field(default=True, repr=False)
     by_runner: bool = attrs.field(default=False, repr=False)
+    seconds: float | None = attrs.field(default=None, repr=False, eq=False)
 
     @property
     def x(self) -> NDArray[Any]:
@@ -56,38 +67,52 @@ class Trial:
         return np.array(values, dtype=object if any(isinstance(v, str) for v in values) else float)
 
 
-def outcome(result: Any, outputs: Sequence[str]) -> dict[str, Any]:
+def outcome(
+    result: Any, outputs: Mapping[str, Declaration], lenient: bool = False
+) -> dict[str, Any]:
     """The fields of a trial that ended with this result: a number, a sequence or a dict."""
-    if hasattr(result, "keys") and any(isinstance(key, str) for key in list(result.keys())):
-        if missing := [name for name in outputs if name not in result]:
-            raise GaleError(
-                f"The result has no {missing[0]!r}, only {list(result.keys())}. Return each "
-                "output under its name, or correct `outputs`."
-            )
-        values = [result[name] for name in outputs]
-    else:
-        values = list(np.ravel(np.array(result, dtype=object)))
-    if len(values) != len(outputs):
-        raise GaleError(
-            f"The result has {len(values)} values, but the outputs are {list(outputs)}. Return "
-            "one value for each, or name them all in `outputs`."
-        )
-    y = {name: _number(name, value) for name, value in zip(outputs, values, strict=True)}
-    if all(map(math.isfinite, y.values())):
+    given = of_one_run(result, outputs, lenient)
+    y = {k: v if v is not None and np.isfinite(v).all() else None for k, v in given.items()}
+    if not (lacked := lacking(y, outputs)):
         return {"status": "done", "y": y, "reason": None}
-    listed = ", ".join(f"{name} = {value!r}" for name, value in y.items())
-    return {"status": "failed", "y": None, "reason": f"NaN or infinite result: {listed}"}
+    listed = ", ".join(_fault(name, given[name]) for name in lacked)
+    return incomplete(f"NaN or infinite result: {listed}", y, outputs)
+
+
+def ending(
+    result: Any, outputs: Mapping[str, Declaration], lenient: bool = False
+) -> dict[str, Any]:
+    """Like `outcome`, but also for a failure: text, or an error with `partial` results."""
+    if isinstance(result, SimulationError) and result.partial is not None:
+        fields = outcome(dict.fromkeys(outputs) | result.partial, outputs)
+        if fields["status"] == "done":
+            return fields
+        return incomplete(str(result), fields["y"] or {}, outputs)
+    if isinstance(result, str | SimulationError):
+        return failure(str(result))
+    return outcome(result, outputs, lenient)
+
+
+def lacking(y: Mapping[str, Any], outputs: Mapping[str, Declaration]) -> list[str]:
+    """The outputs that a run must have, and does not."""
+    return [name for name, d in outputs.items() if y.get(name) is None and not d.optional]
+
+
+def incomplete(cause: str, y: dict[str, Any], outputs: Mapping[str, Declaration]) -> dict[str, Any]:
+    """The fields of a trial that failed for lack of an output, and keeps any others."""
+    if len(outputs) == 1 or all(value is None for value in y.values()):
+        return failure(cause)
+    advice = f"If a run may lack {lacking(y, outputs)[0]}, declare it with optional = true"
+    return failure(f"{advice}; the other results are kept. {cause}") | {"y": y}
+
+
+def _fault(name: str, value: Any) -> str:
+    if not np.ndim(value):
+        return f"{name} = {value!r}"
+    first = int(np.isfinite(value).argmin())
+    return f"{name}[{first}] = {float(value[first])!r}"
 
 
 def failure(reason: str) -> dict[str, Any]:
     """The fields of a trial that failed."""
     return {"status": "failed", "y": None, "reason": reason.encode(errors="replace").decode()}
-
-
-def _number(name: str, value: Any) -> float:
-    try:
-        if value is None or isinstance(value, Mapping) or np.iscomplexobj(value):
-            raise TypeError
-        return float(np.asarray(value).item())
-    except (TypeError, ValueError, OverflowError):
-        raise GaleError(f"The output {name!r} must be one real number, not {value!r}.") from None

@@ -13,6 +13,7 @@ from typing import Any
 import attrs
 
 from gale._errors import LostRunError, SimulationError
+from gale._record.trial import failure
 from gale._running.evaluation import Ending, described, evaluate
 
 
@@ -33,7 +34,7 @@ class Flight:
             return self.future.result()
         except Exception as error:
             blamed = isinstance(error, SimulationError) and not isinstance(error, LostRunError)
-            return described(error) if blamed else LostRunError(described(error))
+            return failure(described(error)) if blamed else LostRunError(described(error))
 
 
 class Dispatcher:
@@ -68,7 +69,7 @@ class Dispatcher:
             return flight.ending()
         if time.monotonic() > flight.deadline:
             self.abort(flight)
-            return f"timed out after {self._timeout:g} s"
+            return failure(f"timed out after {self._timeout:g} s") | {"seconds": self._timeout}
         untimed = math.isinf(flight.deadline) and not self._keeps_time
         if self._timeout is not None and untimed and flight.has_begun():
             flight.deadline = time.monotonic() + self._timeout

@@ -2,33 +2,42 @@
 
 from __future__ import annotations
 
+import contextlib
 import errno
+import time
+from collections.abc import Mapping
 from typing import Any
 
-from gale._errors import GaleError, LostRunError
+from gale._errors import GaleError, LostRunError, SimulationError
 from gale._modelling.threads import users_threads
-from gale._record.trial import Trial, outcome
+from gale._record.trial import Trial, ending, failure, outcome
+from gale._space.outputs import Declaration
 
-Ending = dict[str, float] | str | LostRunError
-"""The outputs; why the simulation failed; or a fault that is not the simulation's."""
+Ending = dict[str, Any] | LostRunError
+"""The fields of the trial that change, or a fault that is not the simulation's."""
 
 _EXHAUSTED = (errno.EMFILE, errno.ENFILE, errno.ENOSPC, errno.EDQUOT)
 
 
-def evaluate(f: Any, trial: Trial, named: bool, outputs: list[str]) -> Ending:
+def evaluate(f: Any, trial: Trial, named: bool, outputs: Mapping[str, Declaration]) -> Ending:
     """It returns and never raises, since an exception may not survive the way between processes."""
+    began = time.monotonic()
     try:
         with users_threads():
             if hasattr(f, "run_trial"):
                 result = f.run_trial(trial)
             else:
                 result = f(**trial.params) if named else f(trial.x)
-        fields = outcome(result, outputs)
-        return fields["y"] or fields["reason"]
+        fields = outcome(result, outputs, lenient=True)
     except (Exception, SystemExit) as error:
         exhausted = isinstance(error, OSError) and error.errno in _EXHAUSTED
-        lost = exhausted or isinstance(error, LostRunError)
-        return LostRunError(described(error)) if lost else described(error)
+        if exhausted or isinstance(error, LostRunError):
+            return LostRunError(described(error))
+        fields = failure(described(error))
+        if isinstance(error, SimulationError):
+            with contextlib.suppress(GaleError):
+                fields = ending(error, outputs)
+    return fields | {"seconds": time.monotonic() - began}
 
 
 def described(error: BaseException) -> str:

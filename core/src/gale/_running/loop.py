@@ -73,19 +73,17 @@ class Loop:
             self.claim.set_stop_reason("interrupted")
             self.fault.study = self.study
             raise self.fault
-        budget = self.study.budget
-        spent = budget is not None and len(self.claim.data.counted) >= budget
         if self.streak and not self.claim.data.done:
             self._give_up()
-        return reason or ("budget" if spent else "exhausted")
+        return reason or self.claim.why_none_is_left()
 
     def salvage(self) -> None:
         """Keep the results that have come in. Runs that were cut short stay pending."""
         for flight, job in self.running.items():
             if self.dispatcher and not flight.future.done():
                 self.dispatcher.abort(flight)
-            elif isinstance(y := flight.ending(), dict):
-                self._record(job.trial, y)
+            elif isinstance(fields := flight.ending(), dict) and fields["y"]:
+                self._record(job.trial, fields)
         self.running.clear()
 
     def _take_up_unfinished(self) -> None:
@@ -110,7 +108,7 @@ class Loop:
         return _Job(trial) if trial else None
 
     def _start(self, job: _Job) -> None:
-        task = (self.f, job.trial, self.claim.named, self.study.outputs)
+        task = (self.f, job.trial, self.claim.named, self.claim.outputs)
         if self.dispatcher is None:
             self._end(job, evaluate(*task))
             return
@@ -150,11 +148,12 @@ class Loop:
                 if job.losses + 1 >= _MOST_LOSSES:
                     self._stop_for(job, result)
                 return
-            if isinstance(result, str) and job.attempt < self.retries:
+            failed = result["status"] == "failed"
+            if failed and job.attempt < self.retries:
                 self.queue.append(attrs.evolve(job, attempt=job.attempt + 1))
                 return
             self._record(job.trial, result)
-            self.streak = [*self.streak, job.trial.id] if isinstance(result, str) else []
+            self.streak = [*self.streak, job.trial.id] if failed else []
         if self.callback is not None:
             self.callback(self.study)
 
@@ -165,14 +164,11 @@ class Loop:
             "stay pending and are not charged as failures. Mend the cause and start again."
         )
 
-    def _record(self, trial: Trial, result: dict[str, float] | str) -> None:
-        told: dict[str, Any] = {"failed" if isinstance(result, str) else "y": result}
+    def _record(self, trial: Trial, fields: dict[str, Any]) -> None:
         try:
-            with self.study.transaction():
-                # Someone may have told or withdrawn it by hand meanwhile; their word stands.
-                if self.claim.trial(trial).status == "pending":
-                    self.study.tell(trial, **told)
+            self.claim.record(trial, fields)
         except GaleError as error:
+            result = fields["y"] or fields["reason"]
             raise GaleError(f"{error} The result of run {trial.id} was: {result}") from error
 
     def _give_up(self) -> None:

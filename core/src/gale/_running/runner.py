@@ -12,7 +12,7 @@ from typing import Any
 from gale._errors import GaleError
 from gale._plugins import registry
 from gale._record.lock import sole_runner
-from gale._record.settings import whole
+from gale._record.settings import cost_limit, whole
 from gale._running.dispatch import Dispatcher
 from gale._running.loop import Loop
 from gale._running.signals import Interrupts
@@ -81,15 +81,19 @@ def run(
     if hasattr(f, "for_study") and not isinstance(inputs, Study):
         options.setdefault("outputs", getattr(f, "outputs", None))
     study = _study(inputs, options)
-    budget = options.get("budget") if study is inputs else None
-    budget = None if budget is None else whole("budget", budget, 1)
-    if (budget or study.budget) is None and target_r2 is None and max_time is None:
+    checks: dict[str, Any] = {
+        "budget": lambda value: whole("budget", value, 1),
+        "max_cost": cost_limit,
+    }
+    given = [key for key in checks if study is inputs and options.get(key) is not None]
+    limits = {key: checks[key](options[key]) for key in given}
+    if not any([*limits.values(), study.budget, study.max_cost, target_r2, max_time]):
         raise GaleError("Nothing would stop this study. Give a budget, target_r2 or max_time.")
     stopping = Stopping(study, target_r2, max_time)
     with study.claim() as claim, Interrupts() as interrupts, contextlib.ExitStack() as cleanup:
         f = f.for_study(study) if hasattr(f, "for_study") else f
-        if budget is not None:
-            claim.set_budget(budget)
+        if limits:
+            claim.set_limits(limits)
         pool, owned = _executor(executor, workers, timeout)
         # The standard pools tell their size only through this attribute.
         size = getattr(pool, "workers", None) or getattr(pool, "_max_workers", 1)
@@ -137,8 +141,10 @@ def _study(inputs: Any, options: dict[str, Any]) -> Study:
         path = Path(options.get("path") or "").expanduser()
         with sole_runner(path if path.is_file() else None):
             return Study(inputs, **options)
-    if others := sorted(options.keys() - {"budget"}):
-        raise GaleError(f"A study that exists takes only a new budget, not {others[0]!r}.")
+    if others := sorted(options.keys() - {"budget", "max_cost"}):
+        raise GaleError(
+            f"A study that exists takes only a new budget or max_cost, not {others[0]!r}."
+        )
     return inputs
 
 

@@ -36,7 +36,7 @@ class Stopping:
 
     def _target_held(self) -> bool:
         target = self.target_r2
-        if target is None or len(self.study.y) < self.study.initial:
+        if target is None or len(self.study.X) < self.study.initial:
             return False
         now = self.study.accuracy()
         varying = [name for name, a in now.items() if not is_constant(a)]

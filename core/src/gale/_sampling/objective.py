@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import itertools
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 
 import attrs
@@ -25,12 +24,14 @@ _BLOCK = 2048
 
 @attrs.frozen
 class Part:
-    """One output's acquisition at one step."""
+    """One voice's acquisition at one step. `absent` is where runs lack its output."""
 
     strategy: Strategy
     context: Context
     model: Model
     terms: Terms
+    weight: float = 1.0
+    absent: FailureMap | None = None
 
     def score(self, X: Array) -> Array:
         return self.strategy.score(self.context, X)
@@ -54,15 +55,13 @@ class StepObjective:
         parts: Sequence[Part],
         region: Region,
         failures: FailureMap | None = None,
-        heard: Iterable[bool] = (True,),
     ) -> None:
         self.parts = parts
-        self._heard = list(itertools.compress(parts, heard))
         self._region = region
         self._space = region.space
         self._failures = failures
         self._unrestricted = self._space.continuous and not self._space.constraints
-        self._plain = len(parts) == 1 and failures is None
+        self._plain = len(parts) == 1 and failures is None and parts[0].absent is None
 
     def __call__(self, X: Array) -> Array:
         if self._unrestricted or self._region.are_candidates(X):
@@ -80,8 +79,10 @@ class StepObjective:
             return self.parts[0].score(X)
         own = self._at_candidates if X is self._region.candidates() else self._each(X)
         total = np.zeros(len(X))
-        for scores, (low, span) in zip(own, self._ranges, strict=True):
-            total += (scores - low) / span
+        for part, scores, (low, span) in zip(self.parts, own, self._ranges, strict=True):
+            total += (
+                (scores - low) / span * part.weight * (part.absent.weight(X) if part.absent else 1)
+            )
         return total if self._failures is None else total * self._failures.weight(X)
 
     def argmax(self, X: Array) -> int:
@@ -115,7 +116,7 @@ class StepObjective:
         )
 
     def _each(self, X: Array) -> list[Array]:
-        return [part.score(X) for part in self._heard]
+        return [part.score(X) for part in self.parts]
 
     @cached_property
     def _at_candidates(self) -> list[Array]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Sequence
 from typing import Any, Protocol
 
@@ -10,16 +9,20 @@ import attrs
 import numpy as np
 
 from gale._arrays import Array
-from gale._modelling.failures import FailureMap, failure_map
+from gale._modelling import forecasts
+from gale._modelling.failures import failure_map
 from gale._modelling.models import Models
 from gale._record.snapshot import Snapshot
 from gale._record.trial import Trial
+from gale._sampling import levels
 from gale._sampling.adapters import Maximizer, Strategy
-from gale._sampling.context import Context, Terms
-from gale._sampling.objective import Part, StepObjective
+from gale._sampling.objective import StepObjective
+from gale._sampling.parts import by_key, open_notes, part
 from gale._sampling.search import Region, Search
 from gale._sampling.start import maximin_hypercube
+from gale._sampling.voices import Voice, loudest, voices
 from gale._space.geometry import SAME_POINT, clearance
+from gale._space.responses import Responses
 from gale._space.rounding import Rounding, settle
 from gale._space.space import Space
 
@@ -27,12 +30,14 @@ _FILL_CANDIDATES = 2000
 # An optimizer that ends this close to a run has converged onto it.
 _LEAST_GAP = 1e-6
 
+Proposal = tuple[Trial, dict[str, Any]]
+
 
 class Strategies(Protocol):
     """Where the acquisitions and the optimizer come from."""
 
-    def acquisition(self, output: int) -> Strategy:
-        """The one that serves this output."""
+    def acquisition(self, voice: str) -> Strategy:
+        """The one that serves this voice."""
 
     @property
     def optimizer(self) -> Maximizer:
@@ -46,61 +51,124 @@ class Proposer:
     space: Space
     methods: Strategies
     models: Models
-    outputs: Sequence[str]
+    outputs: Responses
     seed: int
     initial: int
     budget: int | None
+    max_cost: float | None
+    capacity: int | None
 
     def propose(
         self, data: Snapshot, step: dict[str, Any], rounding: Rounding | None = None
-    ) -> tuple[Trial, dict[str, Any]] | None:
+    ) -> Proposal | None:
         """The next trial and the components' state after it; None if no point is left."""
-        region = self._region(data)
-        if np.isfinite(self.space.size) and len(self._region(data).candidates()) == 0:
+        left = np.array([self._has_points(data, k) for k in range(len(data.levels))])
+        if self.space.fidelity is not None:
+            return self._at_some_level(data, step, rounding, left)
+        if not left[0]:
             return None
-        number = len(data.trials) + 1
         if self._starting(data):
-            params = self._params(self._fill(data, region), rounding, data)
-            return None if params is None else (Trial(number, params, origin="start"), step)
-        objective = self._objective(data, region, step, failure_map(data))
+            return self._start(data, 0, step, rounding)
+        return self._adapt(data, self._voices(data), step, rounding)
+
+    def values(self, data: Snapshot, step: dict[str, Any], X: Array) -> Array:
+        """The acquisition at `X`, at the last level, with `X` as the candidates."""
+        region = self._region(data, last := len(data.levels) - 1)
+        region.fix_candidates(X)
+        heard = [voice for voice in self._voices(data) if voice.level == last]
+        return self._objective(data.fine, heard, region, step).values(X)
+
+    def _at_some_level(
+        self, data: Snapshot, step: dict[str, Any], rounding: Rounding | None, left: Array
+    ) -> Proposal | None:
+        purse = levels.Purse(self.space, data, self.max_cost)
+        available = left & purse.affords & (purse.runs < (self.capacity or np.inf))
+        if not left[-1] or not available.any():
+            return None
+        if (level := levels.starting(data, purse, self.initial, available)) is not None:
+            return self._start(data, level, step, rounding) if available[level] else None
+        speaking = self._voices(data)
+        ranked = levels.by_gain(speaking, purse, available)
+        for level in sorted(ranked):
+            if finer := levels.twin(self.space, data, level):
+                params = self._at(level, finer.params)
+                if rounding is None or rounding(params) == params:
+                    trial = Trial(len(data.trials) + 1, params, origin="adaptive")
+                    return trial, step | {"surrogates": self.models.states()}
+        heard = [voice for voice in speaking if [voice.level] == ranked[:1]]
+        return self._adapt(data, heard, step, rounding) if heard else None
+
+    def _start(
+        self, data: Snapshot, level: int, step: dict[str, Any], rounding: Rounding | None
+    ) -> Proposal | None:
+        x = self._fill(data, level)
+        params = self._params(x, rounding, data, level)
+        return (
+            None if params is None else (Trial(len(data.trials) + 1, params, origin="start"), step)
+        )
+
+    def _adapt(
+        self, data: Snapshot, heard: list[Voice], step: dict[str, Any], rounding: Rounding | None
+    ) -> Proposal | None:
+        number, level = len(data.trials) + 1, heard[0].level
+        heard, region = loudest(heard, [self.seed, 3, number]), self._region(data, level)
+        objective = self._objective(data.levels[level], heard, region, step)
         x = self._maximize(objective, region)
-        if (params := self._params(x, rounding, data)) is None:
+        if (params := self._params(x, rounding, data, level)) is None:
             return None
         x = self.space.encode(self.space.codes([params]))[0] if rounding else x
-        forecast = {}
-        for name, fitted in zip(self.outputs, self.models.fitted(data), strict=True):
-            forecast[name] = [float(value[0]) for value in fitted.forecast(x[None])]
-        notes = _open_notes(data, step)
+        forecast = self._forecast(data, x) if level == len(data.levels) - 1 else {}
+        parts = dict(zip((voice.key for voice in heard), objective.parts, strict=True))
+        notes = open_notes(data, step)
         if objective.parts[0].strategy.takes_notes:
-            notes[str(number)] = [p.strategy.note(p.context, x[None]) for p in objective.parts]
-        states = [part.context.state for part in objective.parts]
+            notes[str(number)] = {k: p.strategy.note(p.context, x[None]) for k, p in parts.items()}
+        states = by_key(step.get("acquisitions")) | {k: p.context.state for k, p in parts.items()}
         step = {"surrogates": self.models.states(), "acquisitions": states, "notes": notes}
         return Trial(number, params, origin="adaptive", forecast=forecast), step
 
-    def values(self, data: Snapshot, step: dict[str, Any], X: Array) -> Array:
-        """The acquisition at `X`, with `X` as the candidates."""
-        region = self._region(data)
-        region.fix_candidates(X)
-        return self._objective(data, region, step, failure_map(data)).values(X)
+    def _forecast(self, data: Snapshot, x: Array) -> dict[str, list[float]]:
+        moments = {k: model.forecast(x[None]) for k, model in self.models.fitted(data).items()}
+        for name, model in self.models.derived(data).items():
+            moments[name] = model.given(self.space.numbers(self.space.decode(x[None])), moments)
+        return {
+            k: forecasts.noted(*both) for k, both in moments.items() if np.isfinite(both[0]).all()
+        }
 
-    def _region(self, data: Snapshot) -> Region:
+    def _voices(self, data: Snapshot) -> list[Voice]:
+        seed = [self.seed, 2, len(data.trials) + 1]
+        return voices(self.models.fitted(data), self.outputs, self.space, data, seed)
+
+    def _region(self, data: Snapshot, level: int) -> Region:
         rng = np.random.default_rng([self.seed, 1, len(data.trials) + 1])
-        return Region(self.space, data.taken, rng)
+        return Region(self.space, data.levels[level].taken, rng)
 
-    def _params(self, x: Array, rounding: Rounding | None, data: Snapshot) -> dict[str, Any] | None:
+    def _has_points(self, data: Snapshot, level: int) -> bool:
+        return np.isinf(self.space.size) or len(self._region(data, level).candidates()) > 0
+
+    def _at(self, level: int, params: dict[str, Any]) -> dict[str, Any]:
+        name = self.space.fidelity
+        return params if name is None else params | {name: self.space.levels[level]}
+
+    def _params(
+        self, x: Array, rounding: Rounding | None, data: Snapshot, level: int
+    ) -> dict[str, Any] | None:
         params = self.space.params(self.space.decode(x[None])[0])
-        return settle(self.space, params, rounding, data.taken) if rounding else params
+        found = (
+            settle(self.space, params, rounding, data.levels[level].taken) if rounding else params
+        )
+        return found and self._at(level, found)
 
     def _starting(self, data: Snapshot) -> bool:
         few = len(data.counted) < self.initial or len(data.done) < max(2, self.initial // 2)
-        return few or not data.varied.any()
+        return few or not data.varied
 
-    def _fill(self, data: Snapshot, region: Region) -> Array:
+    def _fill(self, whole: Snapshot, level: int) -> Array:
         """The start design's point farthest from all runs, or else any point that is."""
+        data, region = whole.levels[level], self._region(whole, level)
         if len(data.counted) < self.initial:
             # Failures that were written off get a new design: theirs may be why they failed.
-            excused = sum(t.status == "failed" and not t.counted for t in data.trials)
-            cube = maximin_hypercube(self.initial, len(self.space.inputs), (self.seed, 0, excused))
+            excused = sum(t.status == "failed" and not t.counted for t in whole.trials)
+            cube = maximin_hypercube(self.initial, len(self.space.free), (self.seed, 0, excused))
             points = region.restrict(self.space.spread(cube))
             gaps = clearance(points, data.taken)
             if len(points) and gaps.max() > SAME_POINT:
@@ -112,33 +180,13 @@ class Proposer:
         return points[gaps.argmax()]
 
     def _objective(
-        self, data: Snapshot, region: Region, step: dict[str, Any], failures: FailureMap | None
+        self, data: Snapshot, heard: Sequence[Voice], region: Region, step: dict[str, Any]
     ) -> StepObjective:
-        unknown = data.taken[data.where("pending", "failed")]
-        X = np.vstack([data.X, unknown])
-        states = copy.deepcopy(step.get("acquisitions")) or [{} for _ in self.outputs]
-        notes = step.get("notes", {})
-        noted = [(row, notes[str(t.id)]) for row, t in enumerate(data.done) if str(t.id) in notes]
-        parts, search = [], Search(region, self.seed, self.budget)
-        for output, fitted in enumerate(self.models.fitted(data)):
-            strategy, terms = self.methods.acquisition(output), Terms()
-            expected = fitted.mean(unknown) if len(unknown) else np.empty(0)
-            model = fitted.knowing(unknown, expected)
-            context = Context(
-                X,
-                np.append(fitted.y, expected),
-                fitted,
-                model,
-                search,
-                states[output],
-                with_std="std" in strategy.needs,
-                feedback=(noted[-1][0], noted[-1][1][output]) if noted else None,
-                terms=terms,
-            )
-            strategy.prepare(context)
-            parts.append(Part(strategy, context, model, terms))
-        # A constant output has nothing to say about where to look.
-        return StepObjective(parts, region, failures, data.varied | (not data.varied.any()))
+        search = Search(region, self.seed, self.budget)
+        parts = [
+            part(voice, self.methods.acquisition(voice.key), data, search, step) for voice in heard
+        ]
+        return StepObjective(parts, region, failure_map(data))
 
     def _maximize(self, objective: StepObjective, region: Region) -> Array:
         first = objective.parts[0]
@@ -154,10 +202,3 @@ class Proposer:
         apart = points[clearance(points, region.taken) > _LEAST_GAP]
         points = apart if len(apart) else points
         return points[objective.argmax(points)]
-
-
-def _open_notes(data: Snapshot, step: dict[str, Any]) -> dict[str, Any]:
-    """The notes that can still become feedback: the latest with a result, and those after it."""
-    notes = step.get("notes", {})
-    latest = max((t.id for t in data.done if str(t.id) in notes), default=0)
-    return {number: note for number, note in notes.items() if int(number) >= latest}

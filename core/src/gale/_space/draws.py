@@ -9,7 +9,7 @@ from gale._errors import GaleError
 from gale._space.space import Space
 
 _REFERENCE_POINTS = 512
-# Constraints are Python functions called point by point, so draws are limited when there are any.
+# Python functions are called point by point, so draws are limited when a constraint is one.
 _CONSTRAINED_DRAWS = 10_000
 _MOST_DRAWS = 200_000
 _ENOUGH = 100
@@ -21,14 +21,16 @@ def sample(space: Space, count: int, rng: np.random.Generator) -> Array:
         points = space.grid()
         points = points[space.feasible(points)]
     elif not space.constraints:
-        return space.spread(rng.random((count, len(space.inputs))))
+        return space.spread(rng.random((count, len(space.free))))
     else:
         kept, drawn = [], 0
         while drawn < _MOST_DRAWS:
-            batch = space.spread(rng.random((1000, len(space.inputs))))
+            batch = space.spread(rng.random((1000, len(space.free))))
             kept.append(batch[space.feasible(batch)])
             drawn += len(batch)
-            if sum(map(len, kept)) >= (count if drawn < _CONSTRAINED_DRAWS else _ENOUGH):
+            if sum(map(len, kept)) >= (
+                count if drawn < _CONSTRAINED_DRAWS or not space.functions else _ENOUGH
+            ):
                 break
         points = np.vstack(kept)[:count]
     if len(points) == 0:

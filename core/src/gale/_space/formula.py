@@ -36,6 +36,18 @@ _REDUCTIONS: dict[str, Callable[..., Any]] = {
 }
 
 
+def tree_of(text: str) -> Node:
+    return parse(text, list(_ELEMENTWISE), [*_REDUCTIONS, "crossing"])
+
+
+def is_logarithmic(grid: Array) -> bool:
+    """Whether a grid is spaced more evenly in its logarithm."""
+    if len(grid) < 3 or grid.min() <= 0:
+        return False
+    plain, logs = np.diff(grid), np.diff(np.log(grid))
+    return bool(logs.std() / abs(logs.mean()) < plain.std() / abs(plain.mean()))
+
+
 @attrs.frozen
 class Formula:
     """A formula such as ``"max(abs(stress)) / limit < 1"``.
@@ -43,6 +55,7 @@ class Formula:
     It has numbers, names, ``+ - * / **``, comparisons, ``and or not``, indexing from 0, and
     ``abs sqrt exp log log10 sin cos tan``, with Python's precedence. ``min max sum mean rms``
     reduce one array along its own axis, or several arguments element by element.
+    ``crossing(curve, level)`` is the last place on its grid where a curve passes that level.
 
     Attributes
     ----------
@@ -54,7 +67,7 @@ class Formula:
     _tree: Node = attrs.field(init=False, repr=False, eq=False)
 
     def __attrs_post_init__(self) -> None:
-        object.__setattr__(self, "_tree", parse(self.text, list(_ELEMENTWISE), list(_REDUCTIONS)))
+        object.__setattr__(self, "_tree", tree_of(self.text))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Formula, (self.text,)
@@ -64,18 +77,18 @@ class Formula:
         """The names that it needs values for, in the order of their first use."""
         return tuple(dict.fromkeys(self._tree.names()))
 
-    def __call__(self, values: Mapping[str, Any]) -> Array:
+    def __call__(self, values: Mapping[str, Any], grids: Mapping[str, Any] | None = None) -> Array:
         """The result at k points: (k,) or (k, size).
 
         Each name's value is (k,) or (k, size), or one number for all points. A condition gives
         booleans, and is false wherever it depends on a NaN. Arithmetic that has no answer gives
-        NaN or infinity.
+        NaN or infinity. `grids` has the grid of each curve, by name.
         """
         arrays = {name: self._array(name, values) for name in self.names}
         if len(counts := {len(array) for array in arrays.values()} - {1}) > 1:
             raise self._error(f"its names have values for {sorted(counts)} points")
         with np.errstate(all="ignore"):
-            result = self._value(self._tree, arrays)
+            result = self._value(self._tree, arrays, grids or {})
         result = np.broadcast_to(result, (max(counts, default=1), *result.shape[1:]))
         is_condition = self._tree.kind in ("compare", "and", "or", "not")
         return result == 1 if is_condition else result.copy()
@@ -91,13 +104,13 @@ class Formula:
             raise self._error(f"{name!r} must be a number, or an array of them, at each point")
         return array.astype(float)
 
-    def _value(self, node: Node, arrays: Mapping[str, Array]) -> Array:
+    def _value(self, node: Node, arrays: Mapping[str, Array], grids: Mapping[str, Any]) -> Array:
         """Truth is 1 or 0, and NaN where it is not known."""
         if node.kind == "number":
             return np.array([node.label])
         if node.kind == "name":
             return arrays[node.label]
-        operands = [self._value(child, arrays) for child in node.children]
+        operands = [self._value(child, arrays, grids) for child in node.children]
         if node.kind == "index":
             size = operands[0].shape[1] if operands[0].ndim == 2 else 0
             if not -size <= node.label < size:
@@ -107,6 +120,11 @@ class Formula:
         if node.kind in _REDUCTIONS and len(operands) == 1:
             return _REDUCTIONS[node.kind](np.atleast_2d(operands[0].T).T, axis=1)
         operands = self._aligned(operands)
+        if node.kind == "crossing":
+            grid = next((grids[name] for name in node.children[0].names() if name in grids), ())
+            if len(operands) != 2 or operands[0].shape[1:] != (len(grid),):
+                raise self._error("crossing takes a curve and a level, as in crossing(gain, 0)")
+            return _crossing(operands[0] - operands[1], np.asarray(grid))
         if node.kind in _REDUCTIONS:
             return _REDUCTIONS[node.kind](np.stack(operands), axis=0)
         if node.kind == "chain":
@@ -130,6 +148,17 @@ class Formula:
 
     def _error(self, cause: str) -> GaleError:
         return GaleError(f"The formula {self.text!r} cannot be computed: {cause}.")
+
+
+def _crossing(above: Array, grid: Array) -> Array:
+    """NaN where there is none. Between grid points it interpolates, on a log grid in logarithms."""
+    log = is_logarithmic(grid)
+    places = np.log(grid) if log else grid
+    crosses = (above[:, :-1] < 0) != (above[:, 1:] < 0)
+    rows, last = np.arange(len(above)), len(grid) - 2 - crosses[:, ::-1].argmax(axis=1)
+    before, after = above[rows, last], above[rows, last + 1]
+    found = places[last] + np.diff(places)[last] * before / (before - after)
+    return np.where(crosses.any(axis=1), np.exp(found) if log else found, np.nan)
 
 
 def _compared(symbol: str, left: Array, right: Array) -> Array:

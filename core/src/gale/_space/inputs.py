@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 import numbers
-from collections.abc import Iterable
+import reprlib
+from collections.abc import Collection, Iterable
 from typing import Any
 
 import attrs
@@ -13,18 +14,32 @@ import numpy as np
 from gale._errors import GaleError
 
 MAX_CHOICES = 100
+_MOST_VALUES, _MOST_LEVELS, _MOST_STEPS = 10_000, 10, 1e9
 
 
-def _finite(value: Any) -> float:
+def finite(value: Any, what: str = "low and high") -> float:
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
-        raise GaleError(f"low and high must be finite numbers, not {value!r}.")
+        raise GaleError(f"{what} must be finite numbers, not {value!r}.")
     return float(value)
 
 
 def _whole(value: Any) -> int:
-    if not _finite(value).is_integer() or abs(value) > 1e8:
+    if not finite(value).is_integer() or abs(value) > 1e8:
         raise GaleError(f"low and high must be whole numbers within ±1e8, not {value!r}.")
     return int(value)
+
+
+def unit_text(unit: Any) -> str | None:
+    if unit is not None and not (isinstance(unit, str) and len(unit) <= 100):
+        raise GaleError(f'unit must be short text, such as "mm", not {unit!r}.')
+    return unit or None
+
+
+def short_repr(declared: Any) -> str:
+    """Without the fields that are left unset."""
+    fields = attrs.asdict(declared, recurse=False).items()
+    listed = (f"{k}={reprlib.repr(v)}" for k, v in fields if v is not None)
+    return f"{type(declared).__name__}({', '.join(listed)})"
 
 
 def _check_order(low: float, high: float) -> None:
@@ -35,13 +50,19 @@ def _check_order(low: float, high: float) -> None:
         )
 
 
-@attrs.frozen
+@attrs.frozen(repr=False)
 class Real:
-    """A continuous input. With `log`, runs are spread evenly over its logarithm."""
+    """A continuous input. With `log`, runs are spread evenly over its logarithm.
 
-    low: float = attrs.field(converter=_finite)
-    high: float = attrs.field(converter=_finite)
+    With `step`, new runs take only the values `low`, `low` + `step`, … up to `high`.
+    """
+
+    low: float = attrs.field(converter=finite)
+    high: float = attrs.field(converter=finite)
     log: bool = attrs.field(default=False, converter=bool)
+    step: float | None = attrs.field(default=None, kw_only=True)
+    unit: str | None = attrs.field(default=None, converter=unit_text, kw_only=True)
+    __repr__ = short_repr
 
     def __attrs_post_init__(self) -> None:
         _check_order(self.low, self.high)
@@ -49,14 +70,24 @@ class Real:
             raise GaleError(
                 f"A log range must be positive, but low is {self.low:g}. Raise low, or drop log."
             )
+        if self.step is not None:
+            object.__setattr__(self, "step", finite(self.step, "low, high and step"))
+            width = self.high - self.low
+            if not width / _MOST_STEPS <= self.step <= width * (1 + 1e-9):
+                raise GaleError(
+                    f"step must be from {width / _MOST_STEPS:g} to high − low ({width:g}), not "
+                    f"{self.step:g}. Correct it, or leave it out."
+                )
 
 
-@attrs.frozen
+@attrs.frozen(repr=False)
 class Integer:
     """A whole number from `low` to `high`, both included."""
 
     low: int = attrs.field(converter=_whole)
     high: int = attrs.field(converter=_whole)
+    unit: str | None = attrs.field(default=None, converter=unit_text, kw_only=True)
+    __repr__ = short_repr
 
     def __attrs_post_init__(self) -> None:
         _check_order(self.low, self.high)
@@ -87,12 +118,83 @@ class Choice:
     choices: tuple[Any, ...] = attrs.field(converter=_labels)
 
 
-Input = Real | Integer | Choice
-_KINDS = {"real": Real, "integer": Integer, "choice": Choice}
+def _ascending(values: Iterable[Any]) -> tuple[float, ...]:
+    if isinstance(values, str) or not isinstance(values, Collection):
+        raise GaleError(f"values must be a list of numbers such as [6, 8, 12], not {values!r}.")
+    if not 2 <= len(values) <= _MOST_VALUES:
+        raise GaleError(f"values must list 2 to {_MOST_VALUES:,} numbers, not {len(values):,}.")
+    found = [int(v) if isinstance(v, int | np.integer) else finite(v, "values") for v in values]
+    if len(set(found)) < len(found):
+        raise GaleError("values name a number twice. Remove the repeat.")
+    return tuple(sorted(found))
+
+
+@attrs.frozen(repr=False)
+class Ordered:
+    """One of some numbers, such as the sizes in a catalogue. It is modelled as a number."""
+
+    values: tuple[float, ...] = attrs.field(converter=_ascending)
+    unit: str | None = attrs.field(default=None, converter=unit_text, kw_only=True)
+    __repr__ = short_repr
+
+    @property
+    def low(self) -> float:
+        return self.values[0]
+
+    @property
+    def high(self) -> float:
+        return self.values[-1]
+
+
+def _levels(levels: Iterable[Any]) -> tuple[Any, ...]:
+    try:
+        labels = _labels(levels)
+    except GaleError as error:
+        raise GaleError(str(error).replace("choice", "level")) from None
+    if len(labels) > _MOST_LEVELS:
+        raise GaleError(f"levels may list at most {_MOST_LEVELS} values. Keep the most useful.")
+    return labels
+
+
+def _costs(cost: Any) -> tuple[float, ...] | None:
+    if cost is not None and not isinstance(cost, list | tuple | np.ndarray):
+        raise GaleError(f"cost must list a number for each level, such as [1, 20], not {cost!r}.")
+    return None if cost is None else tuple(finite(each, "costs") for each in cost)
+
+
+@attrs.frozen
+class Fidelity:
+    """A solver's setting, from coarse to fine. The last level is the truth that is modelled.
+
+    `cost` is that of one run at each level, in any unit. Without it, run times are measured.
+    """
+
+    levels: tuple[Any, ...] = attrs.field(converter=_levels)
+    cost: tuple[float, ...] | None = attrs.field(default=None, converter=_costs)
+
+    def __attrs_post_init__(self) -> None:
+        cost = self.cost
+        if cost is not None and (len(cost) != len(self.levels) or min(cost) <= 0):
+            raise GaleError(f"cost needs {len(self.levels)} numbers above 0, one for each level.")
+        if cost is not None and cost[-1] < max(cost):
+            raise GaleError(
+                "The last level is taken for the truth, but it costs less than another. List the "
+                "levels and their costs from coarse to fine."
+            )
+
+    @property
+    def choices(self) -> tuple[Any, ...]:
+        """The levels, which tables and templates treat as they do a `Choice`'s values."""
+        return self.levels
+
+
+Input = Real | Integer | Choice | Ordered | Fidelity
+_KINDS = {kind.__name__.lower(): kind for kind in (Real, Integer, Choice, Ordered, Fidelity)}
 
 
 def to_json(name: str, variable: Input) -> dict[str, Any]:
-    return {"name": name, "kind": type(variable).__name__.lower(), **attrs.asdict(variable)}
+    fields = {k: v for k, v in attrs.asdict(variable).items() if v is not None}
+    return {"name": name, "kind": type(variable).__name__.lower(), **fields}
 
 
 def from_json(record: dict[str, Any]) -> Input:

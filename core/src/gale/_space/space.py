@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,9 +11,11 @@ from numpy.typing import NDArray
 
 from gale._arrays import Array
 from gale._errors import GaleError
+from gale._space import constraints as limits
 from gale._space.codecs import codec, origins
-from gale._space.inputs import Choice, Input, Integer, Real
-from gale._space.tables import columns, numbers
+from gale._space.formula import Formula
+from gale._space.inputs import Choice, Fidelity, Input, Integer, Real
+from gale._space.tables import columns, has_column, numbers
 
 MAX_INPUTS = 100
 
@@ -21,12 +23,14 @@ MAX_INPUTS = 100
 class Space:
     """Named inputs and the constraints on them. Arrays of codes have one column an input."""
 
-    def __init__(self, inputs: Any, constraints: Iterable[Callable[..., Any]] = ()) -> None:
+    def __init__(self, inputs: Any, constraints: Iterable[Any] = ()) -> None:
         self.named = isinstance(inputs, Mapping)
         self.inputs = _parse(inputs)
-        self.constraints = list(constraints) if isinstance(constraints, Iterable) else [None]
-        if not all(map(callable, self.constraints)):
-            raise GaleError("constraints must be a list of functions, each true where feasible.")
+        self.constraints = limits.parse(constraints, self.inputs)
+        self.formulas = [c for c in self.constraints if isinstance(c, Formula)]
+        self.functions = [c for c in self.constraints if not isinstance(c, Formula)]
+        self.fidelity, self.levels, self.cost = _fidelity(self.inputs)
+        self.free = [name for name in self.inputs if name != self.fidelity]
         self._codecs = [codec(variable) for variable in self.inputs.values()]
         self._edges = np.cumsum([0, *(c.width for c in self._codecs)])
         self.dimension = int(self._edges[-1])
@@ -34,7 +38,7 @@ class Space:
         self.owners = [
             k for k, c in zip(self.inputs, self._codecs, strict=True) for _ in range(c.width)
         ]
-        self.continuous = all(isinstance(v, Real) for v in self.inputs.values())
+        self.continuous = all(math.isinf(c.levels) for c in self._codecs if c.width)
         self.size = math.prod(float(c.levels) for c in self._codecs)
 
     def encode(self, codes: Array) -> Array:
@@ -49,45 +53,52 @@ class Space:
         return unit if self.continuous else self.encode(self.decode(unit))
 
     def spread(self, u: Array) -> Array:
-        """Unit points from uniform numbers, one an input, with all discrete values as likely."""
+        """Unit points from uniform numbers, one for each `free` input; discrete ones evenly."""
         if self.continuous:
             return u
-        codes = [v.quantile(c) for v, c in zip(self._codecs, u.T, strict=True)]
-        return self.encode(np.column_stack(codes))
+        free = zip((c for c in self._codecs if c.width), u.T, strict=True)
+        return np.hstack([v.encode(v.quantile(c)) for v, c in free])
 
     def grid(self) -> Array:
         """Every point of a space that has no continuous input."""
-        levels = np.array([c.levels for c in self._codecs], dtype=int)
+        levels = np.array([c.levels for c in self._codecs if c.width], dtype=int)
         return self.spread((np.indices(tuple(levels)).reshape(len(levels), -1).T + 0.5) / levels)
 
     def feasible(self, unit: Array) -> NDArray[np.bool_]:
         if not self.constraints:
             return np.ones(len(unit), dtype=bool)
-        return np.array([self._satisfies(row) for row in self.values(self.decode(unit))], bool)
+        return self.allows(self.decode(unit))
 
-    def _satisfies(self, x: NDArray[Any]) -> bool:
-        params = dict(zip(self.inputs, x.tolist(), strict=True))
-        if not self.continuous:
-            params.update(
-                (k, int(params[k])) for k, v in self.inputs.items() if isinstance(v, Integer)
+    def allows(self, codes: Array) -> NDArray[np.bool_]:
+        allowed = np.ones(len(codes), dtype=bool)
+        numbers = self.numbers(codes) if self.formulas else {}
+        for formula in self.formulas:
+            allowed &= formula(numbers) if len(codes) else False
+        rows = np.flatnonzero(allowed & bool(self.functions))
+        for row, x in zip(rows, self.values(codes[rows]), strict=True):
+            params = self.params(codes[row])
+            allowed[row] = all(
+                limits.satisfies(function, number, params, None if self.named else x)
+                for number, function in enumerate(self.constraints, 1)
+                if not isinstance(function, Formula)
             )
-        for number, constraint in enumerate(self.constraints, 1):
-            try:
-                assert constraint is not None
-                verdict = constraint(**params) if self.named else constraint(x)
-            except Exception as error:
-                raise GaleError(
-                    f"Constraint {number} raised {type(error).__name__}: {error}, at {params}. It "
-                    "must take the same arguments as the simulator."
-                ) from error
-            if not isinstance(verdict, bool | np.bool_):
-                raise GaleError(
-                    f"Constraint {number} returned {verdict!r}. It must return True where a point "
-                    "is feasible and False elsewhere: write a comparison, such as a + b <= 1."
-                )
-            if not verdict:
-                return False
-        return True
+        return allowed
+
+    def numbers(self, codes: Array) -> dict[str, Array]:
+        """The values of the inputs that a formula may name."""
+        found = dict(zip(self.inputs, codes.T, strict=True))
+        return {
+            name: np.array(v.choices, dtype=float)[found[name].astype(int)]
+            if isinstance(v := self.inputs[name], Choice)
+            else found[name]
+            for name in limits.examples(self.inputs)
+        }
+
+    def level(self, codes: Array) -> Array:
+        """Each row's position among the levels of fidelity; 0 if there are none."""
+        if self.fidelity is None:
+            return np.zeros(len(codes), dtype=int)
+        return codes[:, list(self.inputs).index(self.fidelity)].astype(int)
 
     def params(self, codes: Array) -> dict[str, Any]:
         """One row of codes as the user's values, by name."""
@@ -95,10 +106,19 @@ class Space:
 
     def values(self, codes: Array) -> NDArray[Any]:
         """Codes as the user's values: floats, or objects if an input is a choice."""
-        if not any(isinstance(v, Choice) for v in self.inputs.values()):
+        if not any(_has_labels(v) for v in self.inputs.values()):
             return codes
         rows = [list(self.params(row).values()) for row in codes]
-        return np.array(rows, dtype=object).reshape(codes.shape)
+        plain = not any(isinstance(v, Choice) for v in self.inputs.values())
+        plain = plain and not any(isinstance(level, str) for level in self.levels)
+        return np.array(rows, dtype=float if plain else object).reshape(codes.shape)
+
+    def points(self, X: Any) -> Array:
+        """Like `codes`, but a fidelity's column may be left out, which means the last level."""
+        if self.fidelity is None or has_column(X, self.fidelity, len(self.inputs)):
+            return self.codes(X)
+        given = dict(zip(self.free, columns(X, self.free, "input"), strict=True))
+        return self.codes(given | {self.fidelity: [self.levels[-1]] * len(given[self.free[0]])})
 
     def codes(self, X: Any, *, within_bounds: bool = False, or_outside: bool = False) -> Array:
         """Codes from an array, a data frame, a dict of columns or a list of dicts.
@@ -138,6 +158,21 @@ def _parse(inputs: Any) -> dict[str, Input]:
     return {name: _variable(name, value) for name, value in inputs.items()}
 
 
+def _has_labels(variable: Input) -> bool:
+    return isinstance(variable, Choice | Fidelity)
+
+
+def _fidelity(inputs: dict[str, Input]) -> tuple[str | None, tuple[Any, ...], Any]:
+    """Its name, levels and costs."""
+    found = [(k, v.levels, v.cost) for k, v in inputs.items() if isinstance(v, Fidelity)]
+    if len(found) > 1 or len(found) == len(inputs):
+        raise GaleError(
+            "A study takes one fidelity, beside other inputs. To set several things by it, use its "
+            "level in the simulator or under [parameters]."
+        )
+    return found[0] if found else (None, (None,), None)
+
+
 def _variable(name: Any, value: Any) -> Input:
     if not isinstance(name, str) or not name:
         raise GaleError(f"An input's name must be text, not {name!r}.")
@@ -145,8 +180,8 @@ def _variable(name: Any, value: Any) -> Input:
         return value
     if not isinstance(value, tuple | list | np.ndarray) or len(value) != 2:
         raise GaleError(
-            f"Input {name!r} is {value!r}. Give a (low, high) pair, or a gale.Real, gale.Integer "
-            "or gale.Choice."
+            f"Input {name!r} is {value!r}. Give a (low, high) pair, or a gale.Real, gale.Integer, "
+            "gale.Choice, gale.Ordered or gale.Fidelity."
         )
     try:
         return Real(*value)
@@ -155,7 +190,7 @@ def _variable(name: Any, value: Any) -> Input:
 
 
 def _column_codes(name: str, variable: Input, column: NDArray[Any]) -> Array:
-    if isinstance(variable, Choice):
+    if isinstance(variable, Choice | Fidelity):
         position = {str(label): i for i, label in enumerate(variable.choices)}
         position.update((label, i) for i, label in enumerate(variable.choices))
         codes = np.array([position.get(v, position.get(str(v), -1)) for v in column], dtype=float)

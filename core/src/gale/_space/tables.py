@@ -14,9 +14,7 @@ from gale._errors import GaleError
 
 def columns(table: Any, names: Sequence[str], role: str) -> list[NDArray[Any]]:
     """The columns of a table, by name where it has names and else by position."""
-    if isinstance(table, list | tuple) and table and all(isinstance(r, Mapping) for r in table):
-        table = {key: [row.get(key) for row in table] for key in table[0]}
-    keys = list(table.keys()) if hasattr(table, "keys") else getattr(table, "columns", [])
+    table, keys = labelled(table)
     # In a Series of one quantity, text labels name the rows.
     labels_rows = getattr(table, "ndim", 2) == 1 and len(names) == 1 and names[0] not in keys
     if any(isinstance(key, str) for key in keys) and not labels_rows:
@@ -41,6 +39,23 @@ def columns(table: Any, names: Sequence[str], role: str) -> list[NDArray[Any]]:
             f"shape of (k, {len(names)}), but got {shape}."
         )
     return list(array.T)
+
+
+def labelled(table: Any) -> tuple[Any, list[Any]]:
+    """The table, with a list of dicts turned into a dict of columns, and its columns' labels."""
+    if isinstance(table, list | tuple) and table and all(isinstance(r, Mapping) for r in table):
+        keys = dict.fromkeys(key for row in table for key in row)
+        table = {key: [row.get(key) for row in table] for key in keys}
+    return table, list(table.keys()) if hasattr(table, "keys") else getattr(table, "columns", [])
+
+
+def has_column(table: Any, name: str, width: int) -> bool:
+    """By its name, or in a table without names by there being `width` columns."""
+    table, keys = labelled(table)
+    if any(isinstance(key, str) for key in keys):
+        return name in keys
+    shape = _array(table).shape
+    return shape[-1:] == (width,) and (len(shape) > 1 or width > 2)
 
 
 def in_order_of(X: Any, y: Any) -> Any:

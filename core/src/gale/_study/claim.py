@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 import attrs
 
@@ -18,6 +19,7 @@ class Claim:
     def __init__(self, engine: Engine) -> None:
         self._engine = engine
         self.named = engine.space.named
+        self.outputs = engine.outputs.simulated
 
     @property
     def data(self) -> Snapshot:
@@ -35,15 +37,35 @@ class Claim:
         if rounding is None or rounding(trial.params) == trial.params:
             return trial
         data = self.data
-        others = data.taken[[t.id != trial.id for t in data.counted]]
+        level = next(level for level in data.levels if trial.id in [t.id for t in level.counted])
+        others = level.taken[[t.id != trial.id for t in level.counted]]
         params = settle(self._engine.space, trial.params, rounding, others)
-        trial = attrs.evolve(trial, params=params or rounding(trial.params), forecast={})
+        params = params or rounding(trial.params)
+        if name := self._engine.space.fidelity:
+            params[name] = trial.params[name]
+        trial = attrs.evolve(trial, params=params, forecast={})
         with self._engine.transaction():
             self._engine.store.put_trial(trial)
         return trial
 
-    def set_budget(self, budget: int) -> None:
-        self._engine.set_budget(budget)
+    def record(self, trial: Trial, fields: dict[str, Any]) -> None:
+        with self._engine.transaction():
+            # Someone may have told or withdrawn it by hand meanwhile; their word stands.
+            if (stored := self.trial(trial)).status == "pending":
+                self._engine.record(stored, fields)
+
+    def set_limits(self, limits: Mapping[str, Any]) -> None:
+        self._engine.set_limits(limits)
+
+    def why_none_is_left(self) -> str:
+        settings = self._engine.settings
+        if settings["budget"] is not None and len(self.data.counted) >= settings["budget"]:
+            return "budget"
+        return (
+            "max_cost"
+            if settings.get("max_cost") and not self._engine.purse().affords[-1]
+            else "exhausted"
+        )
 
     def set_stop_reason(self, reason: str | None) -> None:
         with self._engine.transaction():

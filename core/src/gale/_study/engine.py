@@ -4,25 +4,30 @@ from __future__ import annotations
 
 import contextlib
 import threading
+import warnings
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import attrs
 
-from gale._errors import GaleError
+from gale._errors import GaleError, GaleWarning
 from gale._modelling.evidence import ENOUGH_CHECKS
 from gale._modelling.judge import Judge
 from gale._modelling.models import Models
+from gale._modelling.prediction import Predictor
 from gale._modelling.threads import one_thread
+from gale._plugins.assembly import Assembly
 from gale._plugins.methods import Methods, record
 from gale._record.revisions import revise
-from gale._record.settings import defaults, forget_models, stored_inputs, update, whole
+from gale._record.settings import defaults, forget_models, merged, stored_inputs, update, whole
 from gale._record.snapshot import Snapshot
 from gale._record.store import Store
 from gale._record.trial import Trial
+from gale._sampling.levels import Purse
 from gale._sampling.proposer import Proposer
 from gale._space.draws import reference_points
+from gale._space.responses import Responses
 from gale._space.rounding import Rounding
 from gale._space.space import Space
 
@@ -37,8 +42,9 @@ class Engine:
     ) -> None:
         self.store, self.space, self.settings, self.methods = store, space, settings, methods
         self.lock = threading.RLock()
-        self.outputs: list[str] = settings["outputs"]
-        self.models = Models(store, methods, space, self.outputs)
+        self.outputs = Responses.stored(settings, space.inputs)
+        self.assembly = _assembly(methods, self.outputs, space, settings, self.is_spent)
+        self.models = Models(store, self.assembly, space, self.outputs)
         self.judge = Judge(store, self.models, space, self.outputs)
         self._cached: tuple[int, Any, Snapshot] | None = None
         self._logged = 0
@@ -54,12 +60,15 @@ class Engine:
             old = defaults(space) | {k: record(k, "default") for k in given if k not in wanted}
         else:
             old = store.get("settings")
-        settings: dict[str, Any] = old | wanted
-        if not settings.get("keep_outside"):
-            settings.pop("keep_outside", None)
+        settings = merged(old, wanted, space)
+        if [formula.text for formula in space.formulas] != settings.get("formulas", []):
+            space = Space(stored_inputs(settings), [*settings["formulas"], *space.functions])
         methods = Methods(settings, given, settings["seed"])
         methods.check(space.dimension, settings["initial"], settings["budget"])
+        _assembly(methods, Responses.stored(settings, space.inputs), space, settings, bool).check()
         reference = reference_points(space).tolist() if space.constraints else None
+        if settings["constraints"] and not space.functions:
+            reference = None  # the stored points keep to the functions too
         store = store or Store(path, settings)
         update(store, settings, space, reference)
         return cls(store, space, settings, methods)
@@ -68,7 +77,7 @@ class Engine:
     def stored(cls, store: Store) -> Engine:
         """The study just as it is stored, with none of the user's code."""
         settings = store.get("settings")
-        space = Space(stored_inputs(settings))
+        space = Space(stored_inputs(settings), settings.get("formulas", ()))
         return cls(store, space, settings, Methods(settings, {}, settings["seed"]))
 
     def parts(self, path: Path | None = None) -> tuple[Store, Space, dict[str, Any], Methods]:
@@ -102,14 +111,45 @@ class Engine:
 
     @property
     def proposer(self) -> Proposer:
-        sizes = (self.settings[key] for key in ("seed", "initial", "budget"))
-        return Proposer(self.space, self.methods, self.models, self.outputs, *sizes)
+        sizes = (self.settings.get(key) for key in ("seed", "initial", "budget", "max_cost"))
+        limits: list[Any] = [*sizes, self.methods.surrogate(0).max_points]
+        return Proposer(self.space, self.methods, self.models, self.outputs, *limits)
 
-    def ask(self, n: int, *, by_runner: bool, rounding: Rounding | None = None) -> list[Trial]:
-        if self.settings["constraints"] and not self.space.constraints:
+    def predictor(self, data: Snapshot) -> Predictor:
+        return Predictor(self.models, self.judge, self.space, self.outputs, data)
+
+    def purse(self) -> Purse:
+        return Purse(self.space, self.data, self.settings.get("max_cost"))
+
+    def is_spent(self) -> bool:
+        """Whether the budget is used up, or the cost limit allows no other fine run."""
+        data, budget = self.data, self.settings["budget"]
+        if data.where("pending"):
+            return False
+        if self.settings.get("max_cost") and not self.purse().affords[-1]:
+            return True
+        return budget is not None and len(data.counted) >= budget
+
+    def require_functions(self) -> None:
+        if self.settings["constraints"] and not self.space.functions:
             raise GaleError(
                 "This study has constraints, and a study file holds no code. Pass them again as "
                 "constraints=[...], or constraints=[] to drop them."
+            )
+
+    def ask(self, n: int, *, by_runner: bool, rounding: Rounding | None = None) -> list[Trial]:
+        self.require_functions()
+        if (
+            self.space.fidelity
+            and not by_runner
+            and self.data.fine.done
+            and self.purse().is_guessed
+        ):
+            warnings.warn(
+                f"The levels of {self.space.fidelity} have no cost, and no run times were told, so "
+                "each is taken to cost ten times the one below. Declare cost = [...].",
+                GaleWarning,
+                stacklevel=3,
             )
         asked: list[Trial] = []
         while len(asked) < n:
@@ -136,13 +176,19 @@ class Engine:
                     self.judge.accuracy(data)
         return asked
 
-    def set_budget(self, budget: int) -> None:
+    def set_limits(self, limits: Mapping[str, Any]) -> None:
+        """A new ``budget``, ``max_cost`` or both."""
         with self.lock:
-            self.methods.check(self.space.dimension, self.settings["initial"], budget)
-            self.settings["budget"] = budget
-            self.store.put("settings", self.settings)
+            settings = merged(self.settings, dict(limits), self.space)
+            self.methods.check(self.space.dimension, settings["initial"], settings["budget"])
+            self.store.put("settings", settings)
+            self.settings = settings
 
-    def revised(self, results: Mapping[int, Any], outputs: list[str]) -> Engine:
+    def record(self, trial: Trial, fields: dict[str, Any]) -> None:
+        fields = fields if self.space.fidelity else fields | {"seconds": None}
+        self.store.put_trial(attrs.evolve(trial, counted=True, **fields))
+
+    def revised(self, results: Mapping[int, Any], outputs: Responses) -> Engine:
         """Replace results and outputs, and return the engine that goes with them."""
         with self.transaction():
             numbered = {self.trial(trial).id: result for trial, result in results.items()}
@@ -151,8 +197,9 @@ class Engine:
             self.methods.check_size(
                 sum(t.status == "done" for t in self.store.trials()[1].values())
             )
-            update(self.store, self.store.get("settings") | {"outputs": outputs}, self.space, None)
-        settings = self.settings | {"outputs": outputs}
+            settings = merged(self.store.get("settings"), outputs.to_json(), self.space)
+            _assembly(self.methods, outputs, self.space, settings, bool).check()
+            update(self.store, settings, self.space, self.store.get("reference"))
         return Engine(self.store, self.space, settings, self.methods.forked())
 
     def trial(self, trial: Trial | int) -> Trial:
@@ -168,10 +215,18 @@ class Engine:
 
     def _in_order(self, trial: Trial) -> Trial:
         """The trial with its inputs in today's order, and without outputs that were dropped."""
-        if trial.status == "done" and len(trial.y or ()) > len(self.outputs):
-            y = {name: value for name, value in (trial.y or {}).items() if name in self.outputs}
-            trial = attrs.evolve(trial, y=y)
+        if trial.status == "done" and (trial.y or {}).keys() != self.outputs.simulated.keys():
+            trial = attrs.evolve(
+                trial, y={k: (trial.y or {}).get(k) for k in self.outputs.simulated}
+            )
         names = self.space.inputs
         if list(trial.params) == list(names) or trial.params.keys() != names.keys():
             return trial
         return attrs.evolve(trial, params={name: trial.params[name] for name in names})
+
+
+def _assembly(
+    methods: Methods, outputs: Responses, space: Space, settings: dict[str, Any], is_spent: Any
+) -> Assembly:
+    fidelity = space.fidelity and settings.get("fidelity_model", "auto")
+    return Assembly(methods, outputs, fidelity, is_spent)

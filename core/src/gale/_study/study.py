@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import os
-import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, MutableMapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -14,21 +13,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gale._arrays import Array
-from gale._errors import GaleError, GaleWarning
+from gale._errors import GaleError
 from gale._modelling.accuracy import Accuracy, from_json
+from gale._modelling.adapter import Model
 from gale._modelling.validation import Validation
-from gale._plugins.methods import DEFAULTS, title
+from gale._plugins.methods import DEFAULTS, record, title
 from gale._record import revisions
 from gale._record.lock import sole_runner
 from gale._record.notes import Notes
-from gale._record.settings import describe, output_names, stored_inputs, whole
-from gale._record.snapshot import Snapshot
+from gale._record.settings import cost_limit, describe, stored_inputs, whole
 from gale._record.store import Store
-from gale._record.trial import Trial, failure, outcome
-from gale._space.geometry import SAME_POINT, Neighbours
-from gale._space.inputs import Input
+from gale._record.trial import Trial, comparable, ending, failure
+from gale._sampling.levels import Spending
+from gale._space.inputs import Input, finite
+from gale._space.outputs import Declaration, Output
+from gale._space.responses import Responses
 from gale._space.space import Space
-from gale._space.tables import columns, in_order_of, numbers
+from gale._study import adding
 from gale._study.claim import Claim
 from gale._study.engine import Engine
 
@@ -39,9 +40,11 @@ class Study:
     Parameters
     ----------
     inputs
-        A list of (low, high) pairs, or a dict from names to `Real`, `Integer`, `Choice` or pairs.
+        A list of (low, high) pairs, or a dict from names to `Real`, `Integer`, `Ordered`,
+        `Choice`, `Fidelity` or pairs.
     outputs
-        The outputs' names; one named ``"y"`` by default.
+        The outputs' names, one named ``"y"`` by default; or a dict from names to `Output`,
+        `Vector`, `Curve` or `Derived`.
     acquisition, surrogate, optimizer
         Each a name, a dict with ``name`` and options, or an instance.
     initial
@@ -49,7 +52,10 @@ class Study:
     budget
         The most runs that the study may hold: done, failed, pending and added together.
     constraints
-        Functions, called like the simulator, that are true where a point is feasible.
+        Formulas as text, or functions called like the simulator, true where a point is feasible.
+    max_cost, fidelity_model
+        With a `Fidelity`: the most that all runs may cost together, and the model of the levels as
+        a name or a dict with ``name`` and options.
     seed
         Fixes every random choice; 0 by default.
     keep_outside
@@ -64,16 +70,18 @@ class Study:
         self,
         inputs: Any,
         *,
-        outputs: Sequence[str] | None = None,
+        outputs: Sequence[str] | Mapping[str, Declaration] | None = None,
         acquisition: Any = None,
         surrogate: Any = None,
         optimizer: Any = None,
         initial: int | None = None,
         budget: int | None = None,
-        constraints: Iterable[Callable[..., Any]] | None = None,
+        constraints: Iterable[str | Callable[..., Any]] | None = None,
         seed: int | None = None,
         keep_outside: bool | None = None,
         path: str | os.PathLike[str] | None = None,
+        max_cost: float | None = None,
+        fidelity_model: Any = None,
     ) -> None:
         if isinstance(inputs, Engine):
             self._engine = inputs
@@ -82,7 +90,11 @@ class Study:
         given = {"surrogate": surrogate, "acquisition": acquisition, "optimizer": optimizer}
         wanted = describe(space, outputs, seed, budget, initial)
         if constraints is None:
-            del wanted["constraints"]
+            del wanted["constraints"], wanted["formulas"]
+        if max_cost is not None:
+            wanted["max_cost"] = cost_limit(max_cost)
+        if fidelity_model is not None:
+            wanted["fidelity_model"] = record("fidelity_model", fidelity_model)
         if keep_outside is not None:
             wanted["keep_outside"] = bool(keep_outside)
         self._engine = Engine.establish(_file(path), space, wanted, given)
@@ -95,6 +107,15 @@ class Study:
     @property
     def outputs(self) -> list[str]:
         return list(self._engine.settings["outputs"])
+
+    @property
+    def declared(self) -> dict[str, Declaration]:
+        """The outputs by name. Each has a ``size``, which is None for a single number."""
+        return dict(self._engine.outputs.declared)
+
+    @property
+    def max_cost(self) -> float | None:
+        return self._engine.settings.get("max_cost")
 
     @property
     def budget(self) -> int | None:
@@ -121,7 +142,7 @@ class Study:
     @property
     def constrained(self) -> bool:
         """Whether constraints rule out part of the inputs' ranges."""
-        return bool(self._engine.settings["constraints"])
+        return bool(self._engine.settings["constraints"] or self._engine.space.constraints)
 
     @property
     def methods(self) -> dict[str, str]:
@@ -132,15 +153,15 @@ class Study:
     def stop_reason(self) -> str | None:
         """Why `gale.run` last stopped; None while it runs, or if it was killed or never called.
 
-        One of ``"budget"``, ``"target_r2"``, ``"max_time"``, ``"exhausted"`` (no untried point is
-        left), ``"failures"`` and ``"interrupted"``.
+        One of ``"budget"``, ``"target_r2"``, ``"max_time"``, ``"max_cost"``, ``"exhausted"`` (no
+        untried point is left), ``"failures"`` and ``"interrupted"``.
         """
         return self._engine.store.get("stop_reason")
 
     @property
     def trials(self) -> list[Trial]:
         """Every trial, in the order of their ids."""
-        return [_copied(trial) for trial in self._engine.data.trials]
+        return self._shown(self._engine.data.trials)
 
     @property
     def X(self) -> NDArray[Any]:
@@ -150,8 +171,13 @@ class Study:
 
     @property
     def y(self) -> Array:
-        """The outputs of the successful runs: (m,) for one output, else (m, k)."""
-        return self._per_output(self._engine.data.Y.copy())
+        """The single-number outputs of the successful runs: (m,) for one, else (m, k)."""
+        data = self._engine.data
+        return self._shaped(data.results, None, len(data.done))
+
+    def results(self, output: str) -> Array:
+        """One output of the successful runs, (m,) or (m, size); NaN where a run lacks it."""
+        return self._engine.data.results(self._known(output)).copy()
 
     def ask(self, n: int = 1) -> list[Trial]:
         """Choose `n` points to run; fewer if the budget or the space runs out.
@@ -160,41 +186,42 @@ class Study:
         """
         return self._engine.ask(whole("n", n, 0), by_runner=False)
 
-    def tell(self, trial: Trial | int, y: Any = None, *, failed: str | None = None) -> None:
+    def tell(
+        self,
+        trial: Trial | int,
+        y: Any = None,
+        *,
+        failed: str | None = None,
+        seconds: float | None = None,
+    ) -> None:
         """Record a trial's result (a number, a sequence or a dict), or why it failed.
 
-        NaN or infinity counts as a failure. Telling the same result again changes nothing.
+        NaN, infinity or None for an output counts as a failure, unless it is optional. Telling the
+        same result again changes nothing. `seconds` is the run's time, for a `Fidelity`'s cost.
         """
         if (y is None) == (failed is None):
             raise GaleError("Give either a result or failed='the reason', and not both.")
-        fields = failure(str(failed)) if y is None else outcome(y, self.outputs)
+        if seconds is not None and finite(seconds, "seconds") <= 0:
+            raise GaleError(f"seconds must be above 0, not {seconds}.")
+        simulated = self._engine.outputs.simulated
+        fields = (
+            failure(str(failed))
+            if y is None
+            else ending([y] if isinstance(y, str) else y, simulated)
+        )
         with self.transaction():
             old = self._engine.trial(trial)
-            stored = {name: (old.y or {}).get(name) for name in self.outputs}
-            if old.status == "done" and stored != fields["y"]:
+            stored = {name: (old.y or {}).get(name) for name in simulated}
+            if old.status == "done" and comparable(stored) != comparable(fields["y"]):
                 raise GaleError(
                     f"Run {old.id} has the result {stored}. To replace it, withdraw it first."
                 )
             if old.status != "done":
-                self._engine.store.put_trial(attrs.evolve(old, counted=True, **fields))
+                self._engine.record(old, fields | {"seconds": seconds and float(seconds)})
 
     def add(self, X: Any, y: Any) -> list[Trial]:
         """Record runs made elsewhere, all or none. Frames and dicts are matched by column name."""
-        lenient = bool(self._engine.settings.get("keep_outside"))
-        codes = self._engine.space.codes(X, within_bounds=True, or_outside=lenient)
-        Y = self._results(in_order_of(X, y), len(codes))
-        self._engine.methods.check_size(len(self._engine.data.done) + np.isfinite(Y).all(1).sum())
-        with self.transaction():
-            first = len(self._engine.data.trials) + 1
-            added = [
-                Trial(first + i, self._engine.space.params(row), **outcome(result, self.outputs))
-                for i, (row, result) in enumerate(zip(codes, Y, strict=True))
-            ]
-            for trial in added:
-                self._engine.store.put_trial(trial)
-            data = self._engine.data
-        _note_repeats(data, first)
-        return added
+        return self._shown(adding.add(self._engine, X, y))
 
     def withdraw(self, trial: Trial | int) -> None:
         """Take a trial out of the data and the budget. It stays on record and can be told anew."""
@@ -202,13 +229,20 @@ class Study:
             old = self._engine.trial(trial)
             self._engine.store.put_trial(attrs.evolve(old, status="withdrawn", counted=False))
 
-    def revise(self, results: Mapping[int, Any], outputs: Sequence[str] | None = None) -> None:
+    def revise(
+        self,
+        results: Mapping[int, Any],
+        outputs: Sequence[str] | Mapping[str, Declaration] | None = None,
+    ) -> None:
         """Replace results by id, all or none; text in place of one is a reason of failure.
 
-        With `outputs`, those become the study's, and every successful run needs a value for each.
+        With `outputs`, those become the study's, and every successful run needs a value for each
+        that is simulated and not optional. So `revise({}, outputs)` changes the derived ones.
         """
-        names = self.outputs if outputs is None else output_names(outputs, self._engine.space)
-        self._engine = self._engine.revised(results, names)
+        if isinstance(outputs, list | tuple) and len(set(map(str, outputs))) == len(outputs):
+            outputs = {name: self.declared.get(name, Output()) for name in outputs}
+        declared = Responses(self.declared if outputs is None else outputs, self.inputs)
+        self._engine = self._engine.revised(results, declared)
 
     def superseded(self) -> list[Trial]:
         """The trials that `revise` has replaced, as they were, the oldest first."""
@@ -231,20 +265,34 @@ class Study:
         with sole_runner(self.path):
             yield Claim(self._engine)
 
-    def predict(self, X: Any, return_std: bool = False) -> Any:
+    def predict(self, X: Any, return_std: bool = False, *, output: str | None = None) -> Any:
         """The predicted outputs at `X`, shaped like `y`; with `return_std`, their deviations too.
 
-        The deviation is calibrated on the study's own errors, so that mean ± 1.96 std is about a
-        95% interval.
+        With `output`, only that one, which may be an array. The deviation is calibrated on the
+        study's own errors, so that mean ± 1.96 std is about a 95% interval.
         """
-        codes = self._engine.space.codes(X)
+        codes = self._engine.space.points(X)
+        names = self._engine.outputs.scalars if output is None else [self._known(output)]
         with self._engine.computing() as data:
-            mean, std = self._engine.judge.predict(data, codes, return_std)
+            found = self._engine.predictor(data).predict(codes, names, return_std)
+        mean = self._shaped(lambda name: found[name][0], output, len(codes))
         return (
-            (self._per_output(mean), self._per_output(std))
+            (mean, self._shaped(lambda name: found[name][1], output, len(codes)))
             if return_std
-            else self._per_output(mean)
+            else mean
         )
+
+    def feasible(self, X: Any) -> NDArray[np.bool_]:
+        """For each point, whether it keeps to the constraints."""
+        self._engine.require_functions()
+        return self._engine.space.allows(self._engine.space.points(X))
+
+    def fails(self, X: Any) -> NDArray[np.bool_]:
+        """For each point, whether it lies in a region where runs have failed."""
+        unit = self._engine.space.encode(self._engine.space.points(X))
+        with self._engine.computing() as data:
+            failures = self._engine.judge.failures(data)
+            return failures.doomed(unit) if failures else np.zeros(len(unit), dtype=bool)
 
     def accuracy(self) -> dict[str, Accuracy]:
         """Each output's estimated ``r2`` and ``rmse``, and whether they are ``trusted``."""
@@ -253,42 +301,74 @@ class Study:
 
     def validate(self, X: Any, y: Any) -> dict[str, Validation]:
         """Score each output's surrogate on runs that the study has not seen. Nothing is stored."""
-        codes = self._engine.space.codes(X)
-        Y = self._results(in_order_of(X, y), len(codes))
+        codes = self._engine.space.points(X)
+        results = adding.results(self._engine, X, y, len(codes))
         with self._engine.computing() as data:
-            return self._engine.judge.validate(data, codes, Y)
+            return self._engine.predictor(data).validate(codes, results)
 
     def suspects(self, output: str | None = None) -> list[Trial]:
         """The trials whose results, of any output or of one, look wrong.
 
         They stay in the data until you `withdraw` them.
         """
-        names = self.outputs if output is None else [self.outputs[self._index(output)]]
+        names = self._engine.outputs.simulated if output is None else [self._known(output)]
         with self._engine.computing() as data:
-            found = self._engine.judge.suspects(data)
-        return [_copied(t) for t in data.done if any(t.id in found[name] for name in names)]
+            found = {run for name in names for run in self._engine.judge.suspects(data, name)}
+        return self._shown([trial for trial in data.done if trial.id in found])
+
+    def spending(self) -> dict[Any, Spending]:
+        """For each level of fidelity, what it has cost and was worth. Empty if there is none."""
+        if self._engine.space.fidelity is None:
+            return {}
+        with self._engine.computing() as data:
+            purse, models = (
+                self._engine.purse(),
+                self._engine.models.fitted(data) if data.fine.done else {},
+            )
+            known = [worth for model in models.values() if (worth := model.worth())]
+        worths = [*np.max(known, axis=0).tolist(), None] if known else [None] * len(purse.runs)
+        figures = zip(purse.runs.tolist(), purse.spent.tolist(), worths, strict=True)
+        return dict(zip(self._engine.space.levels, (Spending(*f) for f in figures), strict=True))
 
     def history(self) -> dict[int, dict[str, Accuracy]]:
         """The accuracy as it was estimated along the way, by the number of results."""
         return {runs: from_json(value) for runs, value in self._engine.store.accuracies()}
 
-    def out_of_sample(self) -> Array:
-        """For each of `y`, what the surrogate predicts from the other runs."""
+    def out_of_sample(self, output: str | None = None) -> Array:
+        """For each of `y`, or of one output's results, what is predicted from the other runs.
+
+        It is NaN where a run lacks the output, or is at a coarse level.
+        """
+
+        def predicted(name: str) -> Array:
+            found = np.full(self._engine.outputs.shape(name, len(data.done)), np.nan)
+            if model := models.get(name):
+                runs = [data.fine.done[row].id for row in data.fine.rows(name)]
+                values = self._engine.outputs.bounded(name, model.y - model.out_of_sample()[0])
+                found[np.isin([trial.id for trial in data.done], runs)] = values
+            return found
+
         with self._engine.computing() as data:
-            columns = [
-                each.y - each.out_of_sample()[0] for each in self._engine.models.fitted(data)
-            ]
-        return self._per_output(np.column_stack(columns))
+            models = self._engine.models.every(data)
+            return self._shaped(predicted, output and self._known(output), len(data.done))
 
     def surrogate(self, output: str | None = None) -> Any:
         """An output's fitted surrogate (by default the first's), which works in the unit cube."""
-        index = 0 if output is None else self._index(output)
         with self._engine.computing() as data:
-            return self._engine.models.fitted(data)[index].plugin
+            model = self._engine.models.one(data, self._known(output or self.outputs[0]))
+            return model.plugin if isinstance(model, Model) else model
+
+    def export_mean(self, op: Any, X: Any) -> dict[str, Any]:
+        """Each output's mean as a graph, (k, size or 1), with `op` as for a `Surrogate`.
+
+        `X` is (k, inputs) in the user's units, a choice being its position, without a fidelity.
+        """
+        with self._engine.computing() as data:
+            return self._engine.predictor(data).export(op, X)
 
     def acquisition_values(self, X: Any) -> Array:
         """The acquisition at `X`. Maxima that its formula divides by are taken over `X`."""
-        unit = self._engine.space.encode(self._engine.space.codes(X))
+        unit = self._engine.space.encode(self._engine.space.points(X))
         with self._engine.computing() as data:
             return self._engine.proposer.values(data, self._engine.store.get("step") or {}, unit)
 
@@ -310,20 +390,32 @@ class Study:
             parts.append(f"stopped: {self.stop_reason}")
         return f"<Study {'; '.join(parts)}>"
 
-    def _index(self, output: str) -> int:
+    def _known(self, output: str) -> str:
         if output not in self.outputs:
             raise GaleError(f"There is no output {output!r}. The outputs are {self.outputs}.")
-        return self.outputs.index(output)
+        return output
 
-    def _results(self, y: Any, points: int) -> Array:
-        named = zip(self.outputs, columns(y, self.outputs, "output"), strict=True)
-        Y = np.column_stack([numbers(name, column, "output") for name, column in named])
-        if len(Y) != points:
-            raise GaleError(f"X has {points} rows and y has {len(Y)}. Give one result a point.")
-        return Y
+    def _shaped(self, values: Callable[[str], Array], output: str | None, rows: int) -> Array:
+        """One output, or else all that are single numbers."""
+        if output is not None:
+            return values(output)
+        found = np.column_stack([np.empty((rows, 0)), *map(values, self._engine.outputs.scalars)])
+        return found[:, 0] if found.shape[1] == 1 else found
 
-    def _per_output(self, values: Array) -> Array:
-        return values[:, 0] if len(self.outputs) == 1 else values
+    def _shown(self, trials: Sequence[Trial]) -> list[Trial]:
+        """Copies, with their derived outputs."""
+        data, derived = self._engine.data, self._engine.outputs.formulas
+        rows = {trial.id: row for row, trial in enumerate(data.done)}
+
+        def results(trial: Trial) -> dict[str, Any] | None:
+            values = {
+                k: float(data.results(k)[rows[trial.id]]) for k in derived if trial.id in rows
+            }
+            return trial.y and trial.y | {k: None if np.isnan(v) else v for k, v in values.items()}
+
+        return [
+            attrs.evolve(trial, params=dict(trial.params), y=results(trial)) for trial in trials
+        ]
 
 
 def load(
@@ -332,41 +424,22 @@ def load(
     surrogate: Any = None,
     acquisition: Any = None,
     optimizer: Any = None,
-    constraints: Iterable[Callable[..., Any]] | None = None,
+    constraints: Iterable[str | Callable[..., Any]] | None = None,
 ) -> Study:
     """Open a stored study.
 
     A study file holds no code. Pass again any component that was given as an instance and, before
-    asking for more points, the constraints.
+    asking for more points, the constraints that are functions. Stored formulas hold beside them.
     """
     store = Store(_file(path))
     given = {"surrogate": surrogate, "acquisition": acquisition, "optimizer": optimizer}
     if constraints is None and all(value is None for value in given.values()):
         return Study(Engine.stored(store))
-    return Study(stored_inputs(store.get("settings")), constraints=constraints, path=path, **given)
+    settings = store.get("settings")
+    if isinstance(constraints, list | tuple) and constraints and all(map(callable, constraints)):
+        constraints = [*settings.get("formulas", ()), *constraints]
+    return Study(stored_inputs(settings), constraints=constraints, path=path, **given)
 
 
 def _file(path: str | os.PathLike[str] | None) -> Path | None:
     return None if path is None else Path(path).expanduser().absolute()
-
-
-def _copied(trial: Trial) -> Trial:
-    return attrs.evolve(trial, params=dict(trial.params), y=trial.y and dict(trial.y))
-
-
-def _note_repeats(data: Snapshot, first_new: int) -> None:
-    """Warn if a new run repeats a point with another result."""
-    new = [row for row, trial in enumerate(data.done) if trial.id >= first_new]
-    if not new:
-        return
-    # Of equal points the search returns the first, so a repeat finds its original.
-    twins = Neighbours(np.round(data.X, 9)).nearest(np.round(data.X[new], 9))
-    for row, twin, distance in zip(new, *twins, strict=True):
-        if distance < SAME_POINT and not np.allclose(data.Y[row], data.Y[twin], 1e-9, 0):
-            warnings.warn(
-                f"Runs {data.done[twin].id} and {data.done[row].id} have the same inputs and "
-                "different outputs. That is treated as noise; withdraw one if it is wrong.",
-                GaleWarning,
-                stacklevel=3,
-            )
-            return

@@ -15,14 +15,15 @@ import typer
 from gale_plugin_driver import text as _text
 from gale_plugin_driver.fields import Fields
 
+from gale_plugin_cli._declarations import an_input, an_output
 from gale_plugin_cli._simulators.function import Function
 
 StudyFile = Annotated[Path, typer.Argument(metavar="[STUDY]", help="The study's TOML file.")]
 DEFAULT = Path("study.toml")
 RESERVED = ("id", "status", "reason")
 
-_COMPONENTS = ("surrogate", "acquisition", "optimizer")
-_STUDY = {"budget": int, "seed": int, "initial": int, "keep_outside": bool}
+_COMPONENTS = ("surrogate", "acquisition", "optimizer", "fidelity_model")
+_STUDY = {"budget": int, "seed": int, "initial": int, "keep_outside": bool, "max_cost": float}
 _DEEPEST_KEY = 100
 _RUN = {"workers": int, "retries": int, "target_r2": float, "max_time": float}
 
@@ -33,7 +34,7 @@ class Config:
 
     path: Path
     inputs: dict[str, Any]
-    outputs: list[str]
+    declared: dict[str, Any]
     constraints: list[str]
     simulator: dict[str, Any] | None
     study_options: dict[str, Any]
@@ -44,22 +45,33 @@ class Config:
     def folder(self) -> Path:
         return self.path.absolute().parent
 
-    def functions(self) -> list[Function]:
-        """The constraints, loaded."""
-        names = list(self.inputs)
-        return [Function.locate(t, self.folder, "constraints", names) for t in self.constraints]
+    @property
+    def outputs(self) -> list[str]:
+        return list(self.declared)
 
-    def open(self, budget: int | None, *, in_memory: bool = False) -> gale.Study:
-        """The study, made or brought up to date. Without a `budget`, the stored one stands."""
-        options: dict[str, Any] = self.study_options | {"budget": budget}
+    def open(
+        self, budget: int | None, max_cost: float | None = None, *, in_memory: bool = False
+    ) -> gale.Study:
+        """The study, made or brought up to date. Without a limit, the stored one stands."""
+        options: dict[str, Any] = self.study_options | {"budget": budget, "max_cost": max_cost}
+        names = list(self.inputs)
         with blamed_on(self.path):
             return gale.Study(
                 self.inputs,
-                outputs=self.outputs,
-                constraints=self.functions(),
+                outputs=self.declared,
+                constraints=[
+                    Function.locate(text, self.folder, "constraints", names)
+                    if ":" in text
+                    else text
+                    for text in self.constraints
+                ],
                 path=None if in_memory else results_file(self.path),
                 **options,
             )
+
+    def open_with_limits(self, *, in_memory: bool = False) -> gale.Study:
+        limits = (self.study_options[key] for key in ("budget", "max_cost"))
+        return self.open(next(limits), next(limits), in_memory=in_memory)
 
 
 def results_file(path: Path) -> Path:
@@ -107,12 +119,10 @@ def _parse(path: Path, document: dict[str, Any]) -> Config:
     keys = ["inputs", "outputs", "constraints", "simulator", "parameters"]
     keys += [*_COMPONENTS, *_STUDY, *_RUN]
     top = Fields(document, "", keys)
-    inputs = {name: _input(name, table) for name, table in top.require("inputs", dict).items()}
+    inputs = {name: an_input(name, table) for name, table in top.require("inputs", dict).items()}
     simulator = top.get("simulator", dict)
     readers = (simulator or {}).get("read")
-    outputs = top.texts("outputs")
-    if "outputs" not in top:
-        outputs = list(readers) if isinstance(readers, dict) else ["y"]
+    outputs = _outputs(top, list(readers) if isinstance(readers, dict) else ["y"])
     for name in [*inputs, *outputs]:
         if name in RESERVED:
             raise gale.GaleError(f"{name!r} is a column of GALE's own tables. Use another name.")
@@ -127,25 +137,10 @@ def _parse(path: Path, document: dict[str, Any]) -> Config:
     )
 
 
-def _input(name: str, table: Any) -> Any:
-    where = f"inputs.{name}"
-    if not isinstance(table, dict):
-        raise gale.GaleError(
-            f"{where} must be like {{ low = 0, high = 1 }} or {{ choices = [...] }}. "
-            f"If {name} is a setting, move it above [inputs]."
-        )
-    fields = Fields(table, where, ["low", "high", "log", "integer", "choices"])
-    if "choices" in fields and len(table) > 1:
-        raise gale.GaleError(f"{where} has choices, so it takes nothing else.")
-    if fields.get("integer", bool) and fields.get("log", bool):
-        raise gale.GaleError(f"{where} cannot be both integer and log. Drop one.")
-    keys = {"choices": list} if "choices" in fields else {"low": float, "high": float}
-    values = [fields.require(key, kind) for key, kind in keys.items()]
-    try:
-        if "choices" in fields:
-            return gale.Choice(*values)
-        if table.get("integer"):
-            return gale.Integer(*values)
-        return gale.Real(values[0], values[1], log=bool(fields.get("log", bool)))
-    except gale.GaleError as error:
-        raise gale.GaleError(f"{where}: {error}") from None
+def _outputs(top: Fields, usual: list[str]) -> dict[str, Any]:
+    if isinstance(table := top.get("outputs", list, dict), dict):
+        return {name: an_output(name, entry) for name, entry in table.items()}
+    names = top.texts("outputs") if "outputs" in top else usual
+    for name in (name for name in names if names.count(name) > 1):
+        raise gale.GaleError(f"The name {name!r} is used twice among the outputs. Rename one.")
+    return dict.fromkeys(names, gale.Output())

@@ -14,6 +14,7 @@ STOP_REASONS = {
     "budget": "the budget is used up",
     "target_r2": "the target accuracy is reached",
     "max_time": "the time limit is reached",
+    "max_cost": "the cost limit is reached",
     "exhausted": "every possible point has been run",
     "failures": "too many runs failed in a row",
     "interrupted": "it was interrupted",
@@ -54,15 +55,44 @@ def is_constant(accuracy: gale.Accuracy) -> bool:
     return math.isnan(accuracy.r2) and accuracy.rmse == 0
 
 
-def accuracy_lines(accuracy: dict[str, gale.Accuracy]) -> list[str]:
+def accuracy_lines(accuracy: dict[str, gale.Accuracy], study: gale.Study) -> list[str]:
     lines = []
     for name, a in accuracy.items():
+        declared = study.declared[name]
         figures = f"estimated R² {r2_text(a.r2)}, RMSE {a.rmse:.3g}"
+        figures += f" {declared.unit}" * bool(declared.unit)
         figures += "." if a.trusted else ", not trusted."
         lines.append(
-            f"  {name}: " + " ".join(filter(None, [figures * (not math.isnan(a.r2)), a.caveat]))
+            f"  {name}{_about(declared)}: "
+            + " ".join(filter(None, [figures * (not math.isnan(a.r2)), a.caveat]))
         )
     return lines
+
+
+def _about(declared: Any) -> str:
+    notes = [f"{declared.size:,} values"] if declared.size else []
+    bounds = (("at least", declared.low), ("at most", declared.high))
+    notes += [f"{words} {bound:g}" for words, bound in bounds if bound is not None]
+    return f" ({', '.join(notes)})" if notes else ""
+
+
+def spending_lines(study: gale.Study) -> list[str]:
+    lines = []
+    for name, variable in study.inputs.items():
+        for level, spent in study.spending().items() if isinstance(variable, gale.Fidelity) else ():
+            unit = "" if getattr(variable, "cost", None) else " s"
+            line = f"  {name} = {level}: {spent.runs} runs, cost {spent.cost:.4g}{unit}."
+            if spent.worth is not None:
+                gain = f" Without them the error would be roughly {spent.worth:.2g} times as large."
+                line += (
+                    gain
+                    if 1.05 < spent.worth < 100
+                    else " They told nothing."
+                    if spent.worth < 100
+                    else " They made the error over 100 times smaller."
+                )
+            lines.append(line)
+    return ["Levels:", *lines] if lines else []
 
 
 def figures(value: Any) -> dict[str, Any]:

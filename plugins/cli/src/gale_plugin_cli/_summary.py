@@ -4,17 +4,26 @@ import sys
 from pathlib import Path
 
 import gale
+import numpy as np
 
 from gale_plugin_cli import _config, _console
 from gale_plugin_cli._console import say
 from gale_plugin_cli._shell import quoted
+from gale_plugin_cli._tables.wide import simulated
 
 
-def summarise(study: gale.Study, path: Path, target: float | None) -> None:
+def summarise(study: gale.Study, path: Path, target: float | None, maxima: list[str]) -> None:
+    """`maxima` names the outputs that are read as the extreme of many values."""
     reason, accuracy = study.stop_reason or "", study.accuracy()
     say(f"\nStopped because {_console.STOP_REASONS[reason]}: {_console.counts_text(study)}.")
-    for line in _console.accuracy_lines(accuracy):
+    for line in _console.accuracy_lines(accuracy, study) + _console.spending_lines(study):
         say(line)
+    for name in (name for name in maxima if accuracy[name].r2 < (target or 0.99)):
+        say(
+            f"{name} is the extreme of many values, whose kinks are hard to fit. Read those "
+            'values as a vector or a curve, and derive it: { formula = "max(abs(values))" }. '
+            "`gale reread` does that without a new run."
+        )
     say_suspects(study, path)
     if _console.counts(study)["pending"] and reason != "max_time":
         say("The pending runs were handed out by `gale ask`, and wait for `gale tell`.")
@@ -24,19 +33,23 @@ def summarise(study: gale.Study, path: Path, target: float | None) -> None:
     if "report" in gale.available("command"):
         steps[f"report {name}"] = "see what it has learnt"
     varying = [a for a in accuracy.values() if not _console.is_constant(a)]
-    if reason == "budget" and not all(a.trusted and a.r2 >= (target or 0.99) for a in varying):
-        steps[f"run {name} --budget {round(1.5 * (study.budget or 0)) + 1}"] = (
-            "make it more accurate"
-        )
+    more = {
+        "budget": f"--budget {round(1.5 * (study.budget or 0)) + 1}",
+        "max_cost": f"--max-cost {1.5 * (study.max_cost or 0):g}",
+    }
+    if reason in more and not all(a.trusted and a.r2 >= (target or 0.99) for a in varying):
+        steps[f"run {name} {more[reason]}"] = "make it more accurate"
     for step, purpose in steps.items():
         say(f"  {_program()} {step:{max(map(len, steps))}}  # {purpose}")
 
 
 def say_suspects(study: gale.Study, path: Path) -> None:
-    for output in study.outputs:
+    for output, declared in simulated(study.declared).items():
         for trial in study.suspects(output):
+            value = np.mean((trial.y or {})[output])
+            what = f"{output} a mean of" if declared.size else f"{output} ="
             say(
-                f"Run {trial.id} gave {output} = {(trial.y or {})[output]:.6g}, far from what the "
+                f"Run {trial.id} gave {what} {value:.6g}, far from what the "
                 "runs around it suggest. It is kept. If it is wrong:\n"
                 f"  {_program()} tell {quoted(path)} --withdraw {trial.id}"
             )

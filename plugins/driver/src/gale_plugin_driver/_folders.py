@@ -21,7 +21,7 @@ class Record:
 
     study: str | None
     finished: bool = False
-    results: dict[str, float] | None = None
+    results: dict[str, float | str | None] | None = None
 
     def write(self, folder: Path) -> None:
         (folder / _RECORD).write_text(json.dumps(attrs.asdict(self)), encoding="utf-8")

@@ -26,10 +26,15 @@ def rounded(value: Any, styles: Collection[str]) -> Any:
 
 def examples(variable: Any) -> list[Any]:
     """Values from all over an input's range, its ends among them."""
-    if isinstance(variable, gale.Choice):
+    if isinstance(variable, gale.Choice | gale.Fidelity):
         return list(variable.choices)
+    if isinstance(variable, gale.Ordered):
+        return list(variable.values)
     spaced = np.geomspace if getattr(variable, "log", False) else np.linspace
     values = spaced(variable.low, variable.high, 98).tolist()
+    if step := getattr(variable, "step", None):
+        steps = np.floor((np.array(values) - variable.low) / step + 1e-9)
+        return [float(f"{variable.low + k * step:.14g}") for k in steps]
     return [round(v) for v in values] if isinstance(variable, gale.Integer) else values
 
 
@@ -56,7 +61,8 @@ def check(placeholder: str, variable: Any, style: str) -> None:
 
 
 def _shift(variable: Any, value: Any, shown: Any) -> float:
-    if isinstance(variable, gale.Choice):
+    listed = isinstance(variable, gale.Choice | gale.Fidelity | gale.Ordered)
+    if listed or getattr(variable, "step", None):
         return float(shown != value)
     if getattr(variable, "log", False):
         span = np.log(variable.high / variable.low)

@@ -13,6 +13,7 @@ import gale
 
 from gale_plugin_driver import _folders
 from gale_plugin_driver._folders import Record
+from gale_plugin_driver._reading.reader import tokens
 from gale_plugin_driver._results import Results, failure
 
 _NOTE = "driver"
@@ -66,7 +67,9 @@ class Ledger:
                 return folder
             elif record.finished:
                 read = self.reread.get(str(trial.id)) or record.results
-                if read and all(read.get(name, y) == y for name, y in (trial.y or {}).items()):
+                if read and all(
+                    read.get(name, y) == y for name, y in tokens(trial.y or {}).items()
+                ):
                     return folder
         return None
 
@@ -80,7 +83,7 @@ def open_for_running(study: gale.Study, results: Results, model: dict[str, Any],
         folder = ledger.folder(done[-1], _folders.attempts(runs)[done[-1].id])
         now = results.each(folder) if folder else {}
         stored = {k: y for k, y in (done[-1].y or {}).items() if k in now}
-        changed = [k for k, y in stored.items() if getattr(now[k], "value", None) != y]
+        changed = [k for k, y in stored.items() if _differ(getattr(now[k], "value", None), y)]
     if done and changed:
         raise gale.GaleError(
             f"simulator.read.{changed[0]} or fail_if has changed since the {len(done)} stored "
@@ -99,20 +102,29 @@ def open_for_running(study: gale.Study, results: Results, model: dict[str, Any],
 
 
 def reread(
-    study: gale.Study, results: Results, runs: Path, missing: str | None, dry_run: bool
+    study: gale.Study,
+    results: Results,
+    outputs: dict[str, Any],
+    runs: Path,
+    missing: str | None,
+    dry_run: bool,
 ) -> dict[str, Any]:
     if missing not in (None, "keep", "withdraw"):
         raise gale.GaleError(f"missing must be keep or withdraw, not {missing!r}.")
-    ledger, attempts, outputs = Ledger.of(study), _folders.attempts(runs), list(results.description)
+    ledger, attempts = Ledger.of(study), _folders.attempts(runs)
     ended = [t for t in study.trials if t.status in ("done", "failed") and _fits(t, study)]
     found = {t.id: _outcome(results, f) for t in ended if (f := ledger.folder(t, attempts[t.id]))}
-    added = [name for name in outputs if name not in study.outputs]
+    added = [
+        name for name in results.description if name not in {*study.outputs, *results.optional}
+    ]
     differing = [t for t in ended if t.id in found and _differs(t, found[t.id])]
     # Of a study of the first release, only the values show that it was read in another way.
     mixed = ledger.changed(results) or any(t.status == "done" for t in differing)
     unread = [t for t in ended if t.status == "done" and t.id not in found]
     absent = [t.id for t in unread if added or (mixed and t.origin != "added")]
-    changes = [{"id": t.id, "old": t.y or t.reason, "new": found[t.id]} for t in differing]
+    changes = [
+        {"id": t.id, "old": _brief(t.reason or t.y), "new": _brief(found[t.id])} for t in differing
+    ]
     report = {"read": len(found), "changes": changes, "missing": absent, "stored": not dry_run}
     if dry_run:
         return report
@@ -126,7 +138,7 @@ def reread(
             f"so nothing was changed. Put the folders there, or give --missing withdraw{keep}."
         )
     ledger.read |= results.description
-    ledger.reread |= {str(run): new for run, new in found.items() if isinstance(new, dict)}
+    ledger.reread |= {str(run): tokens(new) for run, new in found.items() if isinstance(new, dict)}
     with study.transaction():
         for run in absent if missing == "withdraw" else []:
             study.withdraw(run)
@@ -135,13 +147,22 @@ def reread(
     return report
 
 
-def _differs(trial: gale.Trial, outcome: dict[str, float] | str) -> bool:
+def _differ(a: Any, b: Any) -> bool:
+    return tokens({"": a}) != tokens({"": b})
+
+
+def _brief(outcome: Any) -> Any:
+    return tokens(outcome) if isinstance(outcome, dict) else outcome
+
+
+def _differs(trial: gale.Trial, outcome: dict[str, Any] | str) -> bool:
     if isinstance(outcome, str):
         return trial.status == "done"
-    return any((trial.y or {}).get(name) != value for name, value in outcome.items())
+    stored = tokens(trial.y or {})
+    return trial.status != "done" or any(stored.get(k) != v for k, v in tokens(outcome).items())
 
 
-def _outcome(results: Results, folder: Path) -> dict[str, float] | str:
+def _outcome(results: Results, folder: Path) -> dict[str, Any] | str:
     try:
         results.check_logs(folder)
         return results.values(folder)
@@ -155,8 +176,10 @@ def _fits(trial: gale.Trial, study: gale.Study) -> bool:
     """A failure that was not charged may date from other inputs than today's."""
 
     def holds(value: Any, variable: Any) -> bool:
-        if isinstance(variable, gale.Choice):
+        if isinstance(variable, gale.Choice | gale.Fidelity):
             return value in variable.choices
+        if isinstance(variable, gale.Ordered):
+            return value in variable.values
         kind = int if isinstance(variable, gale.Integer) else int | float
         return isinstance(value, kind) and variable.low <= value <= variable.high
 

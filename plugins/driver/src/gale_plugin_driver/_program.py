@@ -16,6 +16,7 @@ import numpy as np
 
 from gale_plugin_driver import _folders, _formats, _ledger
 from gale_plugin_driver._folders import Record
+from gale_plugin_driver._reading.reader import tokens
 from gale_plugin_driver._results import failure
 from gale_plugin_driver._setup import Setup
 
@@ -34,7 +35,7 @@ class Program:
         ``command``, ``stdin``, ``env`` and ``ok_codes``.
     read
         For each output, a dict with ``regex``, ``json`` or ``column``, and perhaps ``file``,
-        ``after``, ``widths`` and ``reduce``.
+        ``after``, ``widths``, ``reduce`` and, for a curve, ``along``.
     templates, copy
         Files, folders and patterns for each run's folder: filled in, and untouched.
     parameters
@@ -77,6 +78,7 @@ class Program:
         self._setup = Setup.parse(table, _as_toml(parameters or {}), Path(folder).absolute())
         self._runs = None if runs is None else Path(runs).absolute()
         self._study: str | None = None
+        self._declared: dict[str, Any] | None = None
 
     @property
     def outputs(self) -> list[str]:
@@ -88,18 +90,33 @@ class Program:
         """Text that changes with the settings, the files, and the programs that they name."""
         return self._setup.digest()
 
-    def validate(self, inputs: Mapping[str, gale.Real | gale.Integer | gale.Choice]) -> None:
+    def validate(self, inputs: Mapping[str, Any]) -> None:
         """Refuse placeholders, formulas and formats that do not suit these inputs."""
         self._setup.check(inputs)
 
+    def for_outputs(self, outputs: Mapping[str, Any]) -> Program:
+        """The program, reading these declared outputs: which are arrays, and which optional."""
+        other = copying.copy(self)
+        results = self._setup.results.serving(outputs)
+        vars(other).update(
+            _setup=attrs.evolve(self._setup, results=results), _declared=dict(outputs)
+        )
+        return other
+
     def for_study(self, study: gale.Study) -> Program:
         """The program, checked against a study and tied to it. `gale.run` calls this."""
-        if unread := [name for name in study.outputs if name not in self.outputs]:
+        if unread := [
+            k
+            for k, d in study.declared.items()
+            if k not in self.outputs and not isinstance(d, gale.Derived)
+        ]:
             raise gale.GaleError(f"simulator.read.{unread[0]} is missing. Add it.")
         self.validate(study.inputs)
         runs, model = self._home(study), self._setup.model()
-        mark = _ledger.open_for_running(study, self._setup.results, model, runs)
-        tied = copying.copy(self)
+        tied = self.for_outputs(study.declared)
+        mark = _ledger.open_for_running(
+            study, self._setup.results.serving(study.declared), model, runs
+        )
         vars(tied).update(_runs=runs, _study=mark)
         return tied
 
@@ -111,7 +128,7 @@ class Program:
                 styles[name].append(style)
         return {name: _formats.rounded(value, styles[name]) for name, value in params.items()}
 
-    def run_trial(self, trial: gale.Trial) -> dict[str, float]:
+    def run_trial(self, trial: gale.Trial) -> dict[str, Any]:
         """Make one run, and read its outputs."""
         with _faults_of_the_system():
             folder = _folders.create(self._home(), f"{trial.id:04d}")
@@ -121,8 +138,12 @@ class Program:
             except gale.LostRunError:
                 raise
             except gale.GaleError as error:
-                raise gale.SimulationError(failure(error, folder)) from None
-            Record(self._study, finished=True, results=values).write(folder)
+                failed = gale.SimulationError(failure(error, folder))
+                failed.partial = getattr(error, "partial", None)
+                if failed.partial is not None:  # the run is revived if what it lacks turns optional
+                    Record(self._study, finished=True, results=tokens(failed.partial)).write(folder)
+                raise failed from None
+            Record(self._study, finished=True, results=tokens(values)).write(folder)
         return values
 
     def check(self, params: Mapping[str, Any]) -> dict[str, Any]:
@@ -170,6 +191,8 @@ class Program:
     ) -> dict[str, Any]:
         """Read the study's run folders again, and make the names under `read` its outputs.
 
+        They are declared as in the study, or as given to `for_outputs`.
+
         Parameters
         ----------
         missing
@@ -185,7 +208,11 @@ class Program:
             ``new`` outputs or reason of failure; the ids that are ``missing``; and ``stored``.
         """
         with contextlib.nullcontext() if dry_run else study.claim():
-            return _ledger.reread(study, self._setup.results, self._home(study), missing, dry_run)
+            derived = {k: d for k, d in study.declared.items() if isinstance(d, gale.Derived)}
+            read = {name: study.declared.get(name, gale.Output()) for name in self.outputs}
+            declared = self._declared or read | {k: d for k, d in derived.items() if k not in read}
+            results = self._setup.results.serving(declared)
+            return _ledger.reread(study, results, declared, self._home(study), missing, dry_run)
 
     def _home(self, study: gale.Study | None = None) -> Path:
         beside = study.path.with_suffix(".runs") if study and study.path else None

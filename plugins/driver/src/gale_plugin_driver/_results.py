@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import re
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,14 @@ class Results:
     readers: list[Reader]
     fail_if: re.Pattern[str] | None
     case: Case
+    optional: frozenset[str] = frozenset()
+
+    def serving(self, declared: Mapping[str, Any]) -> Results:
+        readers = [
+            r.serving(declared[r.output]) if r.output in declared else r for r in self.readers
+        ]
+        optional = frozenset(name for name, output in declared.items() if output.optional)
+        return attrs.evolve(self, readers=readers, optional=optional)
 
     @property
     def description(self) -> dict[str, Any]:
@@ -50,13 +59,18 @@ class Results:
                 found[reader.output] = str(error)
         return found
 
-    def values(self, folder: Path) -> dict[str, float]:
-        values = {}
-        for name, reading in self.each(folder).items():
-            if isinstance(reading, str):
+    def values(self, folder: Path) -> dict[str, Any]:
+        """None for an optional output that is not there. An error holds those that were read."""
+        found = self.each(folder)
+        values = {name: None if isinstance(r, str) else r.value for name, r in found.items()}
+        for name, reading in found.items():
+            if isinstance(reading, str) and name not in self.optional:
                 complaint = Logs(folder).complaint()
-                raise gale.SimulationError(reading + f"; it printed: {complaint}" * bool(complaint))
-            values[name] = reading.value
+                error = gale.SimulationError(
+                    reading + f"; it printed: {complaint}" * bool(complaint)
+                )
+                error.partial = values
+                raise error
         return values
 
 

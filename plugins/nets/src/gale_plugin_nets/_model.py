@@ -28,6 +28,9 @@ class Nets:
     There are `members` networks with `depth` layers of `width` units. All take a few steps at each
     new result, and in turn they are replaced by new ones. A new one first trains without a share of
     the runs, and its errors there stand for the leave-one-out errors.
+
+    With `along`, the last input is a place along a curve, and rows that differ only in it are one
+    run, which is left out whole.
     """
 
     def __init__(
@@ -36,6 +39,7 @@ class Nets:
         width: int = 20,
         depth: int = 5,
         seed: int = 0,
+        along: bool = False,
     ) -> None:
         limits = {"members": (members, 2, 64), "width": (width, 2, 128), "depth": (depth, 1, 12)}
         for name, (value, least, most) in limits.items():
@@ -44,6 +48,7 @@ class Nets:
                     f"{name} of nets must be a whole number from {least} to {most}, not {value!r}."
                 )
         self._members, self._width, self._depth, self._seed = members, width, depth, seed
+        self._along = along
         self._state: dict[str, Any] = {}
 
     def fit(self, X: Array, y: Array) -> Self:
@@ -63,7 +68,7 @@ class Nets:
     def _restored(self, state: dict[str, Any], X: Array, y: Array) -> Posterior:
         networks = [_network.unpacked(text, *state["shape"]) for text in state["networks"]]
         transform, errors = Transform(**state["transform"]).covering(y), np.array(state["errors"])
-        return Posterior(networks, transform, state["decay"], X, y, errors, self._seed)
+        return Posterior(networks, transform, state["decay"], X, y, errors, self._seed, self._along)
 
     def _trained(
         self, state: dict[str, Any], X: Array, y: Array, rows: list[int], rng: np.random.Generator
@@ -87,10 +92,12 @@ class Nets:
             reviewed_at = state["reviewed_at"]
         else:
             transform, decay = _settings.choose(X, y, start, rng)
+            # The few rows on which a decay is chosen make every curve look noisy.
+            decay = _training.DECAYS[0] if self._along else decay
             transform, z = transform.covering(y), transform.forward(y)
             errors, networks = y - y.mean(), [start(rng)] * self._members
             first, last, reviewed_at = 0, self._members, len(y)
-        fold = folds(X, self._members)
+        fold = folds(X[:, :-1] if self._along else X, self._members)
         for turn in range(int(first), int(last)):
             member = turn % self._members
             held = (fold == member) & (fold != member).any()
@@ -140,7 +147,7 @@ class Nets:
         networks = [_training.onward(w, X, z, old.decay, rng, 2) for w in old.networks]
         other: Self = copy.copy(self)
         other._posterior = Posterior(
-            networks, old.transform, old.decay, X, y, errors, self._seed, old.variance
+            networks, old.transform, old.decay, X, y, errors, self._seed, self._along, old.variance
         )
         return other
 

@@ -36,7 +36,9 @@ class Slack:
     freedom: float
 
     @classmethod
-    def of(cls, weights: Weights, X: Array, decay: float, rng: np.random.Generator) -> Slack:
+    def of(
+        cls, weights: Weights, X: Array, decay: float, rng: np.random.Generator, along: bool
+    ) -> Slack:
         J, scale = Pass.of(weights, X).tangent(), _training.spread(weights[0])
         G = J.gram(scale)
         G.flat[:: len(X) + 1] += decay + 1e-12 * G.diagonal().max()
@@ -51,7 +53,12 @@ class Slack:
                 change[:, draw] -= part
         precision = np.einsum("ij,ij->j", whitener, whitener)
         changes = [change.astype(np.float32) for change in changes]
-        return cls(changes, 1 / precision, float(decay * precision.sum()))
+        left_out = 1 / precision
+        if along:  # a run's rows follow each other, and are left out together
+            starts = np.flatnonzero(np.diff(X[:, :-1], axis=0).any(axis=1)) + 1
+            blocks = np.split(whitener, starts, axis=1)
+            left_out = np.concatenate([np.linalg.inv(B.T @ B).diagonal() for B in blocks])
+        return cls(changes, left_out, float(decay * precision.sum()))
 
 
 class Posterior:
@@ -68,11 +75,12 @@ class Posterior:
         y: Array,
         errors: Array,
         seed: int,
+        along: bool,
         variance: float | None = None,
     ) -> None:
         self.networks, self.transform, self.decay = networks, transform, decay
         self.X, self.y, self.errors = X, y, errors
-        self._seed, self._variance = seed, variance
+        self._seed, self._along, self._variance = seed, along, variance
         self._remembered: list[tuple[str, Array, Array]] = []
 
     def mean(self, X: Array) -> Array:
@@ -148,7 +156,7 @@ class Posterior:
     def _anchors(self) -> Array:
         """The runs that pin the slack down. It costs their cube, so a large study gives a sample,
         which always has the latest."""
-        m, recent = len(self.X), _MOST_ANCHORS // 4
+        m, recent = len(self.X), 0 if self._along else _MOST_ANCHORS // 4
         if m <= _MOST_ANCHORS:
             return np.arange(m)
         older = np.linspace(0, m - recent - 1, _MOST_ANCHORS - recent).astype(int)
@@ -158,7 +166,7 @@ class Posterior:
     def _slack(self) -> list[Slack]:
         X = self.X[self._anchors]
         return [
-            Slack.of(weights, X, self.decay, np.random.default_rng([self._seed, k]))
+            Slack.of(weights, X, self.decay, np.random.default_rng([self._seed, k]), self._along)
             for k, weights in enumerate(self.networks)
         ]
 
@@ -167,6 +175,8 @@ class Posterior:
         at_anchors = np.mean([slack.left_out for slack in self._slack], axis=0)
         variance = np.full(len(self.X), np.median(at_anchors))
         variance[self._anchors] = at_anchors
+        if self._along:
+            variance = np.interp(np.arange(len(self.X)), self._anchors, at_anchors)
         size = np.abs(self.transform.back(self.transform.forward(self.y))[1])
         return np.sqrt(variance) * size
 

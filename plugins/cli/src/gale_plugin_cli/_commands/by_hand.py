@@ -10,6 +10,7 @@ from gale_plugin_cli import _config, _console
 from gale_plugin_cli._config import StudyFile
 from gale_plugin_cli._console import say
 from gale_plugin_cli._summary import say_suspects
+from gale_plugin_cli._tables import wide
 from gale_plugin_cli._tables.results import read_results, store_results
 from gale_plugin_cli._tables.table import Decimal
 
@@ -26,13 +27,16 @@ def ask(
     Fill in the empty output columns, and give the file to `gale tell`.
     """
     config = _config.read(path)
-    study = config.open(config.study_options["budget"])
+    study = config.open_with_limits()
     trials = [t for t in study.trials if t.status == "pending"] if pending else study.ask(number)
-    rows = [[trial.id, *trial.params.values(), *[None] * len(study.outputs)] for trial in trials]
-    _console.write_table(["id", *study.inputs, *study.outputs], rows)
+    outputs = wide.header(wide.simulated(study.declared))
+    rows = [[trial.id, *trial.params.values(), *[None] * len(outputs)] for trial in trials]
+    _console.write_table(["id", *study.inputs, *outputs], rows)
     if not pending and len(trials) < number:
         spent = study.budget and sum(trial.counted for trial in study.trials) >= study.budget
-        why = _console.STOP_REASONS["budget" if spent else "exhausted"]
+        why = _console.STOP_REASONS[
+            "budget" if spent else "max_cost" if study.max_cost else "exhausted"
+        ]
         say(f"Only {len(trials)} of {number} runs were chosen, because {why}.")
 
 
@@ -57,7 +61,7 @@ def tell(
         raise gale.GaleError("Give a table of results, --failed ID or --withdraw ID.")
     config = _config.read(path)
     is_new = not _config.results_file(path).exists()
-    study = config.open(config.study_options["budget"] if is_new else None)
+    study = config.open_with_limits() if is_new else config.open(None)
     table = read_results(study, results, decimal) if results else None
     with study.transaction():
         for run in withdraw or []:
@@ -68,6 +72,6 @@ def tell(
     if tally:
         say("Rows: " + ", ".join(f"{count} {what}" for what, count in tally.items()) + ".")
     say(f"The study has {_console.counts_text(study)}.")
-    for line in _console.accuracy_lines(study.accuracy()):
+    for line in _console.accuracy_lines(study.accuracy(), study):
         say(line)
     say_suspects(study, path)

@@ -9,6 +9,7 @@ import time
 from typing import Annotated, Any
 
 import gale
+import numpy as np
 import typer
 from gale_plugin_driver import Program
 
@@ -17,6 +18,7 @@ from gale_plugin_cli._config import Config, StudyFile
 from gale_plugin_cli._shell import quoted
 from gale_plugin_cli._simulators.choosing import simulator
 from gale_plugin_cli._simulators.function import Function
+from gale_plugin_cli._tables.wide import simulated
 
 _LINES_SHOWN = 60
 
@@ -34,7 +36,8 @@ def check(
             chosen.validate(config.inputs)
             report = chosen.check(point)
         else:
-            report = _call(chosen, point, config.outputs)
+            report = _call(chosen, point, config.declared)
+        _derive(report, config)
     budget, workers = config.study_options["budget"], max(1, config.run_options.get("workers", 1))
     rounds = budget and math.ceil(budget / workers)
     report |= {"budget": budget, "workers": workers}
@@ -51,9 +54,9 @@ def check(
 
 def _centre(config: Config) -> dict[str, Any]:
     """Or, if a constraint rules that out, the point with which the study would start."""
-    study = config.open(config.study_options["budget"], in_memory=True)
+    study = config.open_with_limits(in_memory=True)
     point = {name: _middle(variable) for name, variable in config.inputs.items()}
-    if all(constraint(**point) for constraint in config.functions()):
+    if study.feasible([point])[0]:
         return point
     _console.say("Note: The centre breaks a constraint, so another point is run.")
     return study.ask()[0].params
@@ -62,14 +65,20 @@ def _centre(config: Config) -> dict[str, Any]:
 def _middle(variable: Any) -> Any:
     if isinstance(variable, gale.Choice):
         return variable.choices[0]
+    if isinstance(variable, gale.Fidelity):
+        return variable.levels[-1]
+    if isinstance(variable, gale.Ordered):
+        return variable.values[(len(variable.values) - 1) // 2]
     if isinstance(variable, gale.Integer):
         return (variable.low + variable.high) // 2
     low, high = variable.low, variable.high
     middle = low * math.sqrt(high / low) if variable.log else low + (high - low) / 2
-    return float(f"{middle:.15g}")
+    if variable.step:
+        middle = low + math.floor((middle - low) / variable.step + 1e-9) * variable.step
+    return float(f"{middle:.14g}")
 
 
-def _call(function: Function, point: dict[str, Any], outputs: list[str]) -> dict[str, Any]:
+def _call(function: Function, point: dict[str, Any], outputs: dict[str, Any]) -> dict[str, Any]:
     """Through a study of one run, so that the result is judged just as it will be later."""
     seconds = 0.0
 
@@ -82,14 +91,30 @@ def _call(function: Function, point: dict[str, Any], outputs: list[str]) -> dict
             seconds = time.monotonic() - began
 
     try:
-        (trial,) = gale.run(timed, dict.fromkeys(point, (0, 1)), outputs=outputs, budget=1).trials
+        (trial,) = gale.run(
+            timed, dict.fromkeys(point, (0, 1)), outputs=simulated(outputs), budget=1
+        ).trials
     except gale.LostRunError:
         raise
     except gale.SimulationError as error:
         (trial,) = error.study.trials
-    values = {name: {"value": value} for name, value in (trial.y or {}).items()}
+    values = {
+        name: {"error": "missing"} if value is None else {"value": np.asarray(value).tolist()}
+        for name, value in (trial.y or {}).items()
+    }
     report: dict[str, Any] = {"inputs": point, "folder": None, "commands": [], "filled": []}
     return report | {"seconds": seconds, "error": trial.reason, "outputs": values}
+
+
+def _derive(report: dict[str, Any], config: Config) -> None:
+    """Add the derived outputs, as a study would compute them."""
+    values = {name: found.get("value") for name, found in report["outputs"].items()}
+    if report["error"] is None and (names := config.declared.keys() - values.keys()):
+        study = gale.Study(config.inputs, outputs=config.declared, keep_outside=True)
+        y = study.add([report["inputs"]], [values])[0].y or {}
+        for name in (name for name in config.declared if name in names):
+            missing = {"error": "its formula has no value here"}
+            report["outputs"][name] = missing if y.get(name) is None else {"value": y[name]}
 
 
 def _lines(report: dict[str, Any]) -> list[str]:
@@ -115,9 +140,14 @@ def _lines(report: dict[str, Any]) -> list[str]:
 
 
 def _value(name: str, found: dict[str, Any]) -> str:
-    line = f"  {name} = {found['value']:.10g}"
-    if found.get("count", 1) > 1:
-        line += f", from {found['count']} values, of which the nearest is in"
+    if isinstance(value := found["value"], list):
+        line = f"  {name} = {value[0]:.6g}, …, {value[-1]:.6g}: {len(value)} values, "
+        line += f"from {min(value):.6g} to {max(value):.6g}"
+        line += f". It was read from {found['count']}, starting at" if "count" in found else ""
+    else:
+        line = f"  {name} = {value:.10g}"
+        if found.get("count", 1) > 1:
+            line += f", from {found['count']} values, of which the nearest is in"
     if "file" in found:
         line += f"\n      {found['file']}:{found['line']}: {found['text']}"
     return line

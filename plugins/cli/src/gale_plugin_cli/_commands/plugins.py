@@ -8,7 +8,16 @@ import gale
 import typer
 from gale_plugin_driver.fields import suggestion
 
-_KINDS = ("surrogate", "acquisition", "optimizer", "benchmark", "executor", "command")
+_KINDS = (
+    "surrogate",
+    "acquisition",
+    "optimizer",
+    "benchmark",
+    "executor",
+    "command",
+    "array_model",
+    "fidelity_model",
+)
 
 
 def plugins(

@@ -11,6 +11,7 @@ import typer
 from gale_plugin_cli import _config, _console
 from gale_plugin_cli._config import StudyFile
 from gale_plugin_cli._console import say
+from gale_plugin_cli._tables import wide
 from gale_plugin_cli._tables.table import Decimal, Table
 
 _FAILURES_SHOWN = 3
@@ -29,6 +30,8 @@ def status(
         document["budget"] = study.budget if study else _config.read(path).study_options["budget"]
         document["stop_reason"] = study and study.stop_reason
         document["accuracy"] = {name: _console.figures(a) for name, a in accuracy.items()}
+        if study and (levels := study.spending()):
+            document["levels"] = [{"level": k} | _console.figures(v) for k, v in levels.items()]
         typer.echo(json.dumps(document | {"accuracy_at": runs}, indent=2))
         return
     if study is None:
@@ -39,7 +42,8 @@ def status(
     ]
     lines.append("Methods: " + ", ".join(f"{kind} {name}" for kind, name in study.methods.items()))
     if runs:
-        lines += [f"Accuracy at {runs} results:", *_console.accuracy_lines(accuracy)]
+        lines += [f"Accuracy at {runs} results:", *_console.accuracy_lines(accuracy, study)]
+    lines += _console.spending_lines(study)
     if study.stop_reason:
         lines.append(f"The last run stopped because {_console.STOP_REASONS[study.stop_reason]}.")
     failed = [trial for trial in study.trials if trial.status == "failed"]
@@ -51,12 +55,12 @@ def data(path: StudyFile = _config.DEFAULT) -> None:
     """Print every run as CSV, with its status."""
     study = _stored(path)
     source = study or _config.read(path)
-    inputs, outputs = list(source.inputs), source.outputs
+    inputs, outputs = list(source.inputs), source.declared
     rows = [
-        [t.id, *map(t.params.get, inputs), *map((t.y or {}).get, outputs), t.status, t.reason]
+        [t.id, *map(t.params.get, inputs), *wide.cells(outputs, t.y), t.status, t.reason]
         for t in (study.trials if study else [])
     ]
-    _console.write_table(["id", *inputs, *outputs, "status", "reason"], rows)
+    _console.write_table(["id", *inputs, *wide.header(outputs), "status", "reason"], rows)
 
 
 def predict(
@@ -66,13 +70,14 @@ def predict(
 ) -> None:
     """Predict at the points of a table.
 
-    Prints CSV: the inputs, then each output and its standard deviation, NAME_std.
+    Prints CSV: the inputs, then each output and its standard deviation, NAME_std. An array has
+    such a pair for each value.
     """
     study = with_results(path)
-    table = Table.read(points, study.inputs, decimal, required=[list(study.inputs)])
-    columns = {name: table.inputs(name) for name in study.inputs}
+    table = Table.read(points, study.inputs, decimal, required=[free_inputs(study)])
+    columns = {name: table.inputs(name) for name in free_inputs(study)}
     for name, variable in study.inputs.items():
-        if not isinstance(variable, gale.Choice):
+        if not isinstance(variable, gale.Choice | gale.Fidelity):
             values = np.array(columns[name])
             outside = np.flatnonzero((values < variable.low) | (values > variable.high))
             if len(outside):
@@ -83,16 +88,28 @@ def predict(
                     f"first in row {table.rows[outside[0]]}. "
                     "Those predictions are extrapolations, and may be far off."
                 )
-    mean, std = (a.reshape(-1, len(study.outputs)) for a in study.predict(columns, return_std=True))
+    header, blocks = list(columns), []
+    scalars = [name for name, declared in study.declared.items() if declared.size is None]
+    single = np.reshape(study.predict(columns, return_std=True), (2, len(table.rows), len(scalars)))
+    for name, own in wide.columns(study.declared).items():
+        both = (
+            single[..., scalars.index(name)]
+            if name in scalars
+            else study.predict(columns, True, output=name)
+        )
+        header += [label for column in own for label in (column, f"{column}_std")]
+        blocks.append(np.stack(tuple(both), axis=-1).reshape(len(table.rows), 2 * len(own)))
     for name, accuracy in study.accuracy().items():
         if accuracy.caveat:
             doubt = "Note on" if accuracy.trusted else "Warning: do not yet trust the accuracy of"
             say(f"{doubt} {name}. {accuracy.caveat}")
-    header, cells = list(columns), list(columns.values())
-    for j, name in enumerate(study.outputs):
-        header += [name, f"{name}_std"]
-        cells += [mean[:, j].tolist(), std[:, j].tolist()]
-    _console.write_table(header, zip(*cells, strict=True))
+    rows = zip(*columns.values(), np.hstack(blocks), strict=True)
+    _console.write_table(header, ([*x, *predicted.tolist()] for *x, predicted in rows))
+
+
+def free_inputs(study: gale.Study) -> list[str]:
+    """Without a fidelity, since predictions are about its last level."""
+    return [name for name, v in study.inputs.items() if not isinstance(v, gale.Fidelity)]
 
 
 def with_results(path: Path) -> gale.Study:

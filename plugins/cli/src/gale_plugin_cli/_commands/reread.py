@@ -1,6 +1,7 @@
 """``gale reread``."""
 
 import json
+from collections.abc import Iterator
 from typing import Annotated, Any
 
 import gale
@@ -46,7 +47,7 @@ def reread(
         typer.echo(json.dumps(report, indent=2))
         return
     for change in report["changes"]:
-        typer.echo(_console.printable(f"Run {change['id']}: {_change(change, config.outputs)}"))
+        typer.echo(_console.printable(f"Run {change['id']}: {_change(change, program.outputs)}"))
     verb = "would change" if dry_run else "changed"
     say(f"Read {report['read']} run folders; {len(report['changes'])} runs {verb}.")
     if report["missing"]:
@@ -74,10 +75,21 @@ def _change(change: dict[str, Any], outputs: list[str]) -> str:
 
 def _list_previous(study: gale.Study, as_json: bool) -> None:
     trials = study.superseded()
-    names = list(dict.fromkeys(name for trial in trials for name in trial.y or ()))
+    values = [dict(_flat(trial.y or {})) for trial in trials]
+    names = list(dict.fromkeys(name for y in values for name in y))
     header = ["id", *names, "status", "reason"]
-    rows = [[t.id, *map((t.y or {}).get, names), t.status, t.reason] for t in trials]
+    rows = [
+        [t.id, *map(y.get, names), t.status, t.reason] for t, y in zip(trials, values, strict=True)
+    ]
     if as_json:
         typer.echo(json.dumps([dict(zip(header, row, strict=True)) for row in rows], indent=2))
     else:
         _console.write_table(header, rows)
+
+
+def _flat(y: dict[str, Any]) -> Iterator[tuple[str, Any]]:
+    for name, value in y.items():
+        if hasattr(value, "tolist"):
+            yield from ((f"{name}[{i}]", entry) for i, entry in enumerate(value.tolist()))
+        else:
+            yield name, value

@@ -25,6 +25,9 @@ def run(
     max_time: Annotated[
         float | None, typer.Option(metavar="SECONDS", help="Start no run after this time.")
     ] = None,
+    max_cost: Annotated[
+        float | None, typer.Option(help="With levels of fidelity: the most that all runs may cost.")
+    ] = None,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
     ] = None,
@@ -44,7 +47,10 @@ def run(
     exists = file.is_file() and file.stat().st_size > 0
     # Opening stores the settings, which a second runner must not change.
     with gale.load(file).claim() if exists else contextlib.nullcontext():
-        study = config.open(config.study_options["budget"] if budget is None else budget)
+        study = config.open(
+            config.study_options["budget"] if budget is None else budget,
+            config.study_options["max_cost"] if max_cost is None else max_cost,
+        )
     receipted = Receipted(chosen, path.absolute().with_suffix(".gale.receipts"))
     try:
         with Progress(study, options.get("max_time")) as progress:
@@ -54,4 +60,6 @@ def run(
         raise typer.Exit(130) from None
     if study.stop_reason != "max_time":
         receipted.discard()
-    summarise(study, path, options.get("target_r2"))
+    read = (config.simulator or {}).get("read", {})
+    maxima = [k for k, how in read.items() if how.get("reduce") in ("max", "maxabs", "min")]
+    summarise(study, path, options.get("target_r2"), maxima)

@@ -9,9 +9,10 @@ import gale
 import typer
 
 from gale_plugin_cli import _console
-from gale_plugin_cli._commands.query import with_results
+from gale_plugin_cli._commands.query import free_inputs, with_results
 from gale_plugin_cli._console import r2_text
-from gale_plugin_cli._tables.results import has_no_result
+from gale_plugin_cli._tables import wide
+from gale_plugin_cli._tables.results import outcome
 from gale_plugin_cli._tables.table import Decimal, Table
 
 _MOST_ROWS = 1_000_000
@@ -30,13 +31,16 @@ def validate(
     Nothing is stored. Rows without a result are skipped.
     """
     study = with_results(path)
-    names = [*study.inputs, *study.outputs]
-    table = Table.read(results, study.inputs, decimal, [names], ["status"], _MOST_ROWS)
-    rows = [i for i in range(len(table.rows)) if not has_no_result(table, i, study.outputs)]
-    if not rows:
+    outputs, free = wide.simulated(study.declared), free_inputs(study)
+    needed = wide.header({k: d for k, d in outputs.items() if not d.optional})
+    extra = ["status", *study.inputs, *wide.header(outputs)]
+    table = Table.read(results, study.inputs, decimal, [[*free, *needed]], extra, _MOST_ROWS)
+    columns = wide.columns(outputs)
+    found = {i: outcome(table, i, outputs, columns) for i in range(len(table.rows))}
+    if not (rows := [i for i, y in found.items() if isinstance(y, dict)]):
         raise gale.GaleError(f"{results} has no row with results. Add some.")
-    X = {name: [table.input(i, name) for i in rows] for name in study.inputs}
-    y = {name: [table.number(i, name) for i in rows] for name in study.outputs}
+    X = {name: [table.input(i, name) for i in rows] for name in study.inputs if name in table.cells}
+    y = [found[i] for i in rows]
     scores = study.validate(X, y)
     if as_json:
         typer.echo(json.dumps({k: _console.figures(v) for k, v in scores.items()}, indent=2))

@@ -9,6 +9,7 @@ from gale_plugin_driver.fields import Fields
 
 from gale_plugin_cli._config import Config, blamed_on
 from gale_plugin_cli._simulators.function import Function
+from gale_plugin_cli._tables.wide import simulated
 
 _OF_A_PROGRAM = ["templates", "copy", "read", "stdin", "env", "delimiters", "ok_codes", "fail_if"]
 
@@ -46,8 +47,9 @@ def _program(config: Config, fields: Fields) -> Program:
             'simulator.command must be a list such as ["solver", "-i", "case.inp"]: no shell is '
             "involved."
         )
-    tables = Fields(fields.require("read", dict), "simulator.read", config.outputs)
-    read = {name: tables.require(name, dict) for name in config.outputs}
+    names = list(simulated(config.declared))
+    tables = Fields(fields.require("read", dict), "simulator.read", names)
+    read = {name: tables.require(name, dict) for name in names}
     options: dict[str, Any] = {**(config.simulator or {}), "read": read}
     program = Program(
         **options,
@@ -58,4 +60,4 @@ def _program(config: Config, fields: Fields) -> Program:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", gale.GaleWarning)  # whoever runs it gives these notes
         program.validate(config.inputs)
-    return program
+    return program.for_outputs(config.declared)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import itertools
 import re
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
@@ -27,14 +28,25 @@ class Grid:
     delimiter: str
 
 
-def columns_named(name: str, header: Sequence[str], names: Iterable[str]) -> list[int]:
-    """Exact matches; or else loose ones that are not exactly another of the `names`."""
-    cells = [cell.strip().removeprefix("'") for cell in header]
-    exact = [i for i, cell in enumerate(cells) if cell == name]
-    wanted, others = _text.folded(name), set(names)
-    if exact or sum(_text.folded(other) == wanted for other in others | {name}) > 1:
-        return exact
-    return [i for i, cell in enumerate(cells) if _text.folded(cell) == wanted]
+class Names:
+    """Finds wanted columns in a header."""
+
+    def __init__(self, names: Iterable[str]) -> None:
+        self._exact = set(names)
+        alike = defaultdict(list)
+        for name in self._exact:
+            alike[_text.folded(name)].append(name)
+        self._loose = {folded: names[0] for folded, names in alike.items() if len(names) == 1}
+
+    def places(self, header: Sequence[str]) -> dict[str, list[int]]:
+        """Exact matches; or else loose ones, for a name that is like no other."""
+        exact, loose = defaultdict(list), defaultdict(list)
+        for i, cell in enumerate(cell.strip().removeprefix("'") for cell in header):
+            if cell in self._exact:
+                exact[cell].append(i)
+            elif (name := self._loose.get(_text.folded(cell))) is not None:
+                loose[name].append(i)
+        return dict(loose | exact)
 
 
 def read(path: Path, required: Sequence[Sequence[str]], words: Sequence[str]) -> Grid:
@@ -45,17 +57,18 @@ def read(path: Path, required: Sequence[Sequence[str]], words: Sequence[str]) ->
     is_workbook = raw.startswith(b"PK\x03\x04")
     readings = sheets(path, raw) if is_workbook else _splits(path, _text.decode(raw, words))
     found: dict[str, Grid] = {}
+    finders = list(map(Names, required))
     closest: tuple[int, list[str], list[str]] = (0, list(required[0]), [])
     for label, rows in readings:
         for _, cells in itertools.islice(rows, _HEADER_WITHIN):
             header = [cells[0].lstrip("#% "), *cells[1:]] if cells else []
             header = header[1:] if label == " " and header and not header[0] else header
-            for names in required:
-                missing = [name for name in names if not columns_named(name, header, names)]
-                if not missing:
+            for names, finder in zip(required, finders, strict=True):
+                places = finder.places(header)
+                if len(places) == len(names):
                     found[label] = Grid(header, rows, "" if is_workbook else label)
-                elif len(names) - len(missing) > closest[0] or (any(header) and not closest[2]):
-                    closest = (len(names) - len(missing), missing, header)
+                elif len(places) > closest[0] or (any(header) and not closest[2]):
+                    closest = (len(places), [name for name in names if name not in places], header)
             if label in found:
                 break
     if is_workbook and len(found) > 1:
@@ -66,7 +79,7 @@ def read(path: Path, required: Sequence[Sequence[str]], words: Sequence[str]) ->
         seen = f" The closest row has: {', '.join(closest[2])[:200]}." if closest[2] else ""
         raise gale.GaleError(
             f"{path} has no column {closest[1][0]!r}.{seen} It needs a header row with "
-            f"{', '.join(required[0])}."
+            f"{', '.join(required[0][:12])}{', …' * (len(required[0]) > 12)}."
         )
     return next(iter(found.values()))
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import itertools
+import math
 import re
 from collections import Counter
 from pathlib import Path
@@ -12,22 +13,30 @@ from typing import Any
 import gale
 import numpy as np
 
+from gale_plugin_cli._tables import wide
 from gale_plugin_cli._tables.table import Table
 
-_FAILED = re.compile(r"(fail(ed|ure)?|error)\b.*|[+-]?(nan|inf(inity)?)|\*+", re.I | re.S)
+_NOT_FINITE = re.compile(r"[+-]?(nan|inf(inity)?)", re.I)
+_FAILED = re.compile(rf"(fail(ed|ure)?|error)\b.*|{_NOT_FINITE.pattern}|\*+", re.I | re.S)
 _WITHDRAW = re.compile(r"withdrawn?", re.I)
 # Two numbers are never taken for the same one, rounded, if they differ by more than this share.
 _COARSEST = 5e-3
 _MOST_ROWS = 1_000_000
 _KNOWN = "already known"
 
+Outcome = dict[str, Any] | str | bool
+"""The outputs, or why the run failed; True to withdraw it, False for no word yet."""
+
 
 def read_results(study: gale.Study, path: Path, decimal: str | None) -> Table:
     """The slow part, to be done before the study is locked for writing."""
-    required = [[*study.inputs, *study.outputs], ["id", *study.outputs]]
+    outputs = wide.simulated(study.declared)
+    needed = wide.header({k: d for k, d in outputs.items() if not d.optional} or outputs)
+    required = [[*study.inputs, *needed], ["id", *needed]]
+    extra = ["status", "reason", *wide.header(outputs), *["seconds"] * _is_timed(study)]
     # Rows that are known, failed or empty take up none of the surrogate's room.
     most = min(_MOST_ROWS, len(study.trials) + 10 * (study.capacity or _MOST_ROWS))
-    table = Table.read(path, study.inputs, decimal, required, ["status", "reason"], most)
+    table = Table.read(path, study.inputs, decimal, required, extra, most)
     if not table.rows:
         raise gale.GaleError(f"{path} has a header and no rows. Add the results.")
     for name, i in itertools.product(table.cells, range(len(table.rows))):
@@ -36,11 +45,35 @@ def read_results(study: gale.Study, path: Path, decimal: str | None) -> Table:
     return table
 
 
-def has_no_result(table: Table, i: int, outputs: list[str]) -> bool:
-    """Whether a row is of a run that failed, was withdrawn or is still to come."""
-    cells = [table.text(i, name) for name in outputs]
-    words = [table.text(i, "status"), *cells]
-    return not any(cells) or any(_FAILED.fullmatch(w) or _WITHDRAW.fullmatch(w) for w in words)
+def outcome(
+    table: Table, i: int, outputs: dict[str, Any], columns: dict[str, list[str]]
+) -> Outcome:
+    """An output that is marked as failed or not a number is missing, and the others are kept."""
+    cells = {name: [table.text(i, column) for column in own] for name, own in columns.items()}
+    words = [table.text(i, "status"), *itertools.chain(*cells.values())]
+    if any(map(_WITHDRAW.fullmatch, words)):
+        return True
+    missing = [name for name, own in cells.items() if any(map(_FAILED.fullmatch, own))]
+    given = [name for name, own in cells.items() if any(own) and name not in missing]
+    if failed := next(filter(_FAILED.fullmatch, words), None):
+        allowed = all(outputs[name].optional for name in missing) and all(
+            _NOT_FINITE.fullmatch(cell) for cell in filter(_FAILED.fullmatch, words)
+        )
+        if _FAILED.fullmatch(words[0]) or table.text(i, "reason") or not (given or allowed):
+            return table.text(i, "reason").removeprefix("'") or f"marked as {failed!r}"
+    elif not given:
+        return False
+    y: dict[str, Any] = dict.fromkeys(outputs)
+    for name, d in outputs.items():
+        if name in given or not (missing or d.optional):
+            values = [table.number(i, column) for column in columns[name]]
+            y[name] = values if d.size else values[0]
+    return y
+
+
+def _is_timed(study: gale.Study) -> bool:
+    has_levels = any(isinstance(variable, gale.Fidelity) for variable in study.inputs.values())
+    return has_levels and "seconds" not in [*study.inputs, *study.outputs]
 
 
 def store_results(study: gale.Study, table: Table, keep_outside: bool) -> Counter[str]:
@@ -51,13 +84,17 @@ def store_results(study: gale.Study, table: Table, keep_outside: bool) -> Counte
 class _Telling:
     def __init__(self, study: gale.Study, table: Table, keep_outside: bool) -> None:
         self._study, self._table, self._keep_outside = study, table, keep_outside
-        self._inputs, self._outputs = study.inputs, study.outputs
+        self._inputs, self._outputs = study.inputs, wide.simulated(study.declared)
+        self._columns, self._is_timed = wide.columns(self._outputs), _is_timed(study)
         self._trials = {trial.id: trial for trial in study.trials}
         self._unmatched = dict(self._trials)
         self._answered: dict[int, tuple[int, Any]] = {}
-        self._new: list[tuple[dict[str, Any], dict[str, float] | str]] = []
+        self._new: list[tuple[dict[str, Any], dict[str, Any] | str]] = []
         # Rows without an id are looked up by one numeric input first, to keep large tables quick.
-        self._key = next((k for k, v in self._inputs.items() if not isinstance(v, gale.Choice)), "")
+        self._key = next(
+            (k for k, v in self._inputs.items() if not isinstance(v, gale.Choice | gale.Fidelity)),
+            "",
+        )
         self._keys = np.array([self._numeric_key(t.params) for t in self._trials.values()])
 
     def apply(self) -> Counter[str]:
@@ -69,22 +106,21 @@ class _Telling:
         if done:
             self._study.add([x for x, _ in done], [y for _, y in done])
         if failed := [(x, reason) for x, reason in self._new if isinstance(reason, str)]:
-            nothing = np.full((len(failed), len(self._outputs)), np.nan)
+            nothing = [dict.fromkeys(self._outputs, np.nan)] * len(failed)
             added = self._study.add([x for x, _ in failed], nothing)
             for trial, (_, reason) in zip(added, failed, strict=True):
+                self._study.withdraw(trial)  # if every output is optional, it passed for done
                 self._study.tell(trial, failed=reason)
         return tally
 
-    def _outcome(self, i: int) -> dict[str, float] | str | bool:
-        """The outputs, or why the run failed; True to withdraw it, False for no word yet."""
-        table = self._table
-        cells = [table.text(i, name) for name in self._outputs]
-        words = [table.text(i, "status"), *cells]
-        if any(map(_WITHDRAW.fullmatch, words)):
-            return True
-        if failed := next(filter(_FAILED.fullmatch, words), None):
-            return table.text(i, "reason").removeprefix("'") or f"marked as {failed!r}"
-        return any(cells) and {name: table.number(i, name) for name in self._outputs}
+    def _outcome(self, i: int) -> Outcome:
+        return outcome(self._table, i, self._outputs, self._columns)
+
+    def _word(self, outcome: Outcome) -> str:
+        whole = isinstance(outcome, dict) and all(
+            outcome[name] is not None or d.optional for name, d in self._outputs.items()
+        )
+        return "stored" if whole else "failed"
 
     def _by_id(self, i: int) -> str:
         table = self._table
@@ -110,7 +146,7 @@ class _Telling:
                 return _KNOWN
         return self._answer(i, trial, outcome)
 
-    def _answer(self, i: int, trial: gale.Trial, outcome: dict[str, float] | str | bool) -> str:
+    def _answer(self, i: int, trial: gale.Trial, outcome: Outcome) -> str:
         if outcome is False:
             return "left pending" if trial.status == "pending" else _KNOWN
         if outcome is True:
@@ -121,13 +157,15 @@ class _Telling:
         if trial.status == "done":
             raise self._table.error(
                 i,
-                self._outputs[0],
+                next(iter(self._columns.values()))[0],
                 f"run {trial.id} already has the result {trial.y}. To replace it, add "
                 f"--withdraw {trial.id}.",
             )
         if isinstance(outcome, dict):
-            self._study.tell(trial.id, outcome)
-            return "stored"
+            timed = self._is_timed and self._table.text(i, "seconds")
+            seconds = self._table.number(i, "seconds") if timed else None
+            self._study.tell(trial.id, outcome, seconds=seconds)
+            return self._word(outcome)
         self._study.tell(trial.id, failed=str(outcome))
         return "failed"
 
@@ -151,12 +189,12 @@ class _Telling:
             return "skipped for having no result"
         for name, variable in self._inputs.items():
             if (
-                not isinstance(variable, gale.Choice)
+                not isinstance(variable, gale.Choice | gale.Fidelity)
                 and not variable.low <= x[name] <= variable.high
             ):
                 x[name] = self._onto_bound(i, name, x[name])
         self._new.append((x, outcome))
-        return "stored" if isinstance(outcome, dict) else "failed"
+        return self._word(outcome)
 
     def _onto_bound(self, i: int, name: str, value: float) -> float:
         """A bound that rounding has pushed just outside."""
@@ -175,16 +213,28 @@ class _Telling:
 
     def _repeats(self, i: int, trial: gale.Trial, outcome: Any) -> bool:
         if isinstance(outcome, dict) and trial.y is not None:
+            stored = wide.cells(self._outputs, trial.y)
+            given = wide.cells(
+                self._outputs,
+                {k: np.array(v) if isinstance(v, list) else v for k, v in outcome.items()},
+            )
+            cells = zip(wide.header(self._outputs), given, stored, strict=True)
             # A withdrawn result stays withdrawn if it comes again, but not if it comes corrected.
-            if trial.status == "withdrawn":
-                return all(np.isclose(outcome[k], trial.y.get(k, np.nan), 1e-9, 0) for k in outcome)
-            return all(self._agrees(i, name, trial.y[name], strict=True) for name in outcome)
+            return all(
+                new is old
+                if None in (new, old)
+                else math.isclose(new, old, rel_tol=1e-9)
+                if trial.status == "withdrawn"
+                else self._agrees(i, column, old, strict=True)
+                for column, new, old in cells
+            )
         return isinstance(outcome, str) and trial.status == "failed"
 
     def _agrees(self, i: int, name: str, stored: Any, *, strict: bool) -> bool:
         """Whether a cell is the stored value, perhaps rounded. Where an id vouches, coarsely."""
         variable: Any = self._inputs.get(name)
-        if isinstance(variable, gale.Choice | gale.Integer) or not isinstance(stored, float):
+        exact = isinstance(variable, gale.Choice | gale.Fidelity | gale.Integer)
+        if exact or not isinstance(stored, float):
             return self._table.input(i, name) == stored
         gap = abs(self._table.number(i, name) - stored)
         if strict and gap > 1.01 * _COARSEST * abs(stored):

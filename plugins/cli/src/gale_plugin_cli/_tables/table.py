@@ -44,12 +44,12 @@ class Table:
         self._marks: dict[str, set[str]] = {}
         self._numbers: dict[tuple[int, str], tuple[float, str]] = {}
         places: dict[str, int] = {}
-        for name in names:
-            if len(matches := grid.columns_named(name, found.header, names)) > 1:
+        for name, matches in grid.Names(names).places(found.header).items():
+            if len(matches) > 1:
                 raise gale.GaleError(
                     f"{path} has two columns named {name!r}. Remove or rename one."
                 )
-            places |= {name: matches[0]} if matches else {}
+            places[name] = matches[0]
         self.cells: dict[str, list[str]] = {name: [] for name in places}
         labels = {str(c) for v in variables.values() for c in getattr(v, "choices", ())}
         may_be_units = True
@@ -145,14 +145,14 @@ class Table:
 
     def input(self, i: int, name: str) -> Any:
         variable = self._variables[name]
-        if isinstance(variable, gale.Choice):
+        if isinstance(variable, gale.Choice | gale.Fidelity):
             return self._choice(i, name, variable.choices)
         value = self.number(i, name)
         if isinstance(variable, gale.Integer):
             if not value.is_integer():
                 raise self.error(i, name, f"{value:g} is not a whole number. Correct it.")
             return int(value)
-        if variable.log and value <= 0:
+        if getattr(variable, "log", False) and value <= 0:
             raise self.error(i, name, f"{value:g} is not positive, as a log input must be.")
         return value
 

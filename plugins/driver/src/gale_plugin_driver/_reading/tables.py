@@ -16,6 +16,8 @@ _HEADING_LINES = 30
 _LONGEST_LINE = 100_000
 # ngspice repeats the headings on each page of a long table.
 _PAGE_BREAK = re.compile(r"\f\n?Index\b.*\n-+\n")
+# CalculiX starts each of its tables so.
+_NEW_TABLE = re.compile(r".* for (set|surface).* and time\b")
 _RULE = re.compile(r"[-=_+|\s]*")
 _REMARK = re.compile(r"\W*+(warning|note|info)\b", re.I)
 
@@ -26,6 +28,7 @@ class _Table:
 
     width: int
     place: int | None
+    start: int
     cells: list[Cell] = attrs.field(factory=list)
     fault: str | None = None
 
@@ -72,7 +75,10 @@ class Column:
         end = content.find("\n", max(last[0].start(), last[0].end() - 1)) + 1 or len(content)
         heading = content[start:end].splitlines()
         for table in self._tables(content, end, heading, patience=_HEADING_LINES):
-            return table
+            lines = content[start : table.start].splitlines()
+            if sum(bool(_NEW_TABLE.match(line[:500])) for line in lines) < 2:
+                return table
+            break
         raise gale.SimulationError(f"no rows of numbers follow '{after.pattern}' in {file}")
 
     def _only_table(self, content: str, file: str) -> _Table:
@@ -111,7 +117,9 @@ class Column:
                     table = None
                     heading.clear()
                 if is_row:
-                    table = _Table(len(cells), self._place(heading, line, len(cells)))
+                    table = _Table(
+                        len(cells), self._place(heading, line, len(cells)), match.start()
+                    )
                     table.add(cells, match.start())
                 elif (patience := patience - 1) < 0:
                     return

@@ -1,0 +1,67 @@
+"""Takes in runs that were made elsewhere."""
+
+from __future__ import annotations
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+from gale._arrays import Array
+from gale._errors import GaleWarning
+from gale._record.snapshot import Snapshot
+from gale._record.trial import Trial, outcome
+from gale._space.geometry import SAME_POINT, Neighbours
+from gale._space.results import of_a_table
+from gale._space.tables import in_order_of
+from gale._study.engine import Engine
+
+
+def results(engine: Engine, X: Any, y: Any, points: int) -> dict[str, Array]:
+    return of_a_table(in_order_of(X, y), engine.outputs, points, list(engine.outputs.simulated))
+
+
+def add(engine: Engine, X: Any, y: Any) -> list[Trial]:
+    lenient, simulated = bool(engine.settings.get("keep_outside")), engine.outputs.simulated
+    codes = engine.space.codes(X, within_bounds=True, or_outside=lenient)
+    given = results(engine, X, y, len(codes))
+    whole = [
+        np.isfinite(given[k]).reshape(len(codes), -1).all(1) | d.optional
+        for k, d in simulated.items()
+        if len(codes)
+    ]
+    engine.methods.check_size(
+        len(engine.data.done) + int(np.all(whole, axis=0).sum()) * bool(whole)
+    )
+    with engine.transaction():
+        first = len(engine.data.trials) + 1
+        for i, row in enumerate(codes):
+            fields = outcome({name: values[i] for name, values in given.items()}, simulated)
+            engine.store.put_trial(Trial(first + i, engine.space.params(row), **fields))
+        data = engine.data
+    for level in data.levels:
+        _note_repeats(level, first, list(simulated))
+    return list(data.trials[first - 1 :])
+
+
+def _note_repeats(data: Snapshot, first_new: int, outputs: list[str]) -> None:
+    """Warn if a new run repeats a point with another result."""
+    new = [row for row, trial in enumerate(data.done) if trial.id >= first_new]
+    if not new:
+        return
+    # Of equal points the search returns the first, so a repeat finds its original.
+    twins = Neighbours(np.round(data.X, 9)).nearest(np.round(data.X[new], 9))
+    for row, twin, distance in zip(new, *twins, strict=True):
+        pairs = (data.results(name)[[row, twin]] for name in outputs)
+        if (
+            distance < SAME_POINT
+            and row != twin
+            and not all(np.allclose(a, b, 1e-9, 0, True) for a, b in pairs)
+        ):
+            warnings.warn(
+                f"Runs {data.done[twin].id} and {data.done[row].id} have the same inputs and "
+                "different outputs. That is treated as noise; withdraw one if it is wrong.",
+                GaleWarning,
+                stacklevel=4,
+            )
+            return

@@ -1,0 +1,158 @@
+"""The array model `grid`: one surrogate of the inputs and the place along the curve."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Iterator
+from functools import cached_property, partial
+from typing import Any, Self
+
+import gale
+import numpy as np
+from gale import Array, kit
+from gale.kit import Model
+
+from gale_plugin_arrays._basis import Scale
+from gale_plugin_arrays._pieces import Nodes, Patch, Place
+
+_NETS = {"name": "nets", "members": 6, "width": 24, "along": True}
+# The mean is computed at no more places than the first, and the deviation at the second.
+_MOST_NODES, _COARSE_NODES = 400, 12
+_MOST_ROWS, _CHUNK = 20_000, 50_000
+
+
+class Grid:
+    """The place along the curve is one more input. For peaks and fronts that move.
+
+    It learns from `points` places on each run's curve, more of them where that bends. `surrogate`
+    is by default small networks; another must take that many rows for each run.
+    """
+
+    def __init__(self, surrogate: Any = None, points: int = 24, seed: int = 0) -> None:
+        if not isinstance(points, int) or not 2 <= points <= _MOST_NODES:
+            raise gale.GaleError(
+                f"points must be a whole number from 2 to {_MOST_NODES}, not {points!r}."
+            )
+        self._model, self._points = kit.model(surrogate or _NETS, seed), points
+        self._state: Any = None
+
+    def attach(self, surrogate: Any, size: int, grid: Array | None) -> None:
+        if grid is None:
+            raise gale.GaleError(
+                "The array model 'grid' needs a curve. Give a grid, or use 'auto'."
+            )
+        self._grid = grid
+        self._nodes, self._coarse = (Nodes(grid, most) for most in (_MOST_NODES, _COARSE_NODES))
+
+    def get_state(self) -> Any:
+        return self._state
+
+    def set_state(self, state: Any) -> None:
+        self._state = state
+
+    def fit(self, X: Array, Y: Array) -> Self:
+        # Averaged in the logarithm, networks that overshoot a peak do less harm.
+        self._scale = Scale.choose(X, Y)
+        self._centre = float(self._scale.forward(Y[:, self._coarse.index]).mean())
+        count = min(self._points, max(2, (self._model.max_points or _MOST_ROWS) // len(X)))
+        self._picks = [
+            self._nodes.index[_places(x, y[self._nodes.index], count)]
+            for x, y in zip(X, Y, strict=True)
+        ]
+        runs = np.repeat(np.arange(len(X)), list(map(len, self._picks)))
+        columns = np.concatenate(self._picks)
+        rows = np.column_stack([X[runs], self._grid[columns]])
+        self._model.fit(rows, self._latent(Y[runs, columns]), self._state)
+        self._state, self._X, self._Y = self._model.state(), X, Y
+        self._patch = Patch(X[:0], Y[:0], X)
+        vars(self).pop("_left_out", None)
+        return self
+
+    def predict(self, X: Array, return_std: bool = False) -> Any:
+        mean = self._scale.back(self._mean(X) + self._centre)
+        return (mean, self._scale.stretched(self._std(X), mean)) if return_std else mean
+
+    def leave_one_out(self) -> tuple[Array, Array]:
+        errors, std = self._left_out
+        mean = self._scale.back(self._scale.forward(self._Y) - errors)
+        return self._Y - mean, self._scale.stretched(std, mean)
+
+    def condition(self, X: Array, Y: Array) -> Self:
+        """New runs mend the prediction around them, until the next training."""
+        other: Self = copy.copy(self)
+        errors, (old, std) = self._latent(Y) - self._mean(X), self._left_out
+        vars(other).update(
+            _patch=Patch(X, errors, self._X),
+            _X=np.vstack([self._X, X]),
+            _Y=np.vstack([self._Y, Y]),
+            _left_out=(np.vstack([old, errors]), np.vstack([std, self._std(X)])),
+        )
+        return other
+
+    def parts(self, X: Array) -> Iterator[tuple[Model, Array]]:
+        """The curve at a few places, which shift from run to run."""
+        std, size = self.predict(X, return_std=True)[1], len(self._grid)
+        for stretch in np.array_split(np.arange(size), min(size, _COARSE_NODES)):
+            column = stretch[int(len(self._X) * 0.618 % 1 * len(stretch))]
+            errors = [values[:, column] for values in self._left_out]
+            place = Place(self._model, self._grid[column], self._patch, errors)
+            effect = np.zeros_like(std)
+            effect[:, stretch] = std[:, stretch]
+            model = Model(place, partial(copy.copy, place))
+            yield model.fit(self._X, self._latent(self._Y[:, column])), effect
+
+    def export_mean(self, op: Any, X: Any) -> Any:
+        n, places = self._X.shape[1], self._grid[self._nodes.index]
+        padded = op("Reshape", op("MatMul", X, np.eye(n, n + 1)), np.array([-1, 1, n + 1]))
+        rows = op("Add", padded, np.outer(places, np.eye(n + 1)[n]))
+        flat = self._model.export_mean(op, op("Reshape", rows, np.array([-1, n + 1])))
+        mean = self._nodes.export(op, op("Reshape", flat, np.array([-1, len(places)])))
+        return self._scale.export(op, op("Add", self._patch.export(op, X, mean), self._centre))
+
+    def describe(self) -> str:
+        what = "The curve" if self._scale.ceiling is None else "The curve's logarithm"
+        return f"{what} has one model, which takes the place along it as another input."
+
+    def _latent(self, Y: Array) -> Array:
+        return self._scale.forward(Y) - self._centre
+
+    def _mean(self, X: Array) -> Array:
+        mean = self._nodes.spread(self._along(self._model.mean, X, self._nodes))
+        return self._patch.corrected(X, mean)
+
+    def _std(self, X: Array) -> Array:
+        std = self._along(lambda rows: self._model.forecast(rows)[1], X, self._coarse)
+        std = std if self._model.has_std else std * self._model.typical_error()
+        return self._coarse.spread(std * self._patch.left(X)[:, None])
+
+    def _along(self, compute: Any, X: Array, nodes: Nodes) -> Array:
+        places, found = self._grid[nodes.index], [np.empty(0)]
+        for part in np.array_split(X, 1 + len(X) * len(places) // _CHUNK) if len(X) else ():
+            found.append(
+                compute(np.c_[np.repeat(part, len(places), 0), np.tile(places, len(part))])
+            )
+        return np.concatenate(found).reshape(len(X), len(places))
+
+    @cached_property
+    def _left_out(self) -> tuple[Array, Array]:
+        """Known at each run's own places, and interpolated between them."""
+        ends = np.cumsum(list(map(len, self._picks)))[:-1]
+        errors, std = (
+            np.array(
+                [
+                    np.interp(self._grid, self._grid[p], v)
+                    for p, v in zip(self._picks, np.split(values, ends), strict=True)
+                ]
+            )
+            for values in self._model.out_of_sample()
+        )
+        return errors, std
+
+
+def _places(x: Array, y: Array, count: int) -> Array:
+    """Half evenly and half by curvature, from an offset set by the run; and the extremes."""
+    bend = np.pad(np.abs(np.diff(y, 2)) ** 0.5, 1, mode="edge") if len(y) > 2 else np.ones(len(y))
+    share = np.cumsum(1 + bend / (bend.mean() or 1))
+    offset = kit.digest(x, y[:0]) / 2**32
+    picks = np.searchsorted(share, (np.arange(count) + offset) / count * share[-1])
+    return np.union1d(picks, [y.argmax(), y.argmin()] if count > 4 else picks)

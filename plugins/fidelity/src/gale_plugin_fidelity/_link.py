@@ -1,0 +1,153 @@
+"""The model of one level: that of a coarser one, and what is left over."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+import attrs
+import numpy as np
+from gale import Array
+from gale.kit import Model
+from scipy.spatial.distance import cdist
+
+from gale_plugin_fidelity._relation import Relation
+
+_SAME_POINT = 1e-6
+_STEP = 1e-3
+# The rest's own leave-one-out error flatters it, so it counts as at least this share of the
+# plain process's.
+_OF_PLAIN_ERROR = 0.3
+
+
+@attrs.frozen(eq=False, slots=False)
+class Link:
+    """`c` is the coarser level at this one's runs: its result there, or else its prediction."""
+
+    level: int
+    X: Array
+    y: Array
+    relation: Relation
+    rest: Model
+    below: Link | None
+    c: Array
+
+    def at(self, X: Array) -> Array:
+        """The result where there is one, and the prediction elsewhere."""
+        rows, has = self.twins(X)
+        values = self.y[rows]
+        if not has.all():
+            values[~has] = self.mean(X[~has])
+        return values
+
+    def twins(self, X: Array) -> tuple[Array, Array]:
+        """For each point, the nearest run, and whether that is at the same place."""
+        distances = cdist(X, self.X)
+        return distances.argmin(axis=1), distances.min(axis=1) < _SAME_POINT
+
+    def mean(self, X: Array) -> Array:
+        return self.rest.mean(X) if self.below is None else self._given(X, self.below.mean(X))
+
+    def moments(self, X: Array) -> tuple[Array, Array]:
+        if self.below is None:
+            return self._own(X)
+        c, below = self.below.moments(X)
+        rest, std = self._own(self.relation.inputs(X, c))
+        mean = self.relation.joined(rest, c)
+        return mean, np.hypot(std * (mean if self.relation.log else 1), self._slope(X, c) * below)
+
+    def parts(self, X: Array, level: int) -> Iterator[tuple[Model, Array]]:
+        if level == self.level:
+            c = self.below.mean(X) if self.below else np.empty(0)
+            size = self._calibration * (self._given(X, c) if self.relation.log else 1)
+            for model, effect in self.rest.parts(self.relation.inputs(X, c)):
+                yield _over_inputs(self, model), effect * size
+        elif self.below is not None and level <= self.below.level:
+            slope = self._slope(X, self.below.mean(X))
+            yield from ((model, effect * slope) for model, effect in self.below.parts(X, level))
+
+    def left_out(self) -> tuple[Array, Array]:
+        return self.with_coarse_errors(self.rest_left_out)
+
+    @cached_property
+    def rest_left_out(self) -> tuple[Array, Array]:
+        errors, std = self.rest.out_of_sample()
+        std = std * self._scale * (1 if self.rest.has_std else self.rest.typical_error())
+        if self.below is None:
+            return errors, std
+        mean = self.relation.joined(self.rest.y - errors, self.c)
+        return self.y - mean, std * (mean if self.relation.log else 1)
+
+    def with_coarse_errors(self, own: tuple[Array, Array]) -> tuple[Array, Array]:
+        """At a pair of runs the coarse result is known, which at a new point it is not."""
+        if self.below is None:
+            return own
+        rows, has = self.below.twins(self.X)
+        errors, std = (values[rows] for values in self.below.left_out())
+        errors[~has] = 0
+        slope = self._slope(self.X, self.c)
+        return own[0] + slope * errors, np.hypot(own[1], slope * std)
+
+    def export(self, op: Any, X: Any) -> Any:
+        if self.below is None:
+            return self.rest.export_mean(op, X)
+        return self.relation.export(op, X, self.below.export(op, X), self.rest.export_mean)
+
+    def _given(self, X: Array, c: Array) -> Array:
+        return self.relation.joined(self.rest.mean(self.relation.inputs(X, c)), c)
+
+    def _slope(self, X: Array, c: Array) -> Any:
+        """Of the prediction in the coarse result."""
+        if not (self.relation.log or self.relation.bent):
+            return self.relation.factor
+        step = _STEP * (
+            np.abs(c) + 1e-300 if self.relation.log else self.relation.high - self.relation.low
+        )
+        return (self._given(X, c + step) - self._given(X, c - step)) / (2 * step)
+
+    def _own(self, X: Array) -> tuple[Array, Array]:
+        mean, std = self.rest.forecast(X)
+        return mean, std * self._scale * (1 if self.rest.has_std else self.rest.typical_error())
+
+    @cached_property
+    def _scale(self) -> float:
+        """Makes the levels' deviations comparable, by their leave-one-out errors."""
+        errors, std = self.rest.out_of_sample()
+        ratio = np.sqrt(np.nanmean(errors**2) / (np.nanmean(std**2) + 1e-300))
+        return float(np.clip(ratio, 0.2, 5)) if self.rest.has_std else 1.0
+
+    @cached_property
+    def _calibration(self) -> float:
+        error = float(np.sqrt(np.nanmean(self.rest_left_out[0] ** 2)))
+        floor = _OF_PLAIN_ERROR * self.relation.error if self.below else 0.0
+        return self._scale * min(max(1.0, floor / (error + 1e-300)), 10.0)
+
+
+def _over_inputs(link: Link, model: Model) -> Model:
+    if not link.relation.bent:
+        return model
+    view = _Bent(link, model)
+    return Model(view, lambda: view).fit(link.X, model.y)
+
+
+class _Bent:
+    """A rest that takes the coarse result as an input, as a surrogate of the inputs alone."""
+
+    def __init__(self, link: Link, model: Model) -> None:
+        self._link, self._model = link, model
+        self.noise_variance = model.noise_variance
+        self.leave_one_out = model.leave_one_out
+
+    def fit(self, X: Array, y: Array) -> None:
+        """It is a view of a model that has been fitted."""
+
+    def predict(self, X: Array, return_std: bool = False) -> Any:
+        return (self._model.mean_and_std if return_std else self._model.mean)(self._inputs(X))
+
+    def covariance(self, A: Array, B: Array) -> Array:
+        return self._model.plugin.covariance(self._inputs(A), self._inputs(B))
+
+    def _inputs(self, X: Array) -> Array:
+        assert self._link.below is not None
+        return self._link.relation.inputs(X, self._link.below.mean(X))
