@@ -61,6 +61,8 @@ def test_from_wheels_and_then_from_a_git_url(tmp_path):
     main_job("wheels")
     assert 'pip install ".[dgcn]"' in call(gale, "plugins", "dgcn", cwd=work, check=False)
     assert 'pip install ".[onnx]"' in call(gale, "export", "-o", "m.onnx", cwd=work, check=False)
+    for file in ("m.c", "m.py", "m.fmu"):
+        assert "Wrote" in call(gale, "export", "-o", file, cwd=work / "wheels")
     assert "Wrote" in call(gale, "report", cwd=work / "wheels")
     without_pygmo = (
         "import gale; study = gale.Study([(0, 1)], acquisition='mmse'); "

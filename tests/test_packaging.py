@@ -17,6 +17,12 @@ ROOT = Path(__file__).parents[1]
 PLUGINS = sorted(path.parent.name for path in ROOT.glob("plugins/*/pyproject.toml"))
 HEAVY = {"scipy", "sklearn", "pandas", "matplotlib", "tensorflow", "GPy", "pygmo", "distributed"}
 HEAVY |= {"dask", "onnx", "uqtestfuns", "openpyxl", "loky", "jinja2"}
+# The public modules of other plugins that a plugin may import.
+BUILDS_ON = {
+    "cli": ["driver", "driver.text", "driver.fields"],
+    "export": ["cli"],
+    "onnx": ["export"],
+}
 
 
 def project(folder):
@@ -57,7 +63,8 @@ def test_a_package_declares_what_it_imports(folder, providers=packages_distribut
             elif isinstance(node, ast.ImportFrom):
                 imported.add(node.module.partition(".")[0])
     for module in imported - sys.stdlib_module_names - {package.name}:
-        ours = {"gale": ["gale-core"], "gale_plugin_driver": ["gale-plugin-driver"]}
+        ours = {f"gale_plugin_{p.replace('-', '_')}": [f"gale-plugin-{p}"] for p in PLUGINS}
+        ours["gale"] = ["gale-core"]
         names = ours.get(module) or providers.get(module, [module])
         assert declared & {name.lower() for name in names}, module
 
@@ -66,7 +73,9 @@ def test_the_core_imports_no_plugin_and_plugins_only_its_public_names(tmp_path):
     plugins = " ".join(f"\n    gale_plugin_{name.replace('-', '_')}" for name in PLUGINS)
     private = " ".join(f"\n    gale.{p.stem}" for p in ROOT.glob("core/src/gale/_[a-z]*"))
     shared = "".join(
-        f"    gale_plugin_cli.** -> gale_plugin_driver{name}\n" for name in ("", ".text", ".fields")
+        f"    gale_plugin_{name}.** -> gale_plugin_{module}\n"
+        for name, modules in BUILDS_ON.items()
+        for module in modules
     )
     (tmp_path / ".importlinter").write_text(
         f"[importlinter]\nroot_packages =\n    gale{plugins}\n"

@@ -4,7 +4,10 @@ import gale
 import numpy as np
 import pytest
 
-pytestmark = pytest.mark.needs("onnx", "onnxruntime")
+pytestmark = [
+    pytest.mark.needs("onnx", "onnxruntime"),
+    pytest.mark.filterwarnings("ignore:Do not yet trust"),
+]
 INPUTS = {
     "load": gale.Real(1e3, 1e5, log=True),
     "gap": gale.Real(-2, 3),
@@ -88,4 +91,4 @@ def test_an_ill_conditioned_fit(tmp_path, surrogate):
 def test_other_surrogates_get_a_clear_message(cli):
     gale.run(sum, [(0, 1)], budget=2, surrogate="sklearn", acquisition="tead", path="study.gale")
     outcome = cli("export", "study.toml")
-    assert outcome.code == 2 and "These can: auto, auto-gp, gp, nets" in outcome.err
+    assert outcome.code == 2 and "auto, auto-gp, nets or gp" in outcome.err

@@ -29,7 +29,7 @@ KINDS += ("array_model", "fidelity_model")
 
 # Names only, for install hints: the core imports none of these.
 _EXTRAS = {name: name for name in ("svgp", "dgcn", "pnn", "pygmo", "uqtestfuns", "dask", "onnx")}
-_EXTRAS |= {"export": "onnx", "solvers": "solvers"}
+_EXTRAS |= {"solvers": "solvers"}
 _PLAIN_INSTALL = "In a clone of GALE, `pip install .` installs the standard plugins."
 _PLACEHOLDER = re.compile(r"\{(\w+)\}")
 

@@ -1,0 +1,54 @@
+"""What another plugin's command needs of a study.toml. Imports wait, to keep start-up quick."""
+
+from __future__ import annotations
+
+import warnings
+from pathlib import Path
+from typing import Any
+
+import gale
+
+
+def open_study(path: Path, *, or_stored: bool = False) -> gale.Study:
+    """The study with its results, brought up to date with the TOML file and its constraints.
+
+    Without that file it is the study as stored. With `or_stored` it is that too, with a warning,
+    if the file cannot be used.
+    """
+    from gale_plugin_cli._commands.query import with_results
+
+    stored = path.with_suffix(".gale") if path.name else path
+    if stored.is_file() and not path.exists():
+        return gale.load(stored)
+    try:
+        return with_results(path)
+    except gale.GaleError as error:
+        if not (or_stored and stored.is_file()):
+            raise
+        study = gale.load(stored)
+        warnings.warn(
+            f"The study is used as it was stored. {error}", gale.GaleWarning, stacklevel=2
+        )
+        return study
+
+
+def open_simulator(path: Path) -> dict[str, Any]:
+    """A TOML file's ``simulator``, with the ``timeout`` and ``retries`` that its caller keeps."""
+    from gale_plugin_cli import _config
+    from gale_plugin_cli._simulators.choosing import simulator
+
+    config = _config.read(path)
+    chosen, timeout = simulator(config)
+    return {
+        "simulator": chosen,
+        "timeout": timeout,
+        "retries": config.run_options.get("retries", 0),
+    }
+
+
+def read_inputs(path: Path, study: gale.Study, decimal: str | None = None) -> dict[str, list[Any]]:
+    """The columns of a table that are named after inputs; there must be at least one."""
+    from gale_plugin_cli._tables.table import Table
+
+    table = Table.read(path, study.inputs, decimal, required=[[name] for name in study.inputs])
+    return {name: table.inputs(name) for name in table.cells}

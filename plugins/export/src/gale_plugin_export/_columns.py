@@ -1,0 +1,81 @@
+"""What the columns of an exported model mean: as data, and in words."""
+
+from __future__ import annotations
+
+import json
+import math
+import textwrap
+from typing import Any
+
+import gale
+
+
+def describe_inputs(study: gale.Study) -> list[dict[str, Any]]:
+    """Without a fidelity, since the model is of its last level."""
+    return [_input(k, v) for k, v in study.inputs.items() if not isinstance(v, gale.Fidelity)]
+
+
+def _input(name: str, variable: Any) -> dict[str, Any]:
+    if isinstance(variable, gale.Choice):
+        codes = list(range(len(variable.choices)))
+        return {"name": name, "kind": "choice", "choices": list(variable.choices), "codes": codes}
+    found = {"name": name, "kind": "integer" if isinstance(variable, gale.Integer) else "real"}
+    found |= {"low": variable.low, "high": variable.high}
+    extras = {key: getattr(variable, key, None) for key in ("step", "values", "unit")}
+    return found | {"log": getattr(variable, "log", False)} | {k: v for k, v in extras.items() if v}
+
+
+def describe_outputs(study: gale.Study) -> list[dict[str, Any]]:
+    found, accuracy = [], study.accuracy()
+    for name, output in study.declared.items():
+        a = accuracy[name]
+        entry: dict[str, Any] = {"name": name, "size": output.size, "unit": output.unit}
+        entry |= {"optional": output.optional, "trusted": a.trusted, "caveat": a.caveat}
+        entry |= {k: v if math.isfinite(v) else None for k, v in (("r2", a.r2), ("rmse", a.rmse))}
+        if isinstance(output, gale.Curve):
+            entry |= {"grid": [float(g) for g in output.grid], "log": output.log}
+        found.append(entry)
+    return found
+
+
+def quoted(value: Any) -> str:
+    """Users' text on one line, with whatever cannot be printed spelled out."""
+    text = json.dumps(value, ensure_ascii=False)
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
+def input_words(entry: dict[str, Any]) -> str:
+    if entry["kind"] == "choice":
+        return ", ".join(f"{i} for {quoted(label)}" for i, label in enumerate(entry["choices"]))
+    unit = f", in {quoted(entry['unit'])}" if "unit" in entry else ""
+    return f"from {entry['low']:.12g} to {entry['high']:.12g}{unit}"
+
+
+def output_words(entry: dict[str, Any]) -> str:
+    parts = [f"in {quoted(entry['unit'])}"] if entry["unit"] else []
+    if entry["r2"] is not None and entry["rmse"]:
+        parts.append(f"estimated R2 {min(entry['r2'], 0.99999):.5f}, RMSE {entry['rmse']:.3g}")
+    if entry["optional"]:
+        parts.append("optional: a value is given even where the simulator gives none")
+    if not entry["trusted"]:
+        parts.append("ACCURACY NOT TRUSTED")
+    words = "; ".join(parts)
+    return f"{words}. {quoted(entry['caveat'])[1:-1]}".lstrip(". ") if entry["caveat"] else words
+
+
+def header(
+    inputs: list[dict[str, Any]], outputs: list[dict[str, Any]], x: str, y: str
+) -> list[str]:
+    """The lines of the comment that heads a file. `x` and `y` are formats, such as ``x[{}]``."""
+    entries = [f"{x.format(j)} {quoted(e['name'])}: {input_words(e)}" for j, e in enumerate(inputs)]
+    start = 0
+    for entry in outputs:
+        end = start + (entry["size"] or 1)
+        place = y.format(start) + (f" to {y.format(end - 1)}" if entry["size"] else "")
+        entries.append(f"{place} {quoted(entry['name'])}: {output_words(entry)}")
+        start = end
+    lines = [f"The mean prediction of a surrogate, written by GALE {gale.__version__}."]
+    lines += ["It checks no bound and no constraint. Outside them it may be far off.", ""]
+    for text in entries:
+        lines += textwrap.wrap(text, 94, subsequent_indent="    ", break_on_hyphens=False)
+    return lines

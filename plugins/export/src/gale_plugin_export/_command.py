@@ -1,0 +1,35 @@
+"""``gale export``."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from gale_plugin_cli import open_study, printable
+
+from gale_plugin_export._columns import describe_inputs, input_words
+from gale_plugin_export._export import FORMATS, check, export
+
+
+def command(
+    path: Annotated[Path, typer.Argument(metavar="[STUDY]", help="The study's TOML file.")] = Path(
+        "study.toml"
+    ),
+    output: Annotated[
+        Path, typer.Option("--output", "-o", help="The file to write: .c, .py, .fmu or .onnx.")
+    ] = Path("model.onnx"),
+    name: Annotated[
+        str | None, typer.Option(help="The function's name, or the FMU's identifier.")
+    ] = None,
+) -> None:
+    """Write the surrogate as C, Python, an FMU or ONNX, to run without GALE."""
+    suffix = check(output, name)
+    study = open_study(path, or_stored=True).copy()
+    export(study, output, name)
+    inputs = describe_inputs(study)
+    outputs = [k + (f"[0 to {v.size - 1}]" if v.size else "") for k, v in study.declared.items()]
+    lines = [
+        f"Wrote {output} as {FORMATS.get(suffix, 'an ONNX model')}. It takes "
+        f"{', '.join(entry['name'] for entry in inputs)}, and gives {', '.join(outputs)}."
+    ]
+    lines += [f"Give {e['name']} as {input_words(e)}." for e in inputs if e["kind"] == "choice"]
+    typer.echo(printable("\n".join(lines)), err=True)

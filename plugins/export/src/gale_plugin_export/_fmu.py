@@ -1,0 +1,88 @@
+"""An FMI 2.0 unit for model exchange and co-simulation: C source, and a binary if one builds."""
+
+from __future__ import annotations
+
+import io
+import os
+import platform
+import shlex
+import shutil
+import string
+import subprocess
+import sys
+import tempfile
+import uuid
+import warnings
+import zipfile
+from importlib import resources
+from pathlib import Path
+
+import gale
+
+from gale_plugin_export import _c
+from gale_plugin_export._graph import Graph
+from gale_plugin_export._loops import literal
+from gale_plugin_export._model_description import model_description, start_value
+
+_SYSTEMS = {"linux": ("linux", ".so"), "darwin": ("darwin", ".dylib"), "win32": ("win", ".dll")}
+_SECONDS_TO_COMPILE = 600
+
+
+def archive(graph: Graph, name: str) -> bytes:
+    model = _c.source(graph, "predict", static=True)
+    guid = f"{{{uuid.uuid5(uuid.NAMESPACE_OID, name + model)}}}"
+    wrapper = string.Template(_resource("fmu.c")).substitute(
+        guid=guid,
+        inputs=len(graph.inputs),
+        outputs=sum(entry["size"] or 1 for entry in graph.outputs),
+        starts=", ".join(literal(float(start_value(entry))) for entry in graph.inputs),
+    )
+    source = f"{model}\n{wrapper}".encode()
+    files = {"modelDescription.xml": model_description(graph, name, guid)}
+    files |= {f"sources/{name}.c": source}
+    try:
+        files |= _binary(source, name)
+    except gale.GaleError as error:
+        warnings.warn(
+            f"The FMU holds C source and no binary, because {error}. Many tools compile the source "
+            "themselves. For a binary, set CC to a compiler such as gcc and export again.",
+            gale.GaleWarning,
+            stacklevel=3,
+        )
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as unit:
+        for path, content in files.items():
+            unit.writestr(path, content)
+    return buffer.getvalue()
+
+
+def _resource(name: str) -> str:
+    return (resources.files("gale_plugin_export") / name).read_text("utf-8")
+
+
+def _binary(source: bytes, name: str) -> dict[str, bytes]:
+    compiler = (
+        shlex.split(os.environ.get("CC", ""))
+        or [*filter(None, map(shutil.which, ("cc", "gcc", "clang")))][:1]
+    )
+    if not compiler:
+        raise gale.GaleError("no C compiler was found")
+    if sys.platform not in _SYSTEMS:
+        raise gale.GaleError(f"FMI 2.0 has no name for the platform {platform.system()}")
+    system, suffix = _SYSTEMS[sys.platform]
+    with tempfile.TemporaryDirectory(prefix="gale-") as folder:
+        code, library = Path(folder, "unit.c"), Path(folder, f"unit{suffix}")
+        code.write_bytes(source)
+        Path(folder, "fmi2Functions.h").write_text(_resource("fmi2Functions.h"), "utf-8")
+        command = [*compiler, "-std=c99", "-O2", "-shared", "-fPIC", str(code), "-o", str(library)]
+        try:
+            ended = subprocess.run(
+                [*command, "-lm"], capture_output=True, timeout=_SECONDS_TO_COMPILE
+            )
+        except (OSError, subprocess.TimeoutExpired) as error:
+            raise gale.GaleError(f"the compiler {compiler[0]} did not run ({error})") from None
+        if ended.returncode or not library.is_file():
+            said = ended.stderr.decode(errors="replace").strip()[-300:]
+            raise gale.GaleError(f"the compiler {compiler[0]} failed ({said or 'silently'})")
+        bits = 64 if sys.maxsize > 2**32 else 32
+        return {f"binaries/{system}{bits}/{name}{suffix}": library.read_bytes()}

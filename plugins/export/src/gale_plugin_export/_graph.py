@@ -1,0 +1,116 @@
+"""Records the operations of a study's mean prediction, once, for every writer."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import attrs
+import gale
+import numpy as np
+from numpy.typing import NDArray
+
+from gale_plugin_export._columns import describe_inputs, describe_outputs
+
+
+class Node(NamedTuple):
+    kind: str
+    operands: tuple[str, ...]
+    attributes: dict[str, Any]
+
+
+@attrs.frozen(eq=False)
+class Graph:
+    """A study's mean prediction as ONNX operators (opset 13), from the tensor ``X`` to ``Y``.
+
+    Attributes
+    ----------
+    nodes
+        Each result's name, with its ``kind``, ``operands`` and ``attributes``, in working order.
+    constants
+        The arrays that operands name.
+    inputs, outputs
+        JSON data on each, in the order of the columns. An output has ``size`` columns, or one.
+    """
+
+    nodes: dict[str, Node]
+    constants: dict[str, NDArray[Any]]
+    inputs: list[dict[str, Any]]
+    outputs: list[dict[str, Any]]
+
+    @property
+    def columns(self) -> list[str]:
+        """The names of the columns of ``Y``."""
+        return [
+            output["name"] if output["size"] is None else f"{output['name']}[{i}]"
+            for output in self.outputs
+            for i in range(output["size"] or 1)
+        ]
+
+    @property
+    def size(self) -> int:
+        """How many numbers it stores."""
+        return sum(array.size for array in self.constants.values())
+
+    @property
+    def doubts(self) -> list[str]:
+        """A warning for each output whose accuracy is not trusted."""
+        return [
+            f"Do not yet trust the accuracy of {output['name']}. {output['caveat'] or ''}".strip()
+            for output in self.outputs
+            if not output["trusted"]
+        ]
+
+    def only(self, outputs: Iterable[str]) -> Graph:
+        """The part that these outputs need."""
+        names = set(outputs)
+        kept = [j for j, output in enumerate(self.outputs) if output["name"] in names]
+        last = Node("Concat", tuple(self.nodes["Y"].operands[j] for j in kept), {"axis": 1})
+        needed = {"Y"}
+        for name, node in reversed((nodes := self.nodes | {"Y": last}).items()):
+            if name in needed:
+                needed.update(node.operands)
+        return Graph(
+            {name: node for name, node in nodes.items() if name in needed},
+            {name: array for name, array in self.constants.items() if name in needed},
+            self.inputs,
+            [self.outputs[j] for j in kept],
+        )
+
+
+def record(study: gale.Study) -> Graph:
+    """The graph that `Study.export_mean` builds."""
+    op = _Recorder()
+    means = study.export_mean(op, "X")
+    last = Node("Concat", tuple(op.tensor(means[name]) for name in study.outputs), {"axis": 1})
+    nodes = op.nodes | {"Y": last}
+    whole = Graph(nodes, op.constants, describe_inputs(study), describe_outputs(study))
+    return whole.only(study.outputs)
+
+
+class _Recorder:
+    """The `op` that surrogates get. It returns a name, the same one for the same computation."""
+
+    def __init__(self) -> None:
+        self.nodes: dict[str, Node] = {}
+        self.constants: dict[str, NDArray[Any]] = {}
+        self._known: dict[Any, str] = {}
+
+    def __call__(self, kind: str, *inputs: Any, **attributes: Any) -> str:
+        node, fresh = Node(kind, tuple(map(self.tensor, inputs)), attributes), f"n{len(self.nodes)}"
+        comparable = all(isinstance(value, int | float | list) for value in attributes.values())
+        name = self._known.setdefault(repr(node), fresh) if comparable else fresh
+        self.nodes.setdefault(name, node)
+        return name
+
+    def tensor(self, value: Any) -> str:
+        if isinstance(value, str):
+            return value
+        # Only arrays of integers stay integers: those are indices and shapes.
+        is_index = isinstance(value, np.ndarray) and value.dtype.kind == "i"
+        array = np.array(value, dtype=np.int64 if is_index else np.float64, order="C")
+        key = is_index, array.shape, hashlib.sha256(array.tobytes()).digest()
+        name = self._known.setdefault(key, f"c{len(self.constants)}")
+        self.constants.setdefault(name, array)
+        return name
