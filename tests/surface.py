@@ -27,7 +27,8 @@ def parameters(name, function):
 
 def python():
     packages = [path.parent.name for path in ROOT.glob("plugins/*/src/*/__init__.py")]
-    for module in ["gale", "gale.kit", "gale.testing", "gale_plugin_report.plots", *packages]:
+    packages += ["gale_plugin_report.plots", "gale_plugin_propagate.formulas"]
+    for module in ["gale", "gale.kit", "gale.testing", *packages]:
         imported = importlib.import_module(module)
         for key in getattr(imported, "__all__", ()):
             name, value = f"{module}.{key}", getattr(imported, key)

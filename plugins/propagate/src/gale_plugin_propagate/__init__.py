@@ -1,0 +1,20 @@
+"""Carry the inputs' scatter through a surrogate. `gale_plugin_propagate.formulas` is public too."""
+
+from collections.abc import Callable
+from typing import Any
+
+import gale
+
+from gale_plugin_propagate._propagate import propagate
+from gale_plugin_propagate._results import Chance, Propagation, Scatter
+
+GALE_API = 1
+
+__all__ = ["Chance", "Propagation", "Scatter", "propagate"]
+
+
+@gale.hookimpl
+def gale_commands() -> dict[str, Callable[..., Any]]:
+    from gale_plugin_propagate._command import command
+
+    return {"propagate": command}

@@ -1,0 +1,95 @@
+"""What the surrogate says at some points, and what there is to say against it."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+import attrs
+import gale
+import numpy as np
+
+_ENTRIES_AT_ONCE = 4_000_000
+
+
+@attrs.frozen(eq=False)
+class Forecast:
+    """`values` has inputs and outputs by name, and `errors` the outputs' deviations."""
+
+    values: dict[str, Any]
+    errors: dict[str, gale.Array] = attrs.field(factory=dict)
+
+    @classmethod
+    def of(
+        cls,
+        study: gale.Study,
+        points: Mapping[str, Any],
+        names: Iterable[str],
+        with_errors: Iterable[str] = (),
+    ) -> Forecast:
+        """Predict those of `names` that are outputs, at `points`, which are columns by name."""
+        found, asked, wanted = cls(dict(points)), set(names), set(with_errors)
+        outputs = {name: output for name, output in study.declared.items() if name in asked}
+        with warnings.catch_warnings():
+            # Callers say for themselves where runs fail or lack an output.
+            warnings.filterwarnings("ignore", "(?s)Runs (fail|give no .*) around", gale.GaleWarning)
+            for name in sorted(outputs, key=lambda name: isinstance(outputs[name], gale.Derived)):
+                if name in wanted:
+                    found.values[name], found.errors[name] = _with_error(study, points, name)
+                elif (derived := _derived(study, name, found.values)) is not None:
+                    found.values[name] = derived
+                else:
+                    found.values[name] = study.predict(points, output=name)
+        return found
+
+    @staticmethod
+    def parts(study: gale.Study, points: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
+        """The points in parts that are small enough to predict every output for."""
+        rows = max(_ENTRIES_AT_ONCE // sum(d.size or 1 for d in study.declared.values()), 1)
+        for start in range(0, len(next(iter(points.values()))), rows):
+            yield {name: column[start : start + rows] for name, column in points.items()}
+
+
+def grids(study: gale.Study) -> dict[str, gale.Array]:
+    return {name: d.grid for name, d in study.declared.items() if isinstance(d, gale.Curve)}
+
+
+def _derived(study: gale.Study, name: str, values: Mapping[str, Any]) -> gale.Array | None:
+    """A derived output from what is already predicted, which spares predicting an array again."""
+    output = study.declared[name]
+    formula = gale.Formula(output.formula) if isinstance(output, gale.Derived) else None
+    if formula is None or not formula.names or not values.keys() >= set(formula.names):
+        return None
+    found = formula(values, grids(study)).astype(float)
+    return bounded(output, np.where(np.isfinite(found), found, np.nan))
+
+
+def bounded(output: Any, values: gale.Array) -> gale.Array:
+    low, high = output.low, output.high
+    return np.clip(values, -np.inf if low is None else low, np.inf if high is None else high)
+
+
+def _with_error(study: gale.Study, points: Mapping[str, Any], name: str) -> tuple[Any, Any]:
+    try:
+        return study.predict(points, True, output=name)
+    except gale.GaleError:
+        # A surrogate need not give a deviation. Any other fault is raised again here.
+        mean = study.predict(points, output=name)
+        return mean, np.full(mean.shape, study.accuracy()[name].rmse)
+
+
+def cautions(study: gale.Study, names: Iterable[str]) -> list[str]:
+    """What whoever acts on these outputs' predictions must know."""
+    found, accuracy = [], study.accuracy()
+    for name in (name for name in dict.fromkeys(names) if name in accuracy):
+        if not accuracy[name].trusted:
+            caveat = accuracy[name].caveat or ""
+            found.append(f"Do not yet trust the accuracy of {name}. {caveat}".strip())
+        elif accuracy[name].caveat:
+            found.append(f"On {name}: {accuracy[name].caveat}")
+        if np.isnan(study.results(name)).any():
+            found.append(
+                f"Some runs have no {name}. It is predicted even where the simulator gives none."
+            )
+    return found

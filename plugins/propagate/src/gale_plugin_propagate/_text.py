@@ -1,0 +1,53 @@
+"""A propagation as text for the terminal."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from gale_plugin_propagate._results import Chance, Propagation, Scatter
+from gale_plugin_propagate._samples import percent
+
+_BLOCKS = " ▁▂▃▄▅▆▇█"
+_DOUBT = " (accuracy not trusted)"
+
+
+def text(result: Propagation) -> str:
+    lines = [f"Predicted over {result.samples:,} sample{'s' * (result.samples > 1)}:"]
+    for name, scatter in result.outputs.items():
+        title = name + f" [{scatter.unit}]" * bool(scatter.unit) + _DOUBT * (not scatter.trusted)
+        first, *others = _output(scatter)
+        lines += ["", f"{title}: {first}", *(f"  {line}" for line in others)]
+    chances = [(f"{limit} holds", chance) for limit, chance in result.limits.items()]
+    if len(chances) > 1 and result.together:
+        chances.append(("All hold", result.together))
+    return "\n".join(lines + [""] * bool(chances) + [_chance(*pair) for pair in chances])
+
+
+def _output(scatter: Scatter) -> list[str]:
+    if scatter.missing == 1:
+        return ["no value"]
+    lead, at = "", int(np.argmax(scatter.std))
+    if np.ndim(scatter.mean):
+        lead = f"of {len(scatter.mean):,} values, [{at}] scatters most: "
+    mean, std, error = (np.ravel(a)[at] for a in (scatter.mean, scatter.std, scatter.error))
+    lines = [f"{lead}mean {mean:.5g}, deviation {std:.3g}, surrogate's error {error:.2g}"]
+    if std:
+        each = (f"{float(p):.0%} {np.ravel(q)[at]:.5g}" for p, q in scatter.quantiles.items())
+        lines.append(f"quantiles  {', '.join(each)}")
+    if std and scatter.histogram:
+        counts, edges = np.array(scatter.histogram["counts"]), scatter.histogram["edges"]
+        bars = "".join(_BLOCKS[int(n)] for n in np.ceil(8 * counts / counts.max()))
+        lines.append(f"histogram  {edges[0]:.4g} {bars} {edges[-1]:.4g}")
+    if scatter.shares:
+        ranked = sorted(scatter.shares.items(), key=lambda item: -item[1])
+        ranked.append(("interactions", 1 - sum(scatter.shares.values())))
+        listed = [f"{name} {share:.0%}" for name, share in ranked if share >= 0.005]
+        lines.append(f"shares     {', '.join(listed)}")
+    return lines
+
+
+def _chance(what: str, chance: Chance) -> str:
+    return (
+        f"{what} with probability {percent(chance.probability)}; 95% interval "
+        f"{percent(chance.low)} to {percent(chance.high)}{_DOUBT * (not chance.trusted)}"
+    )
