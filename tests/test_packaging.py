@@ -22,6 +22,7 @@ BUILDS_ON = {
     "cli": ["driver", "driver.text", "driver.fields"],
     "export": ["cli"],
     "onnx": ["export"],
+    "optimize": ["cli", "propagate.formulas"],
     "propagate": ["cli"],
 }
 

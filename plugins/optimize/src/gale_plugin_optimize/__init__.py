@@ -1,0 +1,20 @@
+"""Find the best design on a surrogate, or the trade-off between two goals."""
+
+from collections.abc import Callable
+from typing import Any
+
+import gale
+
+from gale_plugin_optimize._design import Attempt, Design, Estimate
+from gale_plugin_optimize._optimize import optimize, trade_off
+
+GALE_API = 1
+
+__all__ = ["Attempt", "Design", "Estimate", "optimize", "trade_off"]
+
+
+@gale.hookimpl
+def gale_commands() -> dict[str, Callable[..., Any]]:
+    from gale_plugin_optimize._command import command
+
+    return {"optimize": command}

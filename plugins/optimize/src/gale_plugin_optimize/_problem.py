@@ -1,0 +1,127 @@
+"""Goals and limits, judged on the surrogate."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import attrs
+import gale
+import numpy as np
+from gale_plugin_propagate.formulas import Forecast, Limit, Quantity
+
+from gale_plugin_optimize._gaps import Gaps
+from gale_plugin_optimize._region import Region
+
+Formulas = str | Iterable[str] | None
+
+
+class Scores(NamedTuple):
+    """A row for each point. Goals are all to be minimised; margins must not be negative."""
+
+    goals: gale.Array
+    margins: gale.Array
+    allowed: gale.Array
+
+
+@attrs.frozen(eq=False)
+class Problem:
+    """Limits must hold at `z` deviations, with `slack` to spare.
+
+    `shunned` lists points of the cube, each with the distance to keep from it.
+    """
+
+    study: gale.Study
+    region: Region
+    goals: list[Quantity]
+    signs: list[int]
+    limits: list[Limit]
+    z: float
+    shunned: list[tuple[gale.Array, float]]
+    slack: Any = 0.0
+
+    @classmethod
+    def of(
+        cls,
+        study: gale.Study,
+        minimize: Formulas,
+        maximize: Formulas,
+        subject_to: Formulas,
+        fix: Mapping[str, Any] | None,
+        confidence: float | None,
+    ) -> Problem:
+        signed = [(t, 1) for t in _texts(minimize)] + [(t, -1) for t in _texts(maximize)]
+        goals = [_goal(study, text) for text, _ in signed]
+        if len({goal.text for goal in goals}) < len(goals):
+            raise gale.GaleError(f"{goals[-1].text!r} is given as a goal twice. Keep one.")
+        limits = [Limit(study, text) for text in dict.fromkeys(_texts(subject_to))]
+        region = Region(study, fix or {})
+        if not len(study.X):
+            raise gale.GaleError("The study has no results yet. Run it, or tell it some, first.")
+        failed = [trial for trial in study.trials if trial.status == "failed"]
+        shunned = [(u, 0.01) for u in region.places(failed)[region.holds(failed)]]
+        return cls(
+            study, region, goals, [s for _, s in signed], limits, deviations(confidence), shunned
+        )
+
+    @property
+    def names(self) -> list[str]:
+        """What the goals and the limits read."""
+        return [name for goal in self.goals for name in goal.names] + self._limited
+
+    @cached_property
+    def gaps(self) -> Gaps:
+        return Gaps(self.study, self.names)
+
+    @property
+    def _limited(self) -> list[str]:
+        return [name for limit in self.limits for name in limit.names]
+
+    def scores(self, U: gale.Array) -> Scores:
+        columns, parts = self.region.columns(U), []
+        for part in Forecast.parts(self.study, columns):
+            forecast = Forecast.of(self.study, part, self.names, self._limited if self.z else ())
+            parts.append(self.judge(forecast, self.z))
+        goals, margins = map(np.concatenate, zip(*parts, strict=True))
+        allowed = self.study.feasible(columns) & ~self.study.fails(columns)
+        allowed &= np.logical_not(self.gaps(columns))
+        for point, distance in self.shunned:
+            allowed &= np.abs(U - point).max(axis=1, initial=0) > distance
+        return Scores(goals, margins - self.slack, allowed & np.isfinite(goals).all(axis=1))
+
+    def judge(self, forecast: Forecast, z: float = 0) -> tuple[gale.Array, gale.Array]:
+        """The goals and the margins."""
+        goals = np.column_stack([goal(forecast) for goal in self.goals]) * self.signs
+        return goals, np.hstack(
+            [goals[:, :0], *(limit.margins(forecast, z) for limit in self.limits)]
+        )
+
+
+def deviations(confidence: float | None) -> float:
+    if confidence is None:
+        return 0.0
+    if not isinstance(confidence, int | float) or not 0.5 <= confidence < 1:
+        raise gale.GaleError(
+            f"confidence must be from 0.5 to below 1, such as 0.95, and not {confidence!r}."
+        )
+    from scipy.special import ndtri
+
+    return float(ndtri(confidence))
+
+
+def _texts(given: Formulas) -> list[str]:
+    return [given] if isinstance(given, str) else list(given or ())
+
+
+def _goal(study: gale.Study, text: str) -> Quantity:
+    goal = Quantity(study, text)
+    if goal.is_condition:
+        raise gale.GaleError(
+            f"The goal {text!r} is a condition. Give it as a limit to be subject to."
+        )
+    if goal.size is not None:
+        raise gale.GaleError(
+            f"The goal {text!r} has {goal.size:,} values. Reduce it to one, as in max({text})."
+        )
+    return goal

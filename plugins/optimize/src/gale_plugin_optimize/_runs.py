@@ -1,0 +1,47 @@
+"""The successful runs, judged by their own results."""
+
+from __future__ import annotations
+
+import gale
+import numpy as np
+from gale_plugin_propagate.formulas import Forecast
+
+from gale_plugin_optimize._design import Attempt, Design, simulated
+from gale_plugin_optimize._problem import Problem
+
+
+class Runs:
+    """Of those that are designs to choose from, `best` is a row and `missed` break a limit."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem, study = problem, problem.study
+        self.trials = [trial for trial in study.trials if trial.status == "done"]
+        inputs = {k: np.array([t.params[k] for t in self.trials], object) for k in study.inputs}
+        self._values = inputs | {name: study.results(name) for name in study.outputs}
+        goals, self.margins = problem.judge(Forecast(self._values))
+        self.goals = goals[:, 0]
+        eligible = problem.region.holds(self.trials) & study.feasible(inputs)
+        self._passed = eligible & (self.margins >= 0).all(axis=1) & np.isfinite(self.goals)
+        self.missed = [self.trials[row] for row in np.flatnonzero(eligible & ~self._passed)]
+        passed: list[int] = np.flatnonzero(self._passed).tolist()
+        self.best = min(passed, key=self.goals.__getitem__, default=None)
+
+    def row(self, run: int) -> int | None:
+        return next((row for row, trial in enumerate(self.trials) if trial.id == run), None)
+
+    def design(self, row: int) -> Design:
+        results = Forecast({name: values[row : row + 1] for name, values in self._values.items()})
+        return simulated(self._problem, self.trials[row], results)
+
+    def attempt(self, trial: gale.Trial, expected: Design) -> Attempt:
+        if (row := self.row(trial.id)) is None:
+            return Attempt(trial.id, trial.params, _numbers(expected), {}, [], trial.reason)
+        found = self.design(row)
+        missed = [text for text, confidence in found.limits.items() if confidence < 1]
+        if not missed and not self._passed[row]:
+            missed = ["a value for the goal"]
+        return Attempt(trial.id, trial.params, _numbers(expected), _numbers(found), missed, None)
+
+
+def _numbers(design: Design) -> dict[str, float]:
+    return {name: each.mean for name, each in design.outputs.items() if not np.ndim(each.mean)}

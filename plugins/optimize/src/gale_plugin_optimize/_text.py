@@ -1,0 +1,83 @@
+"""Designs as text for the terminal, and as rows of a table."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import gale
+import numpy as np
+
+from gale_plugin_optimize._design import Attempt, Design, Estimate
+
+
+def design_text(study: gale.Study, design: Design, fixed: list[str]) -> str:
+    figures = {k: e for k, e in design.goals.items() if k not in design.inputs} | design.outputs
+    width = min(max(map(len, [*design.inputs, *figures])), 30)
+    lines = ["The best design:"]
+    for name, value in design.inputs.items():
+        kind: Any = study.inputs[name]
+        ends = (
+            {kind.low: "its lower bound", kind.high: "its upper bound"}
+            if hasattr(kind, "low")
+            else {}
+        )
+        remark = "fixed" if name in fixed else ends.get(value)
+        unit = getattr(kind, "unit", None)
+        words = [_value(value), unit, remark and f"({remark})"]
+        lines.append(f"  {name:{width}}  {' '.join(filter(None, words))}")
+    is_run = design.source == "simulated"
+    lines.append(f"Simulated, in run {design.run}:" if is_run else "Predicted, with 95% intervals:")
+    lines += [f"  {name:{width}}  {_estimate(estimate)}" for name, estimate in figures.items()]
+    for limit, confidence in design.limits.items():
+        sure = "over 99.9%" if confidence > 0.999 else f"{confidence:.1%}"
+        lines.append(f"{limit} holds" + ("." if is_run else f" with a confidence of {sure}."))
+    if not is_run and not design.attempts:
+        near = min(design.limits.values(), default=1) < 0.6
+        lines.append(
+            "Simulate it with --confirm 3"
+            + ", or keep a margin with --confidence 0.95" * near
+            + "."
+        )
+    return "\n".join(lines)
+
+
+def attempt_text(attempt: Attempt) -> str:
+    if attempt.failure is not None:
+        return f"Run {attempt.run} failed: {attempt.failure}"
+    figures = ", ".join(
+        f"{name} {value:.5g}"
+        + f" (predicted {attempt.predicted[name]:.5g})"
+        * (f"{value:.5g}" != f"{attempt.predicted[name]:.5g}")
+        for name, value in attempt.simulated.items()
+    )
+    verdict = f"misses {' and '.join(attempt.missed)}" if attempt.missed else "passes"
+    return f"Run {attempt.run} {verdict}" + f": {figures}" * bool(figures)
+
+
+def table(designs: list[Design]) -> tuple[list[str], list[list[Any]]]:
+    """The inputs, then the goals and the other single-number outputs, each with its deviation."""
+    rows = []
+    for design in designs:
+        row = list(design.inputs.items())
+        for name, estimate in (design.goals | design.outputs).items():
+            if name not in design.inputs and not np.ndim(estimate.mean):
+                row += [(name, estimate.mean), (f"{name}_std", estimate.std)]
+        rows.append(row)
+    cells = [[float(f"{v:.8g}") if isinstance(v, float) else v for _, v in row] for row in rows]
+    return [name for name, _ in rows[0]], cells
+
+
+def _value(value: Any) -> str:
+    return f"{value:.6g}" if isinstance(value, float) else str(value)
+
+
+def _estimate(e: Estimate) -> str:
+    unit, doubt = f" {e.unit}" * bool(e.unit), "; accuracy not trusted" * (not e.trusted)
+    if math.isnan(np.max(e.mean)):
+        return "no value"
+    if np.ndim(e.mean):
+        spread = f"  (each within ±{1.96 * max(e.std):.2g}{doubt})" * bool(max(e.std) or doubt)
+        return f"{len(e.mean):,} values from {min(e.mean):.5g} to {max(e.mean):.5g}{unit}{spread}"
+    interval = f"  ({e.low:.5g} to {e.high:.5g}{doubt})" * bool(e.std or doubt)
+    return f"{e.mean:.5g}{unit}{interval}"
