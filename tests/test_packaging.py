@@ -24,6 +24,7 @@ BUILDS_ON = {
     "onnx": ["export"],
     "optimize": ["cli", "propagate.formulas"],
     "propagate": ["cli"],
+    "report": ["cli", "export"],
 }
 
 

@@ -29,7 +29,7 @@ def test_the_page_is_self_contained_and_keeps_text_as_text(cli):
     gale.run(f, inputs, outputs=["<u>"], budget=40, initial=30, path="study.gale", **FAST)
     cli.ok("report", "study.toml", "-o", "out.html")
     page = Path("out.html").read_text(encoding="utf-8")
-    assert not re.search("<script|<b>|<i>|<u>|https?:", page)
+    assert not re.search("<script>alert|<b>|<i>|<u>|https?:", page)
     assert "&lt;script&gt;alert(1)" in page and "the budget was used up" in page
     assert re.search(r"for &lt;u&gt; is (excellent|very good)", page) and "Unreliable" not in page
     images = [base64.b64decode(data) for data in re.findall(r'base64,([^"]+)', page)]
@@ -52,7 +52,7 @@ def test_a_study_under_way_can_be_reported(tmp_path, results):
     write_report(study, tmp_path / "r.html")
     page = (tmp_path / "r.html").read_text(encoding="utf-8")
     assert f"{results} results (other runs: 2 pending)" in page
-    assert ("too few" in page) == (results < 3)
+    assert ("too few results" in page) == (results < 3)
 
 
 def test_the_step_plot_shows_the_model():
@@ -71,3 +71,40 @@ def test_an_effect_is_the_inputs_own_term():
     study = gale.run(lambda x: x[0] ** 2 + 2 * x[1], [(0, 1)] * 2, budget=25, **FAST)
     x, mean = plots.effects(study).axes[0].lines[0].get_data()
     np.testing.assert_allclose(mean, x**2 + 1, atol=0.02)
+
+
+def test_sobol_indices_respect_constraints_or_say_that_they_do_not(tmp_path):
+    """On the triangle a + b < 1, E[a + b | a] = (1 + a) / 2, which gives 1/4 and 3/4."""
+    inputs, options = dict.fromkeys("abc", (0, 1)), {"budget": 20, "initial": 20, **FAST}
+    study = gale.run(lambda a, b, c: a + b, inputs, constraints=["a + b < 1"], **options)
+    exact = [(0.25, 0.75), (0.25, 0.75), (0, 0)]
+    np.testing.assert_allclose(list(sobol_indices(study).values()), exact, atol=0.04)
+    path, constraints = tmp_path / "s.gale", [lambda a, b, c: a + b < 1]
+    gale.run(lambda a, b, c: a + b, inputs, constraints=constraints, path=path, **options)
+    with pytest.warns(gale.GaleWarning, match="ignore the constraints"):
+        assert sobol_indices(gale.load(path))["a"] == pytest.approx((0.5, 0.5), abs=0.05)
+    assert plots.sensitivity(gale.load(path)).axes[0].get_title() == "Ignores the constraints"
+
+
+def test_an_output_that_spans_decades_gets_log_axes():
+    options = {"outputs": ["wide", "narrow"], "budget": 12, "initial": 12, **FAST}
+    study = gale.run(lambda x: (np.exp(9 * x[0]), 1 + x[0]), [(0, 1)], **options)
+    for plot in (plots.predictions, plots.effects):
+        assert [plot(study, k).axes[0].get_yscale() for k in study.outputs] == ["log", "linear"]
+
+
+def test_a_huge_array_is_thinned_without_losing_its_peak(tmp_path):
+    grid = np.linspace(0, 1, 100_000)
+    spike = 5.0 * (np.arange(len(grid)) == 31_415)
+    outputs = {"wave": gale.Curve(grid, model="components"), "onset": gale.Output(optional=True)}
+    study = gale.Study([(0, 1)], outputs=outputs, **FAST)
+    x = np.linspace(0, 1, 8)
+    study.add(x, {"wave": np.outer(np.exp(x), grid) + spike, "onset": np.where(x < 0.8, x, np.nan)})
+    predicted, actual = (line.get_ydata() for line in plots.worst_run(study).axes[0].lines)
+    errors = ((study.results("wave") - study.out_of_sample("wave")) ** 2).sum(axis=1)
+    assert len(actual) <= 400 and actual.max() == study.results("wave")[errors.argmax()].max()
+    assert predicted.max() == pytest.approx(study.out_of_sample("wave")[errors.argmax()].max())
+    write_report(study, tmp_path / "r.html")
+    page = (tmp_path / "r.html").read_text(encoding="utf-8")
+    assert len(page) < 1e6 and "Too large to explore here: wave." in page and "<script>" in page
+    assert "2 of the 8 results have no value" in page and "excellent" not in page

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
-from gale_plugin_report._ranges import positions
+from gale_plugin_report._ranges import is_fine, positions
 
 BLUE, ORANGE, GREEN, RED, GREY = "#2166ac", "#e08214", "#1b7837", "#c51b2c", "#666666"
 
@@ -36,9 +36,26 @@ def literal(text: object) -> str:
     return (text if len(text) <= 28 else text[:27] + "…").replace("$", r"\$")
 
 
+def label(name: str, declared: Any) -> str:
+    """An input's or an output's name, with its unit."""
+    unit = getattr(declared, "unit", None)
+    return literal(name) + (f" [{literal(unit)}]" if unit else "")
+
+
+def output_axis(axes: Axes, which: str, text: str, decades: tuple[float, float] | None) -> None:
+    getattr(axes, f"{which}axis").set_label_text(text)
+    if decades:
+        log_axis(axes, which, *decades)
+
+
+def shown(values: gale.Array, decades: tuple[float, float] | None) -> gale.Array:
+    """What an axis cannot reach goes to its end: 0 on a log axis, and some solvers' 1e308."""
+    return np.clip(values, decades[0] / 10 if decades else -1e100, 1e100)
+
+
 def input_axis(axes: Axes, which: str, name: str, variable: Any) -> None:
     axis = getattr(axes, f"{which}axis")
-    axis.set_label_text(literal(name))
+    axis.set_label_text(label(name, variable))
     if isinstance(variable, gale.Choice):
         tilt = 45 if which == "x" and len(variable.choices) > 4 else 0
         axis.set_ticks(
@@ -47,6 +64,8 @@ def input_axis(axes: Axes, which: str, name: str, variable: Any) -> None:
         axes.set(**{f"{which}lim": (-0.5, len(variable.choices) - 0.5)})
     elif getattr(variable, "log", False):
         log_axis(axes, which, variable.low, variable.high)
+    elif isinstance(variable, gale.Ordered) and len(variable.values) <= 7:
+        axis.set_ticks(variable.values)
     else:
         axis.set_major_locator(MaxNLocator(5, integer=isinstance(variable, gale.Integer)))
 
@@ -66,16 +85,18 @@ def log_axis(axes: Axes, which: str, low: float, high: float) -> None:
 def mark_runs(axes: Axes, study: gale.Study, names: Sequence[str]) -> None:
     """The runs over two inputs, or over one input and the run's number."""
     groups = {
-        "start or added": (lambda t: t.status == "done" and t.origin != "adaptive", "^", "black"),
-        "adaptive": (lambda t: t.status == "done" and t.origin == "adaptive", "o", BLUE),
-        "pending": (lambda t: t.status == "pending", "s", ORANGE),
-        "failed": (lambda t: t.status == "failed", "X", RED),
+        "coarse": (".", GREY),
+        "start or added": ("^", "black"),
+        "adaptive": ("o", BLUE),
+        "pending": ("s", ORANGE),
+        "failed": ("X", RED),
     }
-    for label, (belongs, marker, colour) in groups.items():
-        if trials := [t for t in study.trials if t.counted and belongs(t)]:
+    counted = [(_group(study, trial), trial) for trial in study.trials if trial.counted]
+    for group, (marker, colour) in groups.items():
+        if trials := [trial for own, trial in counted if own == group]:
             places = [positions(study.inputs[k], [t.params[k] for t in trials]) for k in names]
             x, y = [*places, np.array([t.id for t in trials])][:2]
-            size = 48 if marker in "X^" else 22
+            size = 48 if marker in "X^." else 22
             axes.scatter(
                 x,
                 y,
@@ -84,10 +105,18 @@ def mark_runs(axes: Axes, study: gale.Study, names: Sequence[str]) -> None:
                 marker=marker,
                 edgecolors="white",
                 linewidths=0.5,
-                label=label,
+                label=group,
                 clip_on=False,
                 zorder=3,
             )
+
+
+def _group(study: gale.Study, trial: gale.Trial) -> str:
+    if trial.status != "done":
+        return trial.status
+    if not is_fine(study, trial):
+        return "coarse"
+    return "adaptive" if trial.origin == "adaptive" else "start or added"
 
 
 def legend(figure: Figure, axes: Axes) -> None:

@@ -3,8 +3,8 @@
 from pathlib import Path
 from typing import Annotated
 
-import gale
 import typer
+from gale_plugin_cli import open_study
 
 from gale_plugin_report._page import write_report
 
@@ -18,5 +18,5 @@ def report(
     ),
 ) -> None:
     """Write one self-contained HTML page about a study, also while it runs."""
-    write_report(gale.load(path.with_suffix(".gale")), output)
+    write_report(open_study(path, or_stored=True), output)
     typer.echo(f"Wrote {output}. Open it in a browser.", err=True)

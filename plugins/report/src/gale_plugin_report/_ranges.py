@@ -1,6 +1,8 @@
-"""Points spread over the inputs' ranges, as columns by name."""
+"""Points spread over the inputs' ranges, as columns by name, and the predictions there."""
 
+import time
 import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import gale
@@ -9,26 +11,39 @@ from numpy.typing import NDArray
 
 Columns = dict[str, NDArray[Any]]
 MIDDLE = np.array([0.5])
+_ENTRIES_AT_ONCE = 4_000_000
+
+
+def free(study: gale.Study) -> dict[str, Any]:
+    """The inputs without a fidelity, since predictions are of its last level."""
+    return {k: v for k, v in study.inputs.items() if not isinstance(v, gale.Fidelity)}
+
+
+def step_of(variable: Any) -> float | None:
+    return 1 if isinstance(variable, gale.Integer) else getattr(variable, "step", None)
 
 
 def quantile(variable: Any, u: gale.Array) -> NDArray[Any]:
     """The values below which these shares of the range lie."""
-    if isinstance(variable, gale.Real):
-        if variable.log:
-            return variable.low * (variable.high / variable.low) ** u
-        return variable.low + u * (variable.high - variable.low)
-    if isinstance(variable, gale.Integer):
-        return np.minimum(
-            variable.low + np.floor(u * (variable.high - variable.low + 1)), variable.high
-        )
-    labels = np.array(variable.choices, dtype=object)
-    return labels[np.minimum((u * len(labels)).astype(int), len(labels) - 1)]
+    if given := getattr(variable, "choices", None) or getattr(variable, "values", None):
+        listed = np.array(given, object if isinstance(variable, gale.Choice) else float)
+        return listed[np.minimum((u * len(listed)).astype(int), len(listed) - 1)]
+    low, high, step = variable.low, variable.high, step_of(variable)
+    log = getattr(variable, "log", False)
+    along = low * (high / low) ** u if log else low + u * (high - low)
+    if step is None:
+        return along
+    last = int((high - low) / step + 1e-9)
+    rank = np.rint((along - low) / step) if log else np.floor(u * (last + 1))
+    return low + step * np.minimum(rank, last).astype(float)
 
 
 def spread(study: gale.Study, u: gale.Array) -> Columns:
-    return {
-        k: quantile(v, column) for (k, v), column in zip(study.inputs.items(), u.T, strict=True)
-    }
+    return {k: quantile(v, column) for (k, v), column in zip(free(study).items(), u.T, strict=True)}
+
+
+def middle(study: gale.Study, count: int = 1) -> Columns:
+    return spread(study, np.full((count, len(free(study))), 0.5))
 
 
 def sweep(variable: Any, count: int) -> NDArray[Any]:
@@ -45,18 +60,73 @@ def positions(variable: Any, values: Any) -> gale.Array:
     return np.asarray(values, dtype=float)
 
 
-def output_name(study: gale.Study, output: str | None) -> str:
+def output_name(study: gale.Study, output: str | None, *, array: bool | None = None) -> str:
+    """By default the first; with `array`, it must be one or must not be."""
     if output is not None and output not in study.outputs:
         raise gale.GaleError(f"There is no output {output!r}. The outputs are {study.outputs}.")
-    return output or study.outputs[0]
+    suitable = [k for k, d in study.declared.items() if array in (None, d.size is not None)]
+    if not suitable or (output is not None and output not in suitable):
+        kind = "a curve or a vector" if array else "a single number"
+        raise gale.GaleError(f"This plot is of {kind}, and the study has {suitable or 'none'}.")
+    return output or suitable[0]
 
 
-def of_output(study: gale.Study, output: str, values: gale.Array) -> gale.Array:
-    return values.reshape(len(values), len(study.outputs))[:, study.outputs.index(output)]
+def fine(study: gale.Study) -> NDArray[np.bool_]:
+    """Which of the successful runs are at the last level of fidelity."""
+    return np.array([is_fine(study, t) for t in study.trials if t.status == "done"], dtype=bool)
 
 
-def predict(study: gale.Study, points: Columns, return_std: bool = False) -> Any:
+def is_fine(study: gale.Study, trial: gale.Trial) -> bool:
+    inputs = study.inputs.items()
+    return all(trial.params[k] == v.levels[-1] for k, v in inputs if isinstance(v, gale.Fidelity))
+
+
+def log_range(study: gale.Study, output: str) -> tuple[float, float] | None:
+    """The results' least and greatest, if they span decades and not just by a stray few."""
+    values = study.results(output)
+    if (values <= 0).any():
+        return None
+    values = (
+        values[..., :: -(-values[0].size // 200)] if values.ndim > 1 and len(values) else values
+    )
+    values = values[np.isfinite(values) & (np.abs(values) < 1e100)]
+    if len(values) < 3 or values.max() < 100 * values.min():
+        return None
+    low, high = np.quantile(values, [0.1, 0.9])
+    return (float(values.min()), float(values.max())) if high > 20 * low else None
+
+
+def predict(study: gale.Study, output: str, points: Columns, return_std: bool = False) -> Any:
     """Plots cover whole ranges, so a warning about where runs fail would say nothing new."""
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Runs fail around", gale.GaleWarning)
-        return study.predict(points, return_std)
+        warnings.filterwarnings("ignore", "(?s)Runs (fail|give no .*) around", gale.GaleWarning)
+        return study.predict(points, return_std, output=output)
+
+
+def sketch(study: gale.Study, output: str, points: Columns, most: int = 100) -> gale.Array:
+    """The prediction as (k, columns), with at most `most` of an array's values."""
+    size, count = study.declared[output].size or 1, len(next(iter(points.values())))
+    rows, parts = max(_ENTRIES_AT_ONCE // size, 1), []
+    for start in range(0, count, rows):
+        part = predict(study, output, {k: v[start : start + rows] for k, v in points.items()})
+        parts.append(part.reshape(len(part), size)[:, :: -(-size // most)].copy())
+    return np.concatenate(parts)
+
+
+def affordable(study: gale.Study, output: str, seconds: float, return_std: bool = False) -> float:
+    """About how many predictions can be made in that time. An array's may be very costly."""
+    rng, spent, count = np.random.default_rng(0), 0.0, 1
+    predict(study, output, middle(study), return_std)
+    while spent < 0.03 and count < 1024:
+        count *= 4
+        points, began = spread(study, rng.random((count, len(free(study))))), time.process_time()
+        predict(study, output, points, return_std)
+        spent = time.process_time() - began
+    return seconds * count / max(spent, 1e-6)
+
+
+def input_names(study: gale.Study, names: Sequence[str] | None) -> list[str]:
+    known = list(free(study))
+    if unknown := [name for name in names or () if name not in known]:
+        raise gale.GaleError(f"There is no input {unknown[0]!r} to plot. The inputs are {known}.")
+    return list(names or known)

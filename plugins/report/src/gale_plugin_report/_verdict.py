@@ -1,6 +1,8 @@
 """The state of a study in plain words."""
 
 import math
+import re
+from typing import Any
 
 import gale
 import numpy as np
@@ -16,9 +18,20 @@ _STOPS = {
     "budget": "It stopped because the budget was used up.",
     "target_r2": "It stopped because the target accuracy was reached.",
     "max_time": "It stopped because the time limit was reached.",
+    "max_cost": "It stopped because the limit on the cost was reached.",
     "exhausted": "It stopped because every possible point had been run.",
     "failures": "It stopped because too many runs failed in a row.",
     "interrupted": "It was interrupted, and can carry on.",
+}
+# What surrogates say of themselves, and what that means to an engineer.
+_KINDS = {
+    "Gaussian process": "a flexible surface through the runs, and is less sure far from them",
+    "neural networks": "the average of several small neural networks, fitted to the runs",
+}
+_TRAITS = {
+    "log of the output": "It follows relative changes, as suits an output that spans a wide range.",
+    "jumps|sharp feature": "It allows for sudden changes.",
+    "noisy|noise of deviation": "The results scatter, so it smooths them and misses each a little.",
 }
 
 
@@ -49,7 +62,7 @@ def r2_text(r2: float) -> str:
 
 def outlook(study: gale.Study, output: str) -> str:
     """Whether more runs still help, from the trend of the error over the last third of them."""
-    now, runs = study.accuracy()[output], len(study.y)
+    now, runs = study.accuracy()[output], len(study.X)
     if not now.trusted:
         return ""
     if now.r2 > 0.9999:
@@ -67,3 +80,56 @@ def outlook(study: gale.Study, output: str) -> str:
             f"More runs are still helping: the error's trend is {fall:.0%} down over {span} runs."
         )
     return f"The last {span} runs did not clearly lower the error."
+
+
+def is_exact(study: gale.Study, output: str) -> bool:
+    """Whether it is a formula that reads no simulated output."""
+    declared = study.declared[output]
+    return isinstance(declared, gale.Derived) and all(
+        name in study.inputs or is_exact(study, name)
+        for name in gale.Formula(declared.formula).names
+    )
+
+
+def model(study: gale.Study, output: str) -> tuple[str, str]:
+    """The model in plain words, and its own account, which is for specialists."""
+    declared = study.declared[output]
+    if isinstance(declared, gale.Derived):
+        return f"It is computed as {declared.formula}.", ""
+    surrogate = study.surrogate(output)
+    account = surrogate.describe() if hasattr(surrogate, "describe") else ""
+    kinds = [words for term, words in _KINDS.items() if term in account]
+    if account.startswith("An average of"):
+        kinds = ["a blend of the kinds of model that best predicted runs they had not seen"]
+    words = [f"The model is {kinds[0]}."] if kinds else []
+    if declared.size:
+        words = [f"Its {declared.size:,} values are predicted together."]
+    words += [sentence for term, sentence in _TRAITS.items() if re.search(term, account)]
+    return " ".join(words), account
+
+
+def declaration(declared: Any) -> str:
+    """An input's range, or an output's kind and bounds."""
+    if isinstance(declared, gale.Fidelity):
+        *coarse, last = declared.levels
+        return f"fidelity: this page is about {last}, helped by {', '.join(map(str, coarse))}"
+    if isinstance(declared, gale.Choice):
+        return "one of " + ", ".join(map(str, declared.choices))
+    if isinstance(declared, gale.Ordered) and len(declared.values) <= 20:
+        return "one of " + ", ".join(f"{value:.10g}" for value in declared.values)
+    if isinstance(declared, gale.Real | gale.Integer | gale.Ordered):
+        parts = [f"{declared.low:.10g} to {declared.high:.10g}"]
+        parts += ["whole numbers"] * isinstance(declared, gale.Integer)
+        parts += ["from a list"] * isinstance(declared, gale.Ordered)
+        if isinstance(declared, gale.Real):
+            parts += [f"in steps of {declared.step:.10g}"] if declared.step else []
+            parts += ["logarithmic"] * declared.log
+        return ", ".join(parts)
+    parts = [f"{declared.size:,} values" if declared.size else "a number"]
+    if isinstance(declared, gale.Curve):
+        parts = [f"a curve of {parts[0]} over {declared.grid[0]:.6g} to {declared.grid[-1]:.6g}"]
+    elif isinstance(declared, gale.Derived):
+        parts = [declared.formula]
+    bounds = (("at least", declared.low), ("at most", declared.high))
+    parts += [f"{words} {bound:.10g}" for words, bound in bounds if bound is not None]
+    return ", ".join(parts + ["optional"] * declared.optional)

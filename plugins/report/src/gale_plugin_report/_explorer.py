@@ -1,0 +1,78 @@
+"""What the page's explorer needs: the surrogate in JavaScript, and its columns as data."""
+
+from __future__ import annotations
+
+import base64
+import hashlib
+from importlib import resources
+from typing import Any
+
+import gale
+import numpy as np
+from gale_plugin_export import javascript, record
+
+from gale_plugin_report import _ranges, _verdict
+
+_MOST_NUMBERS, _MOST_VALUES = 400_000, 10_000
+
+
+def explorer(study: gale.Study, judged: list[str]) -> dict[str, Any]:
+    """A ``note``; and if any of these outputs can be shown, ``script``, ``digest`` and ``data``."""
+    try:
+        graph, names = record(study), list[str]()
+        for name in sorted(judged, key=lambda name: study.declared[name].size or 0):
+            part = graph.only([*names, name])
+            if part.size <= _MOST_NUMBERS and (study.declared[name].size or 1) <= _MOST_VALUES:
+                names.append(name)
+        note = ""
+        if left := [name for name in judged if name not in names]:
+            note = (
+                f"Too large to explore here: {', '.join(left)}. The page takes a model of up to "
+                f"{_MOST_NUMBERS:,} numbers, and arrays of up to {_MOST_VALUES:,} values. Use "
+                "gale predict or gale export."
+            )
+        if not names:
+            return {"script": None, "note": note}
+        graph = graph.only(names)
+        predict = javascript(graph)
+    except gale.GaleError as error:
+        return {"script": None, "note": f"There is no explorer for this study. {error}"}
+    files = resources.files("gale_plugin_report")
+    own = "\n".join((files / name).read_text("utf-8") for name in ("chart.js", "explorer.js"))
+    script = f'"use strict";\nconst predict = {predict};\n{own}'
+    middle = _ranges.middle(study)
+    inputs = [
+        entry | {"start": _start(entry, middle[entry["name"]][0])} | _labels(entry)
+        for entry in graph.inputs
+    ]
+    return {
+        "script": script,
+        "digest": base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+        "data": {
+            "inputs": inputs,
+            "outputs": [e | _scale(study, e["name"]) for e in graph.outputs],
+        },
+        "note": note,
+    }
+
+
+def _start(entry: dict[str, Any], middle: Any) -> float:
+    if entry["kind"] == "choice":
+        return entry["choices"].index(middle)
+    is_free = entry["log"] and "step" not in entry and entry["high"] > 2 * entry["low"]
+    return float(f"{middle:.{3 if is_free else 15}g}")
+
+
+def _labels(entry: dict[str, Any]) -> dict[str, Any]:
+    return {"choices": list(map(str, entry["choices"]))} if "choices" in entry else {}
+
+
+def _scale(study: gale.Study, name: str) -> dict[str, Any]:
+    """The results' range, which keeps an array's axis still while the inputs move."""
+    values = study.results(name)[_ranges.fine(study)]
+    values = values[np.abs(values) < 1e100]
+    return {
+        "range": [float(values.min()), float(values.max())] if values.size else [],
+        "decades": _ranges.log_range(study, name) is not None,
+        "exact": _verdict.is_exact(study, name),
+    }

@@ -1,0 +1,179 @@
+"""Plots of what the inputs do to an output."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import gale
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm
+from matplotlib.figure import Figure
+from scipy.stats import qmc
+
+from gale_plugin_report import _axes, _ranges
+from gale_plugin_report._axes import BLUE, GREEN, ORANGE, literal
+from gale_plugin_report._ranges import input_names, output_name, positions
+from gale_plugin_report._sensitivity import Indices, indices, is_reliable
+
+_MOST_BARS, _ALONG = 20, 33
+_Decades = tuple[float, float] | None
+
+
+def sensitivity(study: gale.Study, output: str | None = None) -> Figure:
+    """The Sobol indices of the most influential inputs."""
+    name = output_name(study, output)
+    return bars(study, name, indices(study, name))
+
+
+def bars(study: gale.Study, name: str, found: Indices) -> Figure:
+    ranked = sorted(found.pairs.items(), key=lambda item: item[1][1])[-_MOST_BARS:]
+    (first, total), rows = np.array([pair for _, pair in ranked]).T, np.arange(len(ranked))
+    figure, (axes,) = _axes.panels(size=(4.6, max(3.3, 1 + 0.22 * len(ranked))))
+    if found.region == "respected":  # either may be the larger
+        axes.barh(rows + 0.18, first, 0.36, color=BLUE, label="first order")
+        axes.barh(rows - 0.18, total, 0.36, color=ORANGE, label="total")
+    else:
+        axes.barh(rows, first, 0.7, color=BLUE, label="alone")
+        axes.barh(rows, total - first, 0.7, first, color=ORANGE, label="with others")
+    axes.set_yticks(rows, [literal(key) for key, _ in ranked])
+    axes.set(xlabel=f"share of the variance of {literal(name)}", xlim=(0, 1))
+    faults = ["Ignores the constraints"] * (found.region == "ignored")
+    if not is_reliable(study.accuracy()[name]):
+        faults.append("Unreliable: the surrogate is poor or untested")
+    if faults:
+        axes.set_title("\n".join(faults), color=_axes.RED, fontsize=10)
+    _axes.legend(figure, axes)
+    return figure
+
+
+def effects(
+    study: gale.Study, output: str | None = None, inputs: Sequence[str] | None = None
+) -> Figure:
+    """Each input's effect, averaged over the others, with the average 95% interval."""
+    return averaged(study, output_name(study, output, array=False), input_names(study, inputs), 64)
+
+
+def averaged(study: gale.Study, name: str, names: list[str], count: int) -> Figure:
+    """Over `count` settings of the other inputs, a power of 2."""
+    n, decades = len(_ranges.free(study)), _ranges.log_range(study, name)
+    count = count if n > 1 else 1
+    others = _ranges.spread(study, qmc.Sobol(n, rng=0).random(count))
+    figure, panels = _axes.panels(len(names), (3.4, 2.5) if n > 1 else (4.6, 3.3), sharey=True)
+    for axes, key in zip(panels, names, strict=True):
+        variable = study.inputs[key]
+        values = _ranges.sweep(variable, _ALONG if n > 1 else 120)
+        points = {k: np.tile(v, len(values)) for k, v in others.items()}
+        found = _ranges.predict(study, name, points | {key: values.repeat(count)}, True)
+        mean, std = (
+            np.ma.masked_invalid(a).reshape(-1, count).mean(1).filled(np.nan) for a in found
+        )
+        _band(axes, variable, values, mean, std, decades)
+        _axes.input_axis(axes, "x", key, variable)
+        _axes.output_axis(axes, "y", _axes.label(name, study.declared[name]), decades)
+    return figure
+
+
+def surface(
+    study: gale.Study, output: str | None = None, inputs: Sequence[str] | None = None
+) -> Figure:
+    """The prediction over two inputs, by default the most influential, with the rest mid-range.
+
+    It is blank where the constraints rule a point out, if they are at hand, or runs fail.
+    """
+    name = output_name(study, output, array=False)
+    if inputs is None:
+        pairs = indices(study, name).pairs
+        inputs = sorted(pairs, key=lambda key: -pairs[key][1])[:2]
+    names = input_names(study, inputs)
+    if len(names) != 2:
+        raise gale.GaleError("A surface needs two inputs. For one, use effects or step.")
+    figure, (axes,) = _axes.panels()
+    points = _plane(study, names)
+    mean, barred = _ranges.predict(study, name, points), study.fails(points)
+    try:
+        barred |= ~study.feasible(points)
+    except gale.GaleError:
+        axes.set_title("Ignores the constraints", color=_axes.RED, fontsize=10)
+    text, decades = _axes.label(name, study.declared[name]), _ranges.log_range(study, name)
+    _shade(axes, study, names, np.where(barred, np.nan, mean), text, decades)
+    return figure
+
+
+def step(study: gale.Study, output: str | None = None) -> Figure:
+    """For one or two inputs: the model, its uncertainty, the runs, and the acquisition."""
+    name, names = output_name(study, output, array=False), input_names(study, None)
+    if len(names) > 2:
+        raise gale.GaleError(f"step shows one or two inputs, not {len(names)}. Use surface.")
+    points, text = _plane(study, names), _axes.label(name, study.declared[name])
+    mean, std = _ranges.predict(study, name, points, return_std=True)
+    worth = study.acquisition_values(points)
+    if len(names) == 2:
+        figure, panels = _axes.panels(3)
+        maps = {text: mean, "standard deviation": std, "acquisition": worth}
+        for axes, (label, values) in zip(panels, maps.items(), strict=True):
+            _shade(axes, study, names, values, label, None)
+            _axes.mark_runs(axes, study, names)
+        _axes.legend(figure, panels[0])
+        return figure
+    figure = Figure((7, 4.6), layout="constrained")
+    top, bottom = figure.subplots(2, sharex=True, height_ratios=(3, 1))
+    variable, values, fine = study.inputs[names[0]], points[names[0]], _ranges.fine(study)
+    _band(top, variable, values, mean, std, None)
+    runs = positions(variable, study.X[fine, list(study.inputs).index(names[0])])
+    top.scatter(runs, study.results(name)[fine], 18, "black", label="runs", zorder=3)
+    bottom.fill_between(positions(variable, values), worth, color=GREEN, alpha=0.5)
+    top.set_ylabel(text)
+    bottom.set(ylabel="acquisition", yticks=[])
+    _axes.input_axis(bottom, "x", names[0], variable)
+    _axes.legend(figure, top)
+    return figure
+
+
+def _sweeps(study: gale.Study, names: Sequence[str]) -> list[Any]:
+    return [_ranges.sweep(study.inputs[key], 50 if len(names) > 1 else 500) for key in names]
+
+
+def _plane(study: gale.Study, names: Sequence[str]) -> _ranges.Columns:
+    mesh = [axis.ravel() for axis in np.meshgrid(*_sweeps(study, names))]
+    return _ranges.middle(study, len(mesh[0])) | dict(zip(names, mesh, strict=True))
+
+
+def _band(
+    axes: Axes, variable: Any, values: Any, mean: gale.Array, std: gale.Array, decades: _Decades
+) -> None:
+    x = positions(variable, values)
+    low, mean, high = (_axes.shown(mean + z * std, decades) for z in (-1.96, 0, 1.96))
+    if isinstance(variable, gale.Real):
+        axes.plot(x, mean, color=BLUE, label="prediction")
+        axes.fill_between(x, low, high, color=BLUE, alpha=0.2, linewidth=0, label="95% interval")
+    else:
+        reach = mean - low, high - mean
+        axes.errorbar(x, mean, reach, fmt="o", ms=4, color=BLUE, capsize=3, label="prediction")
+
+
+def _shade(
+    axes: Axes,
+    study: gale.Study,
+    names: Sequence[str],
+    values: gale.Array,
+    label: str,
+    decades: _Decades,
+) -> None:
+    variables = [study.inputs[key] for key in names]
+    x, y = map(positions, variables, _sweeps(study, names))
+    z = np.ma.masked_invalid(_axes.shown(values, decades).reshape(len(y), len(x)))
+    if z.count():
+        norm = LogNorm() if decades and z.max() > 10 * z.min() else None
+        if all(isinstance(variable, gale.Real) and not variable.step for variable in variables):
+            levels = np.geomspace(z.min(), z.max(), 15) if norm else 14
+            shading: Any = axes.contourf(x, y, z, levels, norm=norm)
+        else:
+            shading = axes.pcolormesh(x, y, z, norm=norm, rasterized=True)
+        bar = axes.figure.colorbar(
+            shading, ax=axes, label=label, format="{x:.3g}" if norm else None
+        )
+        bar.minorticks_off()
+    for which, key, variable in zip("xy", names, variables, strict=True):
+        _axes.input_axis(axes, which, key, variable)
