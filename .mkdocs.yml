@@ -14,6 +14,7 @@ nav:
   - methods.md
   - parallel.md
   - results.md
+  - using.md
   - plugins.md
   - tutorials/acquisition.md
   - tutorials/surrogate.md

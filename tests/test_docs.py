@@ -61,6 +61,14 @@ def test_the_python_examples_run(cli, page):
     assert len(namespace["study"].y) >= 20 and namespace["mean"].shape == namespace["std"].shape
 
 
+@pytest.mark.filterwarnings("ignore::gale.GaleWarning")
+def test_the_example_of_using_a_surrogate(cli):
+    (text,) = (text for _, language, text in blocks("docs/using.md") if language == "python")
+    exec(text, namespace := {})
+    assert namespace["best"].outputs["area"].mean == pytest.approx(5.536, rel=0.01)
+    assert len(namespace["front"]) == 5 and "void can(" in Path("can.c").read_text()
+
+
 def test_the_acquisition_tutorial(cli, shell):
     printed = follow("docs/tutorials/acquisition.md", cli, shell)
     assert "1 passed" in printed and printed.index("gp,guess,") < printed.index("gp,ei,")

@@ -1,7 +1,9 @@
 """The example studies, run for real."""
 
 import json
+import re
 import runpy
+import shlex
 import shutil
 import subprocess
 from pathlib import Path
@@ -57,12 +59,12 @@ def test_the_bracket_runs_through_calculix(cli):
     centre = json.loads(cli.ok("check", "--json").out)["outputs"]
     assert not Path("study.gale").exists()
     toml = Path("study.toml").read_text()
-    cli.write("study.toml", 'surrogate = "gp"\n' + toml.replace("read.frequency", "# "))
+    cli.write("study.toml", 'surrogate = "gp"\n' + re.sub("(?m)^(read.)?frequency", "# ", toml))
     cli.ok("run", "--budget", 24)
     cli.write("study.toml", 'surrogate = "gp"\n' + toml)
     cli.ok("reread")
     study = gale.load("study.gale")
-    assert len(study.y) == 24 and study.outputs == ["stress", "deflection", "frequency"]
+    assert len(study.y) == 24 and study.outputs == ["stress", "deflection", "frequency", "mass"]
 
     # Beam theory for each tapered cantilever, with shear; Rayleigh's quotient for the frequency.
     length, depth, taper, thickness = study.X.T[:, :, None]
@@ -77,6 +79,20 @@ def test_the_bracket_runs_through_calculix(cli):
     np.testing.assert_allclose(study.y[:, 2], np.sqrt(stiffness / mass) / (2 * np.pi), rtol=0.05)
     predicted = study.predict([[185, 50, 0.7, 8]])[0]
     assert predicted[2] == pytest.approx(centre["frequency"]["value"], rel=0.1)
+
+    # The README's tour goes on from there. It ends with the report, which has its own tests.
+    readme = (EXAMPLES.parents[1] / "README.md").read_text(encoding="utf-8")
+    tour = readme.partition("## A tour")[2].partition("```sh\n")[2].partition("```")[0]
+    for line in tour.replace("\\\n", "").splitlines()[2:-1]:
+        printed = cli.ok(*shlex.split(line, comments=True)[1:]).out
+        assert ("holds" in printed) == ("--limit" in line or "--subject-to" in line)
+    best = json.loads(Path("best.json").read_text())
+    run = gale.load("study.gale").trials[best["run"] - 1]
+    assert best["source"] == "simulated" and run.params == best["inputs"]
+    assert run.y["stress"] < 200 and run.y["frequency"] > 150 and run.y["mass"] < 0.4
+    assert "gale_predict" in Path("bracket.c").read_text(encoding="utf-8")
+    cli.ok("reread")
+    assert gale.load("study.gale").trials[run.id - 1] == run
 
 
 @pytest.mark.needs("ngspice")
