@@ -10,7 +10,8 @@ the same runs. So three estimates are made, and their geometric mean is taken:
 - the predicted variance, scaled at each place to the nearest run's leave-one-out error;
 - the predicted variance, scaled to the checks' errors.
 
-The constants were set on the benchmarks' solver problems, without the four that are set aside.
+The constants were set on the benchmarks' solver problems, without the four that are set aside;
+those for very accurate models, on the textbook sets.
 """
 
 from __future__ import annotations
@@ -28,6 +29,9 @@ _FEW_RUNS = 8.0
 # Where most checks are of one age, they are a cross-validation of the runs as they are now. Its
 # folds lack some runs, so the estimate may be below its squared error, but by no more than this.
 _OF_CROSS_VALIDATION = 0.5
+# A model this accurate has a smooth function, whose error falls so fast that the checks lag behind
+# it. Between these squared errors, over the output's variance, the estimate takes these factors.
+_ACCURATE, _FOR_THE_LAG = (0.005**2, 0.05**2), (0.6, 1.0)
 _TINY = 1e-30
 
 
@@ -54,4 +58,6 @@ def mean_squared_error(
     by_age = np.bincount(np.unique(checks.weights, return_inverse=True)[1], checks.weights)
     if by_age.max() > checks.weights.sum() / 2:
         mse = max(mse, _OF_CROSS_VALIDATION * np.average(checks.errors**2, weights=checks.weights))
+    elif mse > noise:
+        mse = noise + (mse - noise) * np.interp(np.log(mse), np.log(_ACCURATE), _FOR_THE_LAG)
     return margin * float(mse)

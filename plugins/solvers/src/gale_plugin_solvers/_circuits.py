@@ -49,6 +49,7 @@ def spice_regulator_ripple(
     series: Annotated[float, Real(22, 100, log=True)],
     zener: Annotated[float, Real(5, 9)],
     load: Annotated[float, Real(100, 1000, log=True)],
+    step: float = 0.2e-3,
 ) -> float:
     """Ripple, in mV, after a rectifier and a Zener diode that may drop out of regulation."""
     circuit = f"""
@@ -61,7 +62,7 @@ creservoir raw 0 {reservoir}
 rseries raw out {series}
 dzener 0 out zener
 rload out 0 {load}"""
-    return 1e3 * ngspice(circuit, "tran 0.2m 0.3", "meas tran result pp v(out) from=0.26 to=0.3")
+    return 1e3 * ngspice(circuit, f"tran {step} 0.3", "meas tran result pp v(out) from=0.26 to=0.3")
 
 
 MODELS = (spice_opamp_bandwidth, spice_regulator_ripple)

@@ -19,16 +19,18 @@ def ccx_hole_stress(
     hole_width: Annotated[float, Real(8, 28)],
     hole_height: Annotated[float, Real(8, 28)],
     side_load: Annotated[float, Real(-50, 150)],
+    fineness: int = 1,
 ) -> float:
     """Peak von Mises stress in a plate with an elliptical hole, pulled both ways; remeshed."""
-    up, across = (max(3, round(length / 14)) for length in (height, width))
+    up, across = (fineness * max(3, round(length / 14)) for length in (height, width))
+    rings = fineness * _RINGS
     spokes = np.arange(2 * (up + across) + 1)
     corners = [0, 2 * up, spokes[-1]]
     edge = np.interp(spokes, corners, [width, width + 1j * height, 1j * height])
     angle = spokes / spokes[-1] * np.pi / 2
     hole = hole_width * np.cos(angle) + 1j * hole_height * np.sin(angle)
-    graded = (np.arange(_RINGS + 1) / _RINGS) ** 2.2
-    shares = np.interp(np.arange(2 * _RINGS + 1), 2 * np.arange(_RINGS + 1), graded)
+    graded = (np.arange(rings + 1) / rings) ** 2.2
+    shares = np.interp(np.arange(2 * rings + 1), 2 * np.arange(rings + 1), graded)
     places = hole[:, None] + shares * (edge - hole)[:, None]
     node = 1 + np.arange(places.size).reshape(places.shape)
 
@@ -39,13 +41,13 @@ def ccx_hole_stress(
         if i % 2 == 0 or j % 2 == 0
     ]
     deck.append("*ELEMENT,TYPE=CPS8R,ELSET=PLATE")
-    for number, (j, i) in enumerate(np.ndindex(up + across, _RINGS), 1):
+    for number, (j, i) in enumerate(np.ndindex(up + across, rings), 1):
         deck.append(",".join(map(str, [number, *(node[2 * j + b, 2 * i + a] for a, b in _QUAD)])))
     deck += [*_STEEL, "*SOLID SECTION,ELSET=PLATE,MATERIAL=STEEL", "1.", "*BOUNDARY"]
     deck += [f"{n},2,2" for n in node[0]] + [f"{n},1,1" for n in node[-1]]
     deck += ["*STEP", "*STATIC", "*DLOAD"]
     pulls = [side_load] * up + [100.0] * across
-    deck += [f"{_RINGS * j},P2,{-pull:.6f}" for j, pull in enumerate(pulls, 1)]
+    deck += [f"{rings * j},P2,{-pull:.6f}" for j, pull in enumerate(pulls, 1)]
     stress = calculix([*deck, "*EL PRINT,ELSET=PLATE", "S", "*END STEP"], 8)[:, 2:]
     deviator = stress[:, :3] - stress[:, :3].mean(axis=1, keepdims=True)
     squares = 1.5 * (deviator**2).sum(axis=1) + 3 * (stress[:, 3:] ** 2).sum(axis=1)
