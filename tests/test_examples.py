@@ -46,11 +46,15 @@ def test_the_amplifier_runs_through_ngspice(cli):
     deck = Path("amp.cir").read_text()
     for name, value in point.items():
         deck = deck.replace(f"{{{{{name}}}}}", str(value))
+    measure = "meas ac gain max vdb(out)\nlet less = gain - 3\nmeas ac edge when vdb(out)=less fall=1"
+    deck = deck.replace("quit", f"{measure}\nquit")
     log = subprocess.run(["ngspice", "-b"], input=deck, capture_output=True, text=True).stdout
-    simulated = float(log.split("gain =")[1].split()[0])
+    gain, edge = (float(re.search(rf"^{k}\s*=\s*(\S+)", log, re.M)[1]) for k in ("gain", "edge"))
     # By hand: (2200 ∥ 22k) / (150 + about 22) ohm, less 5% lost in the source, is 20.9 dB.
-    assert len(study.y) == 45 and simulated == pytest.approx(20.9, abs=0.5)
-    assert study.predict(point)[0] == pytest.approx(simulated, abs=1)
+    assert len(study.y) == 45 and gain == pytest.approx(20.9, abs=0.5)
+    assert study.predict(point)[0] == pytest.approx([gain, edge], rel=0.1)
+    response = study.predict(point, output="response")[0]
+    np.testing.assert_allclose(response, np.loadtxt("ac.txt")[:, 1], atol=1)
 
 
 @pytest.mark.needs("ccx", "python3")

@@ -18,6 +18,7 @@ from gale_plugin_arrays._pieces import Nodes, Patch, Place
 _NETS = {"name": "nets", "members": 6, "width": 24, "along": True}
 # The mean is computed at no more places than the first, and the deviation at the second.
 _MOST_NODES, _COARSE_NODES = 400, 12
+_FOLDS = 4
 _MOST_ROWS, _CHUNK = 20_000, 50_000
 
 
@@ -34,6 +35,7 @@ class Grid:
                 f"points must be a whole number from 2 to {_MOST_NODES}, not {points!r}."
             )
         self._model, self._points = kit.model(surrogate or _NETS, seed), points
+        self._knows_runs = surrogate is None
         self._state: Any = None
 
     def attach(self, surrogate: Any, size: int, grid: Array | None) -> None:
@@ -76,6 +78,9 @@ class Grid:
         errors, std = self._left_out
         mean = self._scale.back(self._scale.forward(self._Y) - errors)
         return self._Y - mean, self._scale.stretched(std, mean)
+
+    def held_out(self) -> tuple[Array, Array]:
+        return self.leave_one_out()
 
     def condition(self, X: Array, Y: Array) -> Self:
         """New runs mend the prediction around them, until the next training."""
@@ -144,9 +149,19 @@ class Grid:
                     for p, v in zip(self._picks, np.split(values, ends), strict=True)
                 ]
             )
-            for values in self._model.out_of_sample()
+            for values in (self._model.out_of_sample() if self._knows_runs else self._by_folds())
         )
         return errors, std
+
+    def _by_folds(self) -> Array:
+        """Another surrogate's own errors would leave out one row, and see the rest of its run."""
+        rows, y = self._model.X, self._model.y
+        found, fold = np.array([y - y.mean(), np.ones(len(y))]), kit.folds(rows[:, :-1], _FOLDS)
+        for held in (fold == number for number in np.unique(fold)):
+            if not held.all():
+                mean, std = self._model.fresh().fit(rows[~held], y[~held]).forecast(rows[held])
+                found[:, held] = y[held] - mean, std
+        return found
 
 
 def _places(x: Array, y: Array, count: int) -> Array:
