@@ -9,6 +9,8 @@ validation:
 nav:
   - index.md
   - simulator.md
+  - outputs.md
+  - fidelity.md
   - commands.md
   - python.md
   - methods.md
@@ -20,6 +22,8 @@ nav:
   - tutorials/surrogate.md
   - architecture.md
   - benchmarks/README.md
+  - benchmarks/arrays.md
+  - benchmarks/fidelity.md
   - benchmarks/paper.md
   - benchmarks/speed.md
   - limits.md

@@ -46,7 +46,9 @@ def test_the_amplifier_runs_through_ngspice(cli):
     deck = Path("amp.cir").read_text()
     for name, value in point.items():
         deck = deck.replace(f"{{{{{name}}}}}", str(value))
-    measure = "meas ac gain max vdb(out)\nlet less = gain - 3\nmeas ac edge when vdb(out)=less fall=1"
+    measure = (
+        "meas ac gain max vdb(out)\nlet less = gain - 3\nmeas ac edge when vdb(out)=less fall=1"
+    )
     deck = deck.replace("quit", f"{measure}\nquit")
     log = subprocess.run(["ngspice", "-b"], input=deck, capture_output=True, text=True).stdout
     gain, edge = (float(re.search(rf"^{k}\s*=\s*(\S+)", log, re.M)[1]) for k in ("gain", "edge"))

@@ -77,8 +77,8 @@ def few(options):
     to_targets(options, "few", ["guess"], {"name": "candidates", "count": 10})
 
 
-def defaults(options):
-    """The defaults on the same four, from their own start size."""
+def auto_gp(options):
+    """`auto-gp` and `imse` on the same four, from the default start size."""
     rows = []
     for n, budget in ((16, 300), (32, 320)):
         cases, initial = [f"rosenbrock-{n}d", f"ackley-{n}d"], gale.Study([(0, 1)] * n).initial
@@ -117,4 +117,4 @@ def memory(options):
 
 
 if __name__ == "__main__":
-    jobs.main(__doc__, networks, strategies, sparse, few, defaults, memory)
+    jobs.main(__doc__, networks, strategies, sparse, few, auto_gp, memory)

@@ -50,8 +50,8 @@ def test_a_level_that_tells_nothing_is_dropped():
     def f(a, b, mesh=6):
         return np.sin(3 * a) + b**2 if mesh == 6 else rough(b, a)
 
-    study = gale.run(f, TWO, max_cost=200, **QUICK)
-    assert study.spending()[30].runs <= 12 and study.spending()[30].worth == 1
+    study = gale.run(f, TWO, max_cost=300, **QUICK)
+    assert study.spending()[30].runs <= 8 + 11 and study.spending()[30].worth == 1
     assert "not used" in study.surrogate().describe()
 
 

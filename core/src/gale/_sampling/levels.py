@@ -19,6 +19,9 @@ _GUESSED_RATIO = 10.0
 _FEWEST_FINE, _FINE_SHARE_OF_START = 5, 0.4
 # Only fine runs can show what the coarse ones miss, so they get at least this share of the cost.
 _LEAST_FINE_SHARE = 0.4
+# A few pairs may not show how the levels relate. So a level that is this cheap beside the last is
+# paired with this many fine runs, before it is dropped.
+_CHEAP, _PAIRS_TO_DROP = 0.25, 16
 
 
 @attrs.frozen
@@ -71,6 +74,11 @@ def starting(data: Snapshot, purse: Purse, initial: int, open_levels: Array) -> 
     last = len(wanted) - 1
     unfit = len(data.fine.done) < max(2, wanted[last] // 2) or not data.fine.varied
     return last if unfit else None
+
+
+def on_trial(purse: Purse, open_levels: Array) -> list[int]:
+    cheap = open_levels & (purse.each <= _CHEAP * purse.each[-1])
+    return np.flatnonzero(cheap).tolist() if purse.runs[-1] <= _PAIRS_TO_DROP else []
 
 
 def twin(space: Space, data: Snapshot, level: int) -> Trial | None:

@@ -89,7 +89,8 @@ class Proposer:
             return self._start(data, level, step, rounding) if available[level] else None
         speaking = self._voices(data)
         ranked = levels.by_gain(speaking, purse, available)
-        for level in sorted(ranked):
+        working = available & [len(level.done) > 0 for level in data.levels]
+        for level in sorted({*ranked, *levels.on_trial(purse, working)}):
             if finer := levels.twin(self.space, data, level):
                 params = self._at(level, finer.params)
                 if rounding is None or rounding(params) == params:
