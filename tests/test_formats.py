@@ -1,7 +1,10 @@
 """A study of each format version, as it was stored then. Never regenerate these files."""
 
+import contextlib
 import json
 import shutil
+import sqlite3
+import warnings
 from pathlib import Path
 
 import gale
@@ -9,7 +12,26 @@ import numpy as np
 import pytest
 from gale._record.schema import FORMAT
 
+from tests.make_formats import plain
+
 FORMATS = Path(__file__).with_name("formats")
+
+
+def version(path):
+    with contextlib.closing(sqlite3.connect(path)) as db:
+        return db.execute("PRAGMA user_version").fetchone()[0]
+
+
+def test_a_migration_is_undone_with_the_write_that_began_it(tmp_path):
+    stored = FORMATS / "v1" / "defaults.gale"
+    study = gale.load(shutil.copy(stored, tmp_path))
+    trials = study.trials
+    with pytest.raises(ZeroDivisionError), study.transaction():
+        study.withdraw(1)
+        raise ZeroDivisionError
+    assert study.path.read_bytes() == stored.read_bytes() and study.copy().trials == trials
+    study.withdraw(1)
+    assert version(study.path) == FORMAT and gale.load(study.path).trials[1:] == trials[1:]
 
 
 def test_each_format_has_its_studies():
@@ -20,12 +42,26 @@ def test_each_format_has_its_studies():
 def test_a_stored_study_opens_whole_and_carries_on(stored, tmp_path):
     expected = json.loads(stored.with_suffix(".json").read_text())
     study = gale.load(shutil.copy(stored, tmp_path))
-    assert [[t.id, t.params, t.status, t.y, t.reason] for t in study.trials] == expected["trials"]
+    assert [[t.id, t.params, t.status, plain(t.y), t.reason] for t in study.trials] == expected[
+        "trials"
+    ]
     mean, std = study.predict(expected["points"], return_std=True)
     np.testing.assert_allclose(mean, expected["mean"], rtol=1e-5)
     np.testing.assert_allclose(std, expected["std"], rtol=1e-2)
+    for name, values in expected.get("arrays", {}).items():
+        np.testing.assert_allclose(
+            study.predict(expected["points"], output=name), values, atol=1e-5
+        )
     assert study.path.read_bytes() == stored.read_bytes()
+    study = gale.Study(study.inputs, budget=99, path=study.path)
+    simulated = [
+        k for k, declared in study.declared.items() if not isinstance(declared, gale.Derived)
+    ]
     for trial in study.ask(2):
-        study.tell(trial, study.predict([trial.params])[0])
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", gale.GaleWarning)
+            y = {name: study.predict([trial.params], output=name)[0] for name in simulated}
+        study.tell(trial, y)
+    assert version(study.path) == FORMAT
     assert len(study.trials) == len(expected["trials"]) + 2
     assert all(accuracy.r2 > 0.5 for accuracy in study.accuracy().values())

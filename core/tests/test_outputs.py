@@ -12,6 +12,7 @@ from gale._modelling.forecasts import sketch
 
 SQUARE = {"a": (0, 1), "b": (0, 1)}
 QUICK = {"surrogate": "gp", "acquisition": "imse"}
+TREES = {"name": "sklearn", "estimator": "ExtraTreesRegressor"}
 X = np.random.default_rng(0).random((30, 2))
 T = np.random.default_rng(1).random((200, 2))
 
@@ -67,6 +68,7 @@ def test_tables_of_arrays_are_taken_in_any_form(form):
         (lambda: {"v": gale.Vector(3, model="grid")}, "needs a curve"),
         (lambda: {"v": gale.Vector(300, model="values")}, "at most 200"),
         (lambda: {"v": gale.Vector(3, model="pca")}, "No array_model named"),
+        (lambda: {"v": gale.Vector(3, model={"name": "values", "surrogate": TREES})}, "covariance"),
         (lambda: {"v": gale.Output(low=2, high=1)}, "Swap"),
     ],
 )

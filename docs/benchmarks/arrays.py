@@ -214,22 +214,20 @@ def tsunami(options):
 
 
 def times(options):
-    """Processor time of 100-run studies of the cantilever, medians over the seeds."""
+    """Processor time of 60-run studies of the cantilever, medians over the seeds."""
 
     def seconds(f, outputs):
         found = []
         for seed in range(options.seeds):
             began = time.process_time()
-            gale.run(f, BEAM, outputs=outputs, budget=100, seed=seed)
+            gale.run(f, BEAM, outputs=outputs, budget=60, seed=seed)
             found.append(time.process_time() - began)
         return np.median(found)
 
     one = seconds(lambda **x: bending(**x)[-1], ["tip deflection"])
     whole = seconds(bending, {"y": gale.Curve(SPAN)})
     many = seconds(lambda **x: bending(**x)[-1::-34], [f"y{i}" for i in range(30)])
-    print(
-        f"One scalar {one:.1f} s; 1,000-point curve {whole / one:.1f}×; 30 scalars {many / one:.1f}×"
-    )
+    print(f"One scalar {one:.1f} s; the curve {whole / one:.1f}×; 30 scalars {many / one:.1f}×")
 
 
 def large(_):
@@ -237,9 +235,7 @@ def large(_):
     began, grid = time.process_time(), np.linspace(0, 1, 100_000)
     outputs = {"y": gale.Curve(grid), "peak": gale.Derived("max(y)")}
     gale.run(lambda **x: bending(**x, at=grid), BEAM, outputs=outputs, budget=200)
-    print(
-        f"200 runs of 100,000 values: {jobs.peak_megabytes():.0f} MB, {time.process_time() - began:.0f} s"
-    )
+    print(f"100,000 values: {jobs.peak_megabytes():.0f} MB, {time.process_time() - began:.0f} s")
 
 
 if __name__ == "__main__":

@@ -8,6 +8,7 @@ from gale_plugin_fidelity._relation import choose
 SQUARE = {"a": (0, 1), "b": (0, 1)}
 TWO = SQUARE | {"mesh": gale.Fidelity([30, 6], cost=[1, 10])}
 QUICK = {"surrogate": "gp"}
+TREES = {"name": "sklearn", "estimator": "ExtraTreesRegressor"}
 X, T = np.random.default_rng(0).random((14, 2)), np.random.default_rng(1).random((300, 2))
 
 
@@ -121,6 +122,7 @@ def test_costs_are_measured_if_left_out():
         (lambda: gale.Study(TWO | {"dt": gale.Fidelity([2, 1])}), "one fidelity"),
         (lambda: gale.Study(SQUARE, max_cost=10), "needs an input with levels"),
         (lambda: gale.Study(TWO, fidelity_model={"name": "auto", "coarse": "x"}), "No surrogate"),
+        (lambda: gale.Study(TWO, fidelity_model={"name": "auto", "coarse": TREES}), "covariance"),
         (lambda: gale.Study(TWO).add(X, X[:, 0]), "mesh"),
     ],
 )

@@ -11,7 +11,7 @@ import numpy as np
 from gale._errors import GaleError
 from gale._modelling.adapter import Model
 from gale._modelling.thrift import Thrifty
-from gale._plugins.methods import Methods, component, model
+from gale._plugins.methods import Methods, component, model, record, title
 from gale._sampling.voices import ALL_HEARD_UP_TO
 from gale._space.outputs import Curve, Vector
 from gale._space.responses import Responses
@@ -45,15 +45,24 @@ class Assembly:
         """Refuse models that are not installed, or that do not suit their output."""
         for name, declared in self._outputs.simulated.items():
             try:
+                options = getattr(declared, "model", None)
+                if isinstance(options, dict) and options.get("surrogate"):
+                    self._checked(options["surrogate"])
                 if declared.size or self._fidelity:
                     self._of_one_level(name)
                     self.model(name)
             except GaleError as error:
                 raise GaleError(f"Output {name!r}: {error}") from None
 
+    def _checked(self, surrogate: Any) -> None:
+        built = model(surrogate)
+        self._methods.check_needs(built.plugin, title(record("surrogate", surrogate) or {}))
+
     def _of_one_level(self, name: str, surrogate: Any = None) -> Model:
         declared, number = self._outputs.declared[name], list(self._outputs.simulated).index(name)
         seed = self._methods.seed(number)
+        if isinstance(surrogate, str | dict) and surrogate != self._methods.wish():
+            self._checked(surrogate)
         if isinstance(declared, Curve | Vector):
             build = functools.partial(_array, declared, surrogate or self._methods.wish(), seed)
             return Thrifty(Model(build(), build), self._is_spent)

@@ -111,18 +111,21 @@ class Methods:
 
     def check(self, dimension: int, initial: int, budget: int | None) -> None:
         """Refuse a combination that cannot work."""
-        surrogate, acquisition = self.surrogate(0).plugin, self.acquisition("0")
         self.optimizer  # noqa: B018
+        self.check_needs(self.surrogate(0).plugin, title(self._records["surrogate"]))
+        self.check_size(budget or 0)
+        self.acquisition("0").check(dimension, initial, budget)
+
+    def check_needs(self, surrogate: Any, name: str) -> None:
+        acquisition = self.acquisition("0")
         if lacking := [need for need in acquisition.needs if not offers(surrogate, need)]:
             able = _names("surrogate", lambda f: all(offers(f, n) for n in acquisition.needs))
             content = _names("acquisition", lambda f: all(offers(surrogate, n) for n in needs(f)))
             raise GaleError(
                 f"The acquisition {title(self._records['acquisition'])!r} needs the surrogate's "
-                f"{lacking[0]}, which {title(self._records['surrogate'])!r} does not offer. "
+                f"{lacking[0]}, which {name!r} does not offer. "
                 f"Surrogates that do: {able}. Acquisitions that work with this one: {content}."
             )
-        self.check_size(budget or 0)
-        acquisition.check(dimension, initial, budget)
 
     def check_size(self, runs: int) -> None:
         limit = self.surrogate(0).max_points
