@@ -68,7 +68,7 @@ def test_bounded_distributions_about_a_design(study, text, exact):
     assert_covers(result.limits["sum < 10.5"], exact.cdf(4.5))
 
 
-@pytest.mark.filterwarnings("ignore:The surrogate's error in sum")
+@pytest.mark.filterwarnings("ignore:The surrogate's error is large")
 def test_a_table_keeps_its_correlation_and_limits_the_evidence(study):
     a = np.linspace(2, 6, 200)
     result = propagate(study, {"a": a, "b": 5 - a / 2}, "sum < 10.5")
@@ -88,6 +88,15 @@ def test_a_rough_surrogate_widens_the_interval_and_says_so():
     assert_covers(wide.together, exact, 1.01)
     assert wide.together.high - wide.together.low > 0.3 and not wide.together.trusted
     assert rough.accuracy()["y"].caveat in wide.warnings[0]
+    assert "Go by that interval" in wide.warnings[-1] and not narrow.warnings
+
+
+@pytest.mark.filterwarnings("ignore::gale.GaleWarning")
+def test_it_says_when_a_long_array_gets_fewer_samples(study, monkeypatch):
+    monkeypatch.setattr("gale_plugin_propagate._propagate._SECONDS", 0)
+    result = propagate(study, NORMALS, "sum < 13")
+    assert result.samples == 1000 and "only 1,000 samples" in result.warnings[-1]
+    assert_covers(result.together, 0.5, 0.08)
 
 
 def test_samples_outside_the_bounds_and_where_runs_fail():

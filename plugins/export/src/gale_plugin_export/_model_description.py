@@ -17,6 +17,8 @@ def start_value(entry: dict[str, Any]) -> float:
     """The middle of the range, or the first choice."""
     if entry["kind"] == "choice":
         return 0
+    if "values" in entry:
+        return entry["values"][len(entry["values"]) // 2]
     low, high = entry["low"], entry["high"]
     if entry["kind"] == "integer":
         return (low + high) // 2

@@ -15,8 +15,9 @@ import numpy as np
 from gale_plugin_propagate import _statistics
 from gale_plugin_propagate._forecast import Forecast, cautions
 from gale_plugin_propagate._limits import Limit
+from gale_plugin_propagate._remarks import remarks
 from gale_plugin_propagate._results import Chance, Propagation, Scatter
-from gale_plugin_propagate._samples import Samples, draw, percent, strays
+from gale_plugin_propagate._samples import Samples, draw, strays
 
 _USUAL_SAMPLES, _MOST_SAMPLES, _MOST_VALUES = 100_000, 2_000_000, 200_000_000
 _KEPT_OF_AN_ARRAY, _FOR_THE_ERROR = 20_000_000, 256
@@ -57,8 +58,6 @@ def propagate(
     values, verdicts = _predict(study, drawn, conditions)
     failing = study.fails(drawn.columns)
     outside, notes = strays(study, drawn, failing)
-    if fewer:
-        notes.append(f"Arrays are slow to predict, so {fewer:,} samples were drawn. Ask for more.")
     accuracy = study.accuracy()
 
     def chance(verdict: Any, names: Iterable[str]) -> Chance:
@@ -68,18 +67,20 @@ def propagate(
         return Chance(float(holds.mean()), *_statistics.interval(*shares, drawn.evidence), trusted)
 
     outputs = _scatters(study, drawn, values)
-    notes = cautions(study, study.outputs) + notes + _remarks(outputs)
+    chances = {c.text: chance(v, c.names) for c, v in zip(conditions, verdicts, strict=True)}
     named = [name for limit in conditions for name in limit.names]
+    together = chance(verdicts.all(axis=0), named) if conditions else None
+    notes = cautions(study, study.outputs) + notes + remarks(outputs, chances)
+    if samples is None and len(drawn) == (fewer or count) < _USUAL_SAMPLES:
+        notes.append(f"The arrays are slow to predict, so only {len(drawn):,} samples were drawn.")
+    notes += [
+        f"{name} is so long that its own figures are from {len(kept):,} of the samples."
+        for name, kept in values.items()
+        if len(kept) < len(drawn)
+    ]
     for note in notes:
         warnings.warn(note, gale.GaleWarning, stacklevel=2)
-    return Propagation(
-        outputs,
-        {c.text: chance(verdict, c.names) for c, verdict in zip(conditions, verdicts, strict=True)},
-        chance(verdicts.all(axis=0), named) if conditions else None,
-        len(drawn),
-        outside,
-        notes,
-    )
+    return Propagation(outputs, chances, together, len(drawn), outside, notes)
 
 
 def _whole(name: str, value: Any, least: int, most: int) -> int:
@@ -138,20 +139,3 @@ def _scatters(study: gale.Study, drawn: Samples, values: dict[str, Any]) -> dict
         )
         for name, output in study.declared.items()
     }
-
-
-def _remarks(outputs: dict[str, Scatter]) -> list[str]:
-    notes = []
-    for name, scatter in outputs.items():
-        error, std = (float(np.sqrt(np.mean(np.square(a)))) for a in (scatter.error, scatter.std))
-        if error > 0.5 * std > 0:
-            notes.append(
-                f"The surrogate's error in {name} ({error:.2g}) is large beside its scatter "
-                f"({std:.2g}), so its quantiles are rough. Runs near this design would help."
-            )
-        if scatter.missing:
-            notes.append(
-                f"{name} has no value at {percent(scatter.missing)} of the samples. Its figures "
-                "are of the rest, and a limit on it fails there."
-            )
-    return notes
