@@ -127,6 +127,15 @@ def test_derived_outputs_change_without_a_run_or_a_stale_figure(tmp_path):
     assert 0.3 < score.claimed.rmse / score.rmse < 10
 
 
+def test_a_derived_output_that_has_no_value_in_places_says_so():
+    outputs = {"u": gale.Output(), "root": gale.Derived("sqrt(u)")}
+    study = gale.run(lambda a, b: a - 0.3 + b / 9, SQUARE, outputs=outputs, budget=30, **QUICK)
+    assert "in which runs give it" in study.accuracy()["root"].caveat
+    with pytest.warns(gale.GaleWarning, match="give no root"):
+        root = study.predict([[0.02, 0.5], [0.94, 0]])[:, 1]
+    np.testing.assert_allclose(root, [np.nan, 0.8], atol=0.01)
+
+
 def onset(a, b):
     return {"m": a + b**2, "t": 3 * a + np.sin(3 * b) if a > 0.4 else np.nan}
 

@@ -121,7 +121,7 @@ def assess(
     mean, std = model.forecast(survey.reference)
     if not (defined := np.isfinite(std := magnitude(std))).all() and defined.any():
         mean, std = mean[defined], std[defined]
-        failing = 1 - (1 - survey.failing) * defined.mean()
+        failing = 1 - (1 - survey.failing) * float(defined.mean())
         survey = attrs.evolve(survey, reference=survey.reference[defined], failing=failing)
     if not (len(checks.rows) and defined.any()):
         return unknown(len(model.y))

@@ -24,6 +24,8 @@ _ORDER = [
     "data",
     "predict",
     "validate",
+    "optimize",
+    "propagate",
     "report",
     "export",
     "bench",
@@ -59,7 +61,6 @@ def _application() -> typer.Typer:
     offered = gale.installed("command")
     claims = Counter(c.name for c in offered)
     commands = {c.name: c.factory if claims[c.name] == 1 else _refusal(c.name) for c in offered}
-    commands.setdefault("export", _refusal("export"))
     for name in sorted(commands, key=lambda name: (*_ORDER, name).index(name)):
         app.command(name, context_settings=getattr(commands[name], "settings", None))(
             _checked(name, commands[name])

@@ -18,7 +18,7 @@ _SAME_POINT = 1e-6
 _STEP = 1e-3
 # The rest's own leave-one-out error flatters it, so it counts as at least this share of the
 # plain process's.
-_OF_PLAIN_ERROR = 0.3
+_OF_PLAIN_ERROR = 0.6
 
 
 @attrs.frozen(eq=False, slots=False)
