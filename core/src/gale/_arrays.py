@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+_CHUNK = 2_000_000
 
 
 def digest(X: Array, y: Array) -> int:
@@ -23,9 +24,12 @@ def magnitude(values: Array) -> Array:
     """One number for each row: itself, or the root mean square of an array."""
     if values.ndim == 1:
         return values
-    return np.sqrt(np.einsum("ij,ij->i", values, values) / values.shape[1])
+    return np.sqrt(np.einsum("ij,ij->i", values, values, dtype=float) / values.shape[1])
 
 
 def spread(values: Array) -> float:
     """The standard deviation; for arrays, the root of their values' mean variance."""
-    return float(np.sqrt(values.var(axis=0).mean()))
+    if values.size <= _CHUNK or values.ndim == 1:
+        return float(np.sqrt(values.var(axis=0).mean()))
+    parts = np.array_split(values, 1 + values.size // _CHUNK, axis=1)
+    return float(np.sqrt(sum(part.var(axis=0).sum() for part in parts) / values.shape[1]))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Mapping
 from functools import cached_property
 
@@ -14,7 +15,10 @@ from gale._space.responses import Responses
 from gale._space.space import Space
 
 _DRAWS = 16
+_CHUNK = 1_000_000
 Moments = Mapping[str, tuple[Array, Array]]
+Found = tuple[Array, Array, Array]
+"""Errors, deviations, and which of their rows are meant."""
 
 
 class Composed:
@@ -48,8 +52,8 @@ class Composed:
         if not self.has_std:
             return mean, np.ones(len(mean))
         squares, counts = np.zeros((2, len(mean)))
-        for draw in range(2 * _DRAWS * bool(means)):
-            shifts = {k: z[draw // 2] * (-1) ** draw for k, z in self._draws.items()}
+        for draw, sign in itertools.product(range(_DRAWS * bool(means)), (1, -1)):
+            shifts = {name: sign * z[draw] for name, z in self._draws.items()}
             moved = {k: means[k] + shift * moments[k][1] for k, shift in shifts.items()}
             change = self._outputs.derive(self._name, {**inputs, **moved}) - mean
             squares, counts = squares + np.nan_to_num(change**2), counts + np.isfinite(change)
@@ -60,36 +64,41 @@ class Composed:
         if not any(model.noise_variance for model in self._sources.values()):
             return 0.0
 
-        def noise(model: Model, rows: Array) -> tuple[Array, Array]:
-            return 0 * model.y[rows], np.full(model.y[rows].shape, model.noise_variance**0.5)
+        def noise(model: Model, rows: Array) -> Found:
+            errors, std = (
+                np.broadcast_to(v, model.y.shape) for v in (0, model.noise_variance**0.5)
+            )
+            return errors, std, rows
 
         return float(np.mean(self._errors(np.arange(len(self.y)), noise)[1] ** 2))
 
     def out_of_sample(self) -> tuple[Array, Array]:
-        def left_out(model: Model, rows: Array) -> tuple[Array, Array]:
-            errors, std = model.out_of_sample()
-            return errors[rows], std[rows]
-
-        return self._errors(np.arange(len(self.y)), left_out)
+        return self._errors(
+            np.arange(len(self.y)), lambda model, own: (*model.out_of_sample(), own)
+        )
 
     def checked(self, rows: Array) -> tuple[Array, Array]:
-        return self._errors(rows, lambda model, own: model.checked(own))
+        return self._errors(rows, lambda model, own: (*model.checked(own), np.arange(len(own))))
 
-    def _errors(
-        self, rows: Array, find: Callable[[Model, Array], tuple[Array, Array]]
-    ) -> tuple[Array, Array]:
+    def _errors(self, rows: Array, find: Callable[[Model, Array], Found]) -> tuple[Array, Array]:
         """From the errors that `find` gives for each source, at its own rows for these runs."""
-        runs, moments = self._data.rows(self._name)[rows], {}
-        for name, model in self._sources.items():
-            own = np.searchsorted(self._data.rows(name), runs)
-            errors, std = find(model, own)
-            moments[name] = model.y[own] - errors, std
-        mean, std = self.given({k: v[runs] for k, v in self._data.numbers.items()}, moments)
+        runs, sources = self._data.rows(self._name)[rows], self._sources
+        own = {name: np.searchsorted(self._data.rows(name), runs) for name in sources}
+        found = {name: find(model, own[name]) for name, model in sources.items()}
+        mean, std, known = np.empty(len(rows)), np.empty(len(rows)), np.ones(len(rows), bool)
+        values = len(rows) * sum(model.y[0].size for model in sources.values())
+        for part in np.array_split(np.arange(len(rows)), min(len(rows), 1 + values // _CHUNK)):
+            moments = {
+                name: (sources[name].y[own[name][part]] - errors[at[part]], sizes[at[part]])
+                for name, (errors, sizes, at) in found.items()
+            }
+            inputs = {name: v[runs[part]] for name, v in self._data.numbers.items()}
+            mean[part], std[part] = self.given(inputs, moments)
+            for predicted, _ in moments.values():
+                known[part] &= ~np.isnan(predicted.reshape(len(part), -1)[:, 0])
         # Where the formula has no value for a prediction, that prediction is as bad as none.
         missed = np.where(np.isnan(mean), self.y.std(), self.y[rows] - mean)
-        for predicted, _ in moments.values():
-            missed[np.isnan(predicted.reshape(len(rows), -1)[:, 0])] = np.nan
-        return missed, np.nan_to_num(std, nan=self.y.std())
+        return np.where(known, missed, np.nan), np.nan_to_num(std, nan=self.y.std())
 
     @cached_property
     def _draws(self) -> dict[str, Array]:

@@ -5,7 +5,9 @@ from __future__ import annotations
 import contextlib
 import functools
 import json
+import weakref
 import zlib
+from collections.abc import MutableMapping
 from typing import Any
 
 import attrs
@@ -41,7 +43,8 @@ class Judge:
         self._space = space
         self._outputs = outputs
         self._verdict: dict[str, Any] = {}
-        self._mapped: tuple[Snapshot | None, dict[str | None, FailureMap | None]] = None, {}
+        self._mapped: MutableMapping[Snapshot, dict[str | None, FailureMap | None]]
+        self._mapped = weakref.WeakKeyDictionary()
 
     def accuracy(self, data: Snapshot) -> dict[str, Accuracy]:
         if (runs := len(data.fine.done)) < FEWEST_RUNS:
@@ -68,12 +71,10 @@ class Judge:
 
     def failures(self, data: Snapshot, name: str | None = None) -> FailureMap | None:
         """Where runs fail, or give no value for this output."""
-        if self._mapped[0] is not data:
-            self._mapped = data, {}
-        key = self._own(data, name)
-        if key not in self._mapped[1]:
-            self._mapped[1][key] = failure_map(data.fine, key)
-        return self._mapped[1][key]
+        maps, key = self._mapped.setdefault(data, {}), self._own(data, name)
+        if key not in maps:
+            maps[key] = failure_map(data.fine, key)
+        return maps[key]
 
     def _own(self, data: Snapshot, name: str | None) -> str | None:
         """The name if some runs lack that output, so that it has a region of its own."""

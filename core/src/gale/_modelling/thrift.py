@@ -43,7 +43,8 @@ class Thrifty(Model):
         elif state != self._state:
             self._train(X[:m], y[:m], state["state"])
         m = len(self._trained.y)
-        self.plugin = self._trained.knowing(X[m:], y[m:]).plugin
+        trained = self._trained.plugin
+        self.plugin = trained.condition(X[m:], y[m:]) if m < len(y) else trained
         self.X, self.y, self._errors, self._new = X, y, {}, None
         return self
 
@@ -72,4 +73,7 @@ class Thrifty(Model):
         if self._new is None:
             mean, std = self._trained.forecast(self.X[m:])
             self._new = self.y[m:] - mean, np.sqrt(std**2 + self._trained.noise_variance)
-        return np.concatenate([known[0], self._new[0]]), np.concatenate([known[1], self._new[1]])
+        errors, std = (
+            np.concatenate(pair, dtype=pair[0].dtype) for pair in zip(known, self._new, strict=True)
+        )
+        return errors, std

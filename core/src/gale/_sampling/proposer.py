@@ -98,8 +98,8 @@ class Proposer:
                     return trial, step | {"surrogates": self.models.states()}
         if ranked and purse.runs[ranked[0]] < self.initial:
             # So few runs cannot steer, and the start design's points have their twins already.
-            trial = self._start(data, ranked[0], step, rounding)
-            return trial and (trial[0], step | {"surrogates": self.models.states()})
+            found = self._start(data, ranked[0], step, rounding)
+            return found and (found[0], step | {"surrogates": self.models.states()})
         heard = [voice for voice in speaking if [voice.level] == ranked[:1]]
         return self._adapt(data, heard, step, rounding) if heard else None
 

@@ -18,7 +18,9 @@ ALL_HEARD_UP_TO = 8
 _MOST_HEARD, _FAINTEST = 3, 0.03
 # An output that others are derived from is mostly wanted for their sake.
 _AS_A_SOURCE = 0.15
-_PROBES, _FEWEST_PROBES, _MOST_VALUES = 128, 24, 10_000
+# The points at which errors are compared: fewer for larger arrays.
+_PROBES, _FEW_PROBES = 128, 24
+_USUAL_VALUES, _MOST_VALUES = 10_000, 800_000
 
 
 @attrs.frozen
@@ -42,11 +44,8 @@ def voices(
     if len(outputs.scalars) == len(outputs.simulated) == len(outputs.names) and not space.fidelity:
         return [Voice(number[name], name, 0, models[name], 1.0) for name in heard]
     size = max(d.size or 1 for d in outputs.simulated.values())
-    X = sample(
-        space,
-        int(np.clip(_MOST_VALUES // size, _FEWEST_PROBES, _PROBES)),
-        np.random.default_rng(seed),
-    )
+    count = min(max(_USUAL_VALUES // size, _FEW_PROBES), _PROBES, _MOST_VALUES // size)
+    X = sample(space, count, np.random.default_rng(seed))
     derived = [k for k in outputs.formulas if set(outputs.sources(k)) <= models.keys()]
     sources = {source for name in derived for source in outputs.sources(name)}
     means = space.numbers(space.decode(X)) | {name: models[name].mean(X) for name in sources}

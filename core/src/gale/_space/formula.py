@@ -102,7 +102,7 @@ class Formula:
         )
         if not is_numeric or array.ndim > 2 or 0 in array.shape[1:]:
             raise self._error(f"{name!r} must be a number, or an array of them, at each point")
-        return array.astype(float)
+        return array.astype(float, copy=False)
 
     def _value(self, node: Node, arrays: Mapping[str, Array], grids: Mapping[str, Any]) -> Array:
         """Truth is 1 or 0, and NaN where it is not known."""

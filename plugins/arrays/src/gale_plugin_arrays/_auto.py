@@ -11,6 +11,7 @@ import numpy as np
 from gale import Array, kit
 from gale.kit import Model
 
+from gale_plugin_arrays._basis import room
 from gale_plugin_arrays._grid import Grid
 from gale_plugin_arrays._linear import Components, Values, is_default
 
@@ -128,7 +129,7 @@ class Auto:
         return self._model.leave_one_out()
 
     def held_out(self) -> tuple[Array, Array]:
-        errors, std = np.full((2, *self._Y.shape), np.nan)
+        errors, std = room(len(self._Y), self._Y)
         if tested := self._state.get("tested"):
             errors[tested["held"]], std[tested["held"]] = self._checks
         return errors, std

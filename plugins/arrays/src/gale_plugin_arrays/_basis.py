@@ -10,6 +10,7 @@ from gale import Array
 from scipy.spatial.distance import cdist
 
 _MOST_RUNS, _MOST_VALUES = 400, 500
+_LARGE = 5_000_000
 _CLEARLY = 0.9
 # A prediction through the logarithm stays below this many times the largest result.
 _HEADROOM = 4.0
@@ -70,3 +71,9 @@ def principal(centred: Array, most: int) -> Array:
     # A sign that follows the shape lets a component's model carry on from its last training.
     largest = shapes[np.arange(len(shapes)), np.abs(shapes).argmax(axis=1)]
     return shapes * np.sign(largest)[:, None]
+
+
+def room(runs: int, Y: Array) -> Array:
+    """For errors and deviations of arrays like `Y`, all NaN. Large ones get single precision."""
+    is_large = runs * Y.shape[1] > _LARGE and 1e-20 < max(Y.max(), -Y.min()) < 1e20
+    return np.full((2, runs, Y.shape[1]), np.nan, np.float32 if is_large else float)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import itertools
 from collections.abc import Iterator
 from functools import cached_property, partial
 from typing import Any, Self
@@ -12,7 +13,7 @@ import numpy as np
 from gale import Array, kit
 from gale.kit import Model
 
-from gale_plugin_arrays._basis import Scale
+from gale_plugin_arrays._basis import Scale, room
 from gale_plugin_arrays._pieces import Nodes, Patch, Place
 
 _NETS = {"name": "nets", "members": 6, "width": 24, "along": True}
@@ -43,8 +44,9 @@ class Grid:
             raise gale.GaleError(
                 "The array model 'grid' needs a curve. Give a grid, or use 'auto'."
             )
-        self._grid = grid
-        self._nodes, self._coarse = (Nodes(grid, most) for most in (_MOST_NODES, _COARSE_NODES))
+        self._nodes = Nodes(grid, _MOST_NODES)
+        self._places = grid[self._nodes.index]
+        self._coarse = Nodes(self._places, _COARSE_NODES)
 
     def get_state(self) -> Any:
         return self._state
@@ -54,30 +56,30 @@ class Grid:
 
     def fit(self, X: Array, Y: Array) -> Self:
         # Averaged in the logarithm, networks that overshoot a peak do less harm.
-        self._scale = Scale.choose(X, Y)
+        self._scale, self._blocks = Scale.choose(X, Y), [Y]
+        Y = Y[:, self._nodes.index]
         self._centre = float(self._scale.forward(Y[:, self._coarse.index]).mean())
         count = min(self._points, max(2, (self._model.max_points or _MOST_ROWS) // len(X)))
-        self._picks = [
-            self._nodes.index[_places(x, y[self._nodes.index], count)]
-            for x, y in zip(X, Y, strict=True)
-        ]
+        self._picks = [_picks(x, y, count) for x, y in zip(X, Y, strict=True)]
         runs = np.repeat(np.arange(len(X)), list(map(len, self._picks)))
-        columns = np.concatenate(self._picks)
-        rows = np.column_stack([X[runs], self._grid[columns]])
-        self._model.fit(rows, self._latent(Y[runs, columns]), self._state)
-        self._state, self._X, self._Y = self._model.state(), X, Y
+        columns, self._X, self._Z = np.concatenate(self._picks), X, self._latent(Y)
+        rows = np.column_stack([X[runs], self._places[columns]])
+        self._state = self._model.fit(rows, self._Z[runs, columns], self._state).state()
         self._patch = Patch(X[:0], Y[:0], X)
         vars(self).pop("_left_out", None)
         return self
 
     def predict(self, X: Array, return_std: bool = False) -> Any:
-        mean = self._scale.back(self._mean(X) + self._centre)
-        return (mean, self._scale.stretched(self._std(X), mean)) if return_std else mean
+        mean = self._curves(self._mean(X))
+        return (mean, self._deviations(self._std(X), mean)) if return_std else mean
 
     def leave_one_out(self) -> tuple[Array, Array]:
         errors, std = self._left_out
-        mean = self._scale.back(self._scale.forward(self._Y) - errors)
-        return self._Y - mean, self._scale.stretched(std, mean)
+        found = room(len(errors), self._blocks[0])
+        for i, y in enumerate(itertools.chain(*self._blocks)):
+            mean = self._curves((self._Z[i] - errors[i])[None])
+            found[:, i] = y - mean[0], self._deviations(std[i, None], mean)[0]
+        return found[0], found[1]
 
     def held_out(self) -> tuple[Array, Array]:
         return self.leave_one_out()
@@ -85,34 +87,37 @@ class Grid:
     def condition(self, X: Array, Y: Array) -> Self:
         """New runs mend the prediction around them, until the next training."""
         other: Self = copy.copy(self)
-        errors, (old, std) = self._latent(Y) - self._mean(X), self._left_out
+        Z, (old, std) = self._latent(Y[:, self._nodes.index]), self._left_out
+        errors = Z - self._mean(X)
         vars(other).update(
             _patch=Patch(X, errors, self._X),
             _X=np.vstack([self._X, X]),
-            _Y=np.vstack([self._Y, Y]),
+            _Z=np.vstack([self._Z, Z]),
+            _blocks=[*self._blocks, Y],
             _left_out=(np.vstack([old, errors]), np.vstack([std, self._std(X)])),
         )
         return other
 
     def parts(self, X: Array) -> Iterator[tuple[Model, Array]]:
         """The curve at a few places, which shift from run to run."""
-        std, size = self.predict(X, return_std=True)[1], len(self._grid)
-        for stretch in np.array_split(np.arange(size), min(size, _COARSE_NODES)):
+        std, count = self.predict(X, return_std=True)[1], len(self._places)
+        stretches = np.array_split(np.arange(count), min(count, _COARSE_NODES))
+        edges = [*(self._nodes.index[stretch[0]] for stretch in stretches), None]
+        for stretch, (start, end) in zip(stretches, itertools.pairwise(edges), strict=True):
             column = stretch[int(len(self._X) * 0.618 % 1 * len(stretch))]
             errors = [values[:, column] for values in self._left_out]
-            place = Place(self._model, self._grid[column], self._patch, errors)
-            effect = np.zeros_like(std)
-            effect[:, stretch] = std[:, stretch]
-            model = Model(place, partial(copy.copy, place))
-            yield model.fit(self._X, self._latent(self._Y[:, column])), effect
+            place = Place(self._model, self._places[column], self._patch, errors)
+            effect = np.zeros(std.shape)
+            effect[:, start:end] = std[:, start:end]
+            yield Model(place, partial(copy.copy, place)).fit(self._X, self._Z[:, column]), effect
 
     def export_mean(self, op: Any, X: Any) -> Any:
-        n, places = self._X.shape[1], self._grid[self._nodes.index]
+        n, places = self._X.shape[1], self._places
         padded = op("Reshape", op("MatMul", X, np.eye(n, n + 1)), np.array([-1, 1, n + 1]))
         rows = op("Add", padded, np.outer(places, np.eye(n + 1)[n]))
         flat = self._model.export_mean(op, op("Reshape", rows, np.array([-1, n + 1])))
-        mean = self._nodes.export(op, op("Reshape", flat, np.array([-1, len(places)])))
-        return self._scale.export(op, op("Add", self._patch.export(op, X, mean), self._centre))
+        mean = self._patch.export(op, X, op("Reshape", flat, np.array([-1, len(places)])))
+        return self._scale.export(op, self._nodes.export(op, op("Add", mean, self._centre)))
 
     def describe(self) -> str:
         what = "The curve" if self._scale.ceiling is None else "The curve's logarithm"
@@ -121,17 +126,25 @@ class Grid:
     def _latent(self, Y: Array) -> Array:
         return self._scale.forward(Y) - self._centre
 
+    def _curves(self, Z: Array) -> Array:
+        """From the surrogate's values at the nodes."""
+        return self._scale.back(self._nodes.spread(Z + self._centre))
+
+    def _deviations(self, std: Array, mean: Array) -> Array:
+        return self._scale.stretched(self._nodes.spread(std), mean)
+
     def _mean(self, X: Array) -> Array:
-        mean = self._nodes.spread(self._along(self._model.mean, X, self._nodes))
-        return self._patch.corrected(X, mean)
+        return self._patch.corrected(X, self._along(self._model.mean, X, self._places))
 
     def _std(self, X: Array) -> Array:
-        std = self._along(lambda rows: self._model.forecast(rows)[1], X, self._coarse)
+        std = self._along(
+            lambda rows: self._model.forecast(rows)[1], X, self._places[self._coarse.index]
+        )
         std = std if self._model.has_std else std * self._model.typical_error()
         return self._coarse.spread(std * self._patch.left(X)[:, None])
 
-    def _along(self, compute: Any, X: Array, nodes: Nodes) -> Array:
-        places, found = self._grid[nodes.index], [np.empty(0)]
+    def _along(self, compute: Any, X: Array, places: Array) -> Array:
+        found = [np.empty(0)]
         for part in np.array_split(X, 1 + len(X) * len(places) // _CHUNK) if len(X) else ():
             found.append(
                 compute(np.c_[np.repeat(part, len(places), 0), np.tile(places, len(part))])
@@ -145,7 +158,7 @@ class Grid:
         errors, std = (
             np.array(
                 [
-                    np.interp(self._grid, self._grid[p], v)
+                    np.interp(self._places, self._places[p], v)
                     for p, v in zip(self._picks, np.split(values, ends), strict=True)
                 ]
             )
@@ -164,7 +177,7 @@ class Grid:
         return found
 
 
-def _places(x: Array, y: Array, count: int) -> Array:
+def _picks(x: Array, y: Array, count: int) -> Array:
     """Half evenly and half by curvature, from an offset set by the run; and the extremes."""
     bend = np.pad(np.abs(np.diff(y, 2)) ** 0.5, 1, mode="edge") if len(y) > 2 else np.ones(len(y))
     share = np.cumsum(1 + bend / (bend.mean() or 1))

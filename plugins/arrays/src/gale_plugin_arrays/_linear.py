@@ -11,9 +11,10 @@ import numpy as np
 from gale import Array, kit
 from gale.kit import Model
 
-from gale_plugin_arrays._basis import Scale, principal
+from gale_plugin_arrays._basis import Scale, principal, room
 
 _MOST_VALUES = 200
+_CHUNK = 2_000_000
 # No more components are taken once those left hold this share of the squared error so far,
 _NEGLIGIBLE = 0.1
 # or once two in a row cannot be predicted better than this share of their variance.
@@ -67,13 +68,15 @@ class _Linear:
     def leave_one_out(self) -> tuple[Array, Array]:
         own = [model.out_of_sample() for model in self._models]
         scores = [model.y - errors for model, (errors, _) in zip(self._models, own, strict=True)]
-        mean = self._array(scores, len(self._Y))
         stds = [
             std if model.has_std else model.typical_error() * std
             for model, (_, std) in zip(self._models, own, strict=True)
         ]
-        std = self._deviation(stds, mean)
-        return np.subtract(self._Y, mean, out=mean), std
+        found = room(len(self._Y), self._Y)
+        for rows in np.array_split(np.arange(len(self._Y)), 1 + self._Y.size // _CHUNK):
+            mean = self._array([z[rows] for z in scores], len(rows))
+            found[:, rows] = self._Y[rows] - mean, self._deviation([s[rows] for s in stds], mean)
+        return found[0], found[1]
 
     def condition(self, X: Array, Y: Array) -> Self:
         other: Self = copy.copy(self)
