@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -80,6 +81,11 @@ class Survey:
 
 def too_few(runs: int) -> str:
     return f"{runs} {'run is' if runs == 1 else 'runs are'} too few to judge the surrogate."
+
+
+def of_fine_runs(caveat: str) -> str:
+    """The caveat in a study that has coarse runs too, which it does not count."""
+    return re.sub(r"\b(\d+|every|no) run", r"\1 fine run", caveat)
 
 
 def constant(y: Array, survey: Survey, others_vary: bool) -> dict[str, Any]:

@@ -113,6 +113,8 @@ class Judge:
                 survey = surveyed(own := self._own(data, name))
                 assessment[name] = self._one(data, name, survey)
                 assessment[name] |= {"unseen": list(map(attrs.asdict, survey.spots))} if own else {}
+        for verdict in assessment.values() if self._space.fidelity else ():
+            verdict["caveat"] = verdict["caveat"] and accuracy.of_fine_runs(verdict["caveat"])
         return {"assessment": assessment, "unseen": list(map(attrs.asdict, surveyed(None).spots))}
 
     def _one(self, data: Snapshot, name: str, survey: Survey) -> dict[str, Any]:

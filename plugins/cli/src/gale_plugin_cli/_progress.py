@@ -55,6 +55,7 @@ class Progress:
         spent = sum(trial.counted for trial in ended)
         self._estimate(sum(trial.status == "done" for trial in ended))
         parts = [f"{spent}/{study.budget} runs" if study.budget else f"{spent} runs"]
+        parts.append(_cost(study, ended))
         line = ", ".join(filter(None, [*parts, self._accuracy, self._time_left(spent)]))
         if self._bar is None:
             say(line)
@@ -88,3 +89,12 @@ class Progress:
             limits.append(pace * (self._study.budget - spent))
         left = datetime.timedelta(seconds=round(max(0, min(limits, default=0))))
         return f"{left} left" if left else ""
+
+
+def _cost(study: gale.Study, ended: list[gale.Trial]) -> str:
+    for name, variable in study.inputs.items():
+        if isinstance(variable, gale.Fidelity) and study.max_cost:
+            each = dict(zip(variable.levels, variable.cost or (), strict=False))
+            total = sum(each.get(t.params[name], t.seconds or 0) for t in ended if t.counted)
+            return f"cost {total:.4g}/{study.max_cost:g}"
+    return ""
