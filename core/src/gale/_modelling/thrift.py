@@ -10,7 +10,8 @@ import numpy as np
 from gale._arrays import Array, digest
 from gale._modelling.adapter import Model
 
-_GROWTH = 1.35
+# For an array, and for one of many scalars.
+_GROWTH = {2: 1.35, 1: 1.6}
 
 
 class Thrifty(Model):
@@ -37,7 +38,7 @@ class Thrifty(Model):
         if not (isinstance(state, dict) and "trained_on" in state):
             state = {"trained_on": [0, 0], "state": state}
         m, checksum = state["trained_on"]
-        recent = m == len(y) or (len(y) < _GROWTH * m and not self._is_spent())
+        recent = m == len(y) or (len(y) < _GROWTH[y.ndim] * m and not self._is_spent())
         if not (recent and self.can_condition and digest(X[:m], y[:m]) == checksum):
             self._train(X, y, state["state"])
         elif state != self._state:
