@@ -34,6 +34,12 @@ def pytest_configure(config):
 
 
 @pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """The longest test first, or one worker would run it alone at the end."""
+    items.sort(key=lambda item: item.path.name != "test_install.py")
+
+
+@pytest.hookimpl(tryfirst=True)
 def pytest_runtest_setup(item):
     for name in (name for mark in item.iter_markers("needs") for name in mark.args):
         if importlib.util.find_spec(name) is None and shutil.which(name) is None:

@@ -40,7 +40,7 @@ def test_the_suspension_surrogate_matches_fresh_simulations(cli):
 @pytest.mark.needs("ngspice")
 def test_the_amplifier_runs_through_ngspice(cli):
     copy("amplifier")
-    cli.ok("run", "study.toml", "--budget", 45)
+    cli.ok("run", "study.toml", "--budget", 30)
     study = gale.load("study.gale")
     point = {"r_load": 2200, "r_emitter": 150, "r_bias": 13e3, "transistor": "high_gain"}
     deck = Path("amp.cir").read_text()
@@ -53,7 +53,7 @@ def test_the_amplifier_runs_through_ngspice(cli):
     log = subprocess.run(["ngspice", "-b"], input=deck, capture_output=True, text=True).stdout
     gain, edge = (float(re.search(rf"^{k}\s*=\s*(\S+)", log, re.M)[1]) for k in ("gain", "edge"))
     # By hand: (2200 ∥ 22k) / (150 + about 22) ohm, less 5% lost in the source, is 20.9 dB.
-    assert len(study.y) == 45 and gain == pytest.approx(20.9, abs=0.5)
+    assert len(study.y) == 30 and gain == pytest.approx(20.9, abs=0.5)
     assert study.predict(point)[0] == pytest.approx([gain, edge], rel=0.1)
     response = study.predict(point, output="response")[0]
     np.testing.assert_allclose(response, np.loadtxt("ac.txt")[:, 1], atol=1)

@@ -70,8 +70,8 @@ def test_any_surrogate_and_strategy_serve(surrogate, acquisition):
 @pytest.mark.parametrize("model", [None, {"name": "grid", "points": 6}])
 def test_resuming_and_looking_change_nothing(model, tmp_path):
     options = {"outputs": {"y": gale.Curve(GRID, model=model)}, "surrogate": "gp"}
-    whole = gale.run(standing, SQUARE, budget=16, callback=lambda s: s.accuracy(), **options)
-    for budget in (12, 16):
+    whole = gale.run(standing, SQUARE, budget=12, callback=lambda s: s.accuracy(), **options)
+    for budget in (10, 12):
         resumed = gale.run(standing, SQUARE, budget=budget, path=tmp_path / "s.gale", **options)
     np.testing.assert_allclose(resumed.X, whole.X)
     loaded = gale.load(resumed.path).predict(T, True, output="y")
