@@ -19,6 +19,7 @@ from scipy.spatial.distance import cdist
 from scipy.stats import qmc
 
 PAPERS = {"surrogate": "gp", "acquisition": "guess"}
+GP = {"surrogate": "auto-gp"}
 # A peer is stopped once it has taken this many times as long as we did.
 PATIENCE = 21
 
@@ -83,10 +84,10 @@ def steps(options):
         rows.append([name, f"{base:.2f}", f"{ours:.3f}", f"{base / ours:.0f}×", "", ""])
         if name.endswith("8d"):
             # Long enough to hold the refits and one comparison of all forms.
-            mean = np.mean(our_steps(name, 212, 77)[1])
+            mean = np.mean(our_steps(name, 212, 77, **GP)[1])
             rows[-1][-2:] = f"{mean:.3f}", f"{base / mean:.0f}×"
     jobs.table(
-        ["Case", "Baseline, s", "`gp` + `guess`, median s", "Gain", "Defaults, mean s", "Gain"],
+        ["Case", "Baseline, s", "`gp` + `guess`, median s", "Gain", "`auto-gp`, mean s", "Gain"],
         rows,
     )
 
@@ -119,8 +120,8 @@ def smt_proposal(X, y):
 
 def study(options):
     f, n = unit_problem("uq-borehole")
-    ours = seconds(lambda: gale.run(f, [(0, 1)] * n, budget=150))
-    rows = [["the defaults", 150, f"{ours:.1f}", ""]]
+    ours = seconds(lambda: gale.run(f, [(0, 1)] * n, budget=150, **GP))
+    rows = [["`auto-gp`", 150, f"{ours:.1f}", ""]]
     for label, propose in (("BoTorch", botorch_proposal), ("SMT", smt_proposal)):
         X = qmc.LatinHypercube(n, rng=0).random(gale.Study([(0, 1)] * n).initial)
         propose(X, f(X))  # loads the library
@@ -158,7 +159,7 @@ def growth(options):
     rows = []
     for n, m in [(2, 250), (8, 250), (32, 250), (8, 1000), (8, 2500)]:
         with gale.create("executor", "processes") as pool:
-            cold, mean, peak = pool.submit(measured_alone, f"ackley-{n}d", m, 8).result()
+            cold, mean, peak = pool.submit(measured_alone, f"ackley-{n}d", m, 8, **GP).result()
         plain = np.median(our_steps(f"ackley-{n}d", m, 3, **PAPERS)[1])
         rows.append([n, m, f"{mean:.2f}", f"{cold:.1f}", f"{peak:.0f}", f"{plain:.2f}"])
     jobs.table(

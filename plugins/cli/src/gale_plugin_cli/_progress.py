@@ -13,7 +13,7 @@ import gale
 from gale_plugin_cli._console import is_constant, printable, r2_text, say
 
 # Estimating accuracy may take at most this share of the time.
-_SHARE = 0.2
+_SHARE = 0.1
 
 
 class Progress:
