@@ -204,3 +204,13 @@ def test_a_second_sweep_is_noticed_among_interleaved_comments():
     with pytest.raises(gale.SimulationError, match="tables"):
         read(sweep + sweep, column=2, reduce="sum")
     assert read(sweep + sweep, column=2, reduce="sum", tables="all").value == 9900
+
+
+@pytest.mark.parametrize(("count", "is_kept"), [(50_000, True), (50_001, False)])
+def test_a_column_that_is_too_long_to_keep_is_noted(count, is_kept):
+    reader = Reader.parse("y", {"column": 2, "reduce": "max"})
+    reading = reader.read("".join(f"{i} {i % 97}.5\n" for i in range(count)), "out")
+    study = gale.Study([(0, 1)], surrogate="gp")
+    study.tell(study.ask()[0], {"y": reading.value, "y[]": np.arange(count)})
+    assert reading.value == 96.5 and (reading.among is not None) == is_kept
+    assert bool(study.trials[0].extras) == is_kept != ("only the peak" in "".join(reading.notes))

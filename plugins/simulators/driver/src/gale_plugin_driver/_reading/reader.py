@@ -23,6 +23,8 @@ from gale_plugin_driver.fields import Fields, suggestion
 
 STDOUT, STDERR = "stdout.txt", "stderr.txt"
 _MOST_MEGABYTES = 1000
+# A study keeps no more of the values behind a peak.
+_MOST_KEPT = 50_000
 _UNSET = "a number that programs write for a value that they have not set"
 _KEYS = ["regex", "json", "key", "column", "after", "widths", "reduce", "file", "along"]
 _KEYS += ["tables", "stretch", "beyond", "suffixes"]
@@ -164,6 +166,12 @@ class Reader:
         offset = series.cell(used[nearest]).offset
         line = content.count("\n", 0, offset) + 1
         among = values if self.reduce in reductions.EXTREMES and not unset.any() else None
+        if among is not None and len(among) > _MOST_KEPT:
+            among = None
+            notes.append(
+                f"{self.output} is the peak of over {_MOST_KEPT:,} values, so only the peak is "
+                "learnt. The surrogate may gain if the solver prints only the critical region."
+            )
         return Reading(value, len(used), file, line, line_at(content, offset), notes, among)
 
     def _series(self, content: str, file: str) -> tuple[Series, Series | None]:
