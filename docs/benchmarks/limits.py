@@ -9,12 +9,8 @@ import itertools
 import json
 import math
 import os
-import resource
-import shlex
-import sys
 import tempfile
 import textwrap
-import time
 import zipfile
 from pathlib import Path
 
@@ -22,10 +18,8 @@ import jobs  # isort: skip
 
 import gale
 import numpy as np
-import psutil
+from caps import MB, capped
 
-MOST_MEGABYTES, MOST_SECONDS = 8000, 600
-MB = 10**6
 CASES = {}
 
 
@@ -38,36 +32,6 @@ def case(part, limit, past=None):
 
 
 # Running a case
-
-
-def capped(command):
-    """Run a command. It is ended if it and its children together pass the cap on memory."""
-    program, *arguments = shlex.split(command)
-    start = [sys.executable, *["-m", "gale_plugin_cli"] * (program == "gale")]
-    with open("printed.txt", "w") as printed, open("messages.txt", "w") as messages:
-        child = psutil.Popen([*start, *arguments], stdout=printed, stderr=messages)
-    child.rlimit(resource.RLIMIT_CPU, (MOST_SECONDS, MOST_SECONDS))
-    peak, family, looks = 0.0, [child], itertools.count()
-    while not (ended := os.wait4(child.pid, os.WNOHANG))[0]:
-        with contextlib.suppress(psutil.Error, OSError, IndexError):
-            if next(looks) % 10 == 0:
-                family = [child, *child.children(recursive=True)]
-            family = [process for process in family if process.is_running()]
-            own = Path(f"/proc/{child.pid}/status").read_text().partition("VmHWM:")[2].split()[0]
-            peak = max(peak, int(own) * 1024 / MB, sum(p.memory_info().rss for p in family) / MB)
-            for process in family if peak > MOST_MEGABYTES else ():
-                process.kill()
-        time.sleep(0.2)
-    code, seconds = os.waitstatus_to_exitcode(ended[1]), ended[2].ru_utime + ended[2].ru_stime
-    message = " ".join(Path("messages.txt").read_text()[-1500:].split())
-    outcome = {0: "works", 2: "refused"}.get(code, "fails")
-    if code == 1 and "GaleError" in message:
-        outcome, message = "refused", message.rpartition("GaleError: ")[2]
-    if code < 0:
-        outcome = "out of memory" if peak > MOST_MEGABYTES else "out of time"
-    with open("printed.txt") as printed:
-        said = printed.read(600)
-    return {"outcome": outcome, "seconds": seconds, "peak": peak, "message": message, "said": said}
 
 
 def stored_runs():
@@ -236,6 +200,13 @@ def values_of_a_run(n):
     return curves([100_000] * (n // 100_000) + [1] * (n % 100_000))
 
 
+@case("sizes", 200)
+def separate_values(n):
+    more = f'[outputs]\ny = {{ size = {n}, model = "values" }}'
+    write(more=more, result=f"{{'y': curve(x, {n + 1})[1:]}}")
+    return RUN
+
+
 @case("sizes", 50_000)
 def peak_column(n):
     write(result=f"{{'y': (c := curve(x, {n})).min(), 'y[]': c}}")
@@ -265,6 +236,25 @@ def runs_gp(n):
 @case("runs", 5000)
 def runs_dgcn(n):
     return one_more_run(n, "dgcn")
+
+
+@case("runs", 1000)
+def runs_modes(n):
+    write('budget = 1000\nsurrogate = "modes"', 8)
+    return results(n - (n == 1000), 8) + RUN
+
+
+@case("runs", 1000)
+def runs_gek(n):
+    """The run that is asked for is the last that it takes."""
+    return program(f"""
+        options = {{"outputs": {{"y": gale.Output(gradient=True)}}, "surrogate": "gek"}}
+        study = gale.Study(dict.fromkeys("abc", (0, 1)), path="study.gale", **options)
+        X, w = np.random.default_rng(0).random(({n - (n == 1000)}, 3)), np.array([3, 2, 1])
+        slopes = {{f"y/{{k}}": each * np.cos(X @ w) for k, each in zip("abc", w)}}
+        study.add(X, {{"y": np.sin(X @ w), **slopes}})
+        print(study.ask())
+    """)
 
 
 @case("runs", 1_000_000)
@@ -479,6 +469,52 @@ def explorer(n):
         "gale report study.toml -o report.html",
         *program("print('left out:', 'Too large' in open('report.html', encoding='utf8').read())"),
     ]
+
+
+def large_model(n, call):
+    """A surrogate that holds `n` numbers: three for each of its hidden units."""
+    return program(f"""
+        from gale_plugin_export import export
+        from gale_plugin_report import write_report
+
+        W = np.random.default_rng(0).random((3, {n // 3})) / {n}
+
+        class Wide:
+            def fit(self, X, y):
+                return self
+
+            def predict(self, X):
+                return X @ self.folded
+
+            def export_mean(self, op, X):
+                return op("MatMul", op("MatMul", X, W[:2]), W[2:].T)
+
+            folded = W[:2] @ W[2]
+
+        study = gale.Study([(0, 1)] * 2, surrogate=Wide(), acquisition="lhs", budget=20)
+        X = np.random.default_rng(1).random((20, 2))
+        study.add(X, X.sum(axis=1))
+        {call}
+    """)
+
+
+# An export adds a few numbers of its own, to scale the inputs.
+
+
+@case("using", 10_000_000 - 100, past=10_000_003)
+def exported_source(n):
+    return large_model(n, 'export(study, "surrogate.c")')
+
+
+@case("using", 250_000_000 - 100, past=250_000_003)
+def exported_onnx(n):
+    return large_model(n, 'export(study, "surrogate.onnx")')
+
+
+@case("using", 400_000 - 100, past=400_003)
+def explorer_numbers(n):
+    shown = "print('left out:', 'Too large' in open('report.html', encoding='utf8').read())"
+    return large_model(n, f'write_report(study, "report.html"); {shown}')
 
 
 @case("using", 5000)
