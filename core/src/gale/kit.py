@@ -4,6 +4,7 @@ import functools
 import importlib
 import os
 import tempfile
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,7 @@ __all__ = [
     "magnitude",
     "model",
     "nearest",
+    "noise_variances",
     "one_thread",
     "row_digests",
     "spread",
@@ -47,6 +49,21 @@ def training_data(X: Any, y: Any, surrogate: str) -> tuple[Array, Array]:
     if not (shaped and np.isfinite(X).all() and np.isfinite(y).all()):
         raise GaleError(f"{surrogate} needs finite data, with X of shape (m, n) and y of (m,).")
     return X, y
+
+
+def noise_variances(extras: Mapping[int, Mapping[str, Any]], X: Array, y: Array) -> Array | None:
+    """The variance that each run states in the `extras` of ``set_extras``; None if no run does.
+
+    A run that states none gets the median. Deviations are kept within a factor of 1,000 of that,
+    so that a covariance matrix with them can be factorised.
+    """
+    if not any(own.get("std") for own in extras.values()):
+        return None
+    std = np.array([extras.get(row, {}).get("std", np.nan) for row in row_digests(X, y)])
+    if not (std > 0).any():
+        return None
+    usual = np.median(std[std > 0])
+    return np.clip(np.where(np.isnan(std), usual, std), 1e-3 * usual, 1e3 * usual) ** 2
 
 
 @functools.cache

@@ -46,7 +46,8 @@ class Surrogate(Protocol):
       has a dict for each run, keyed by `gale.kit.row_digests`, so that a run which is left out of
       `fit` is left out whole. Any entry may be missing. ``"values"`` are those of which the output
       is the largest or smallest, and ``"std"`` is the result's known deviation. ``"gradient"`` has
-      a derivative or NaN for each column of the unit cube, and ``"inputs"`` names those columns.
+      a derivative or NaN for each column of the unit cube. For messages about it, ``"inputs"``
+      names those columns and ``"run"`` is the run's id.
     - ``uses``: which of ``"gradient"`` and ``"std"`` it uses. The user is warned of the others.
     - ``knows_noise``: true if its latest fit had known deviations, so that a repeated run may be
       worth making.

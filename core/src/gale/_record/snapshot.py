@@ -12,6 +12,7 @@ import numpy as np
 from gale._arrays import Array
 from gale._record.trial import Trial
 from gale._space.draws import sample
+from gale._space.missing import is_unset
 from gale._space.responses import Responses
 from gale._space.space import Space
 
@@ -157,11 +158,13 @@ class Snapshot:
         for row in self.rows(name):
             given = self.done[row].extras
             own = {"values": given.get(f"{name}[]")}
-            if noise:
+            if noise and not is_unset(given.get(f"{name}_std", 0)):
                 own["std"] = given.get(f"{name}_std", None if noise is True else noise)
-            slopes = [given.get(f"{name}/{k}", np.nan) for k in self.columns if has_gradient]
-            if not np.isnan(slopes * self._stretches[row] if slopes else []).all():
-                own |= {"gradient": slopes * self._stretches[row], "inputs": self.columns}
+            if has_gradient:
+                slopes = [given.get(f"{name}/{k}", np.nan) for k in self.columns]
+                gradient = np.where(is_unset(slopes), np.nan, slopes) * self._stretches[row]
+                if not np.isnan(gradient).all():
+                    own |= {"gradient": gradient, "inputs": self.columns, "run": self.done[row].id}
             found.append({key: value for key, value in own.items() if value is not None})
         return found
 

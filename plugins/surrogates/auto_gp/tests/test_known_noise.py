@@ -37,3 +37,25 @@ def test_a_noisy_point_may_be_run_again():
     options = {"outputs": outputs, "surrogate": "auto-gp", "initial": 4, "budget": 20}
     study = gale.run(lambda k: k + rng.normal(0, 0.5), {"k": gale.Integer(1, 5)}, **options)
     assert len(study.X) == 20 and np.bincount(study.X[:, 0].astype(int)).max() < 12
+
+
+def noisy_study(stated, true=0.05):
+    rng = np.random.default_rng(0)
+    X = rng.random((40, 2))
+    study = gale.Study([(0, 1)] * 2, outputs={"y": gale.Output(noise=True)}, surrogate="auto-gp")
+    study.add(X, {"y": clean(X) + true * rng.normal(size=40), "y_std": np.resize(stated, 40)})
+    return study
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("wild", [1e12, 1e30, 1e300])
+def test_a_wild_deviation_spoils_nothing(wild):
+    study, test = noisy_study([0.05] * 9 + [wild]), np.random.default_rng(1).random((200, 2))
+    assert np.sqrt(np.mean((study.predict(test) - clean(test)) ** 2)) < 0.08
+    assert study.accuracy()["y"].rmse < 0.2
+
+
+@pytest.mark.slow
+def test_a_percentage_for_a_deviation_is_named():
+    assert "not a percentage" in noisy_study(5.0).accuracy()["y"].caveat
+    assert "percentage" not in (noisy_study(0.05).accuracy()["y"].caveat or "")

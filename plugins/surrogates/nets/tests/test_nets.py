@@ -1,6 +1,7 @@
 import gale
 import numpy as np
 import pytest
+from gale.kit import row_digests
 from gale_plugin_nets import _network, _training
 from gale_plugin_nets._network import Pass
 from gale_plugin_nets._posterior import Slack
@@ -53,7 +54,10 @@ def test_the_slack_samples_the_laplace_posterior():
     K = runs * v @ runs.T + 0.01 * np.eye(20)
     cross = new * v @ runs.T
     exact = np.diag(new * v @ new.T - cross @ np.linalg.solve(K, cross.T))
-    slacks = [Slack.of(WEIGHTS, X[:20], 0.01, np.random.default_rng(s), False) for s in range(200)]
+    slacks = [
+        Slack.of(WEIGHTS, X[:20], np.full(20, 0.01), np.random.default_rng(s), False)
+        for s in range(200)
+    ]
     tangent = Pass.of(WEIGHTS, T[:30]).tangent()
     draws = np.hstack([tangent.times_each(slack.changes) for slack in slacks])
     np.testing.assert_allclose(draws.var(axis=1), exact, rtol=0.12)
@@ -111,3 +115,24 @@ def test_a_withdrawn_result_is_forgotten():
     used = gale.create("surrogate", "nets", members=2).fit(X[:31], np.append(y, 3.0)).fit(X[:30], y)
     fresh = gale.create("surrogate", "nets", members=2).fit(X[:30], y)
     np.testing.assert_array_equal(used.predict(T), fresh.predict(T))
+
+
+def with_stated_noise(y, std):
+    extras = {row: {"std": s} for row, s in zip(row_digests(X, y), std, strict=True)}
+    model = gale.create("surrogate", "nets", members=3)
+    model.set_extras(extras)
+    return model.fit(X, y)
+
+
+@pytest.mark.slow
+def test_precise_runs_count_for_more():
+    std = np.resize([0.01, 0.5], len(X))
+    y = ridges(X) + std * np.random.default_rng(1).normal(size=len(X))
+    unknown = gale.create("surrogate", "nets", members=3).fit(X, y)
+    assert error(with_stated_noise(y, std), ridges) < 0.8 * error(unknown, ridges)
+
+
+@pytest.mark.slow
+def test_noise_that_the_results_do_not_have_is_not_believed():
+    model = with_stated_noise(ridges(X), np.full(len(X), 30.0))
+    assert error(model, ridges) < 0.3 and not model.knows_noise

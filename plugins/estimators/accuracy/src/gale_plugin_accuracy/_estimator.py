@@ -19,6 +19,8 @@ from gale_plugin_accuracy._suspects import suspect_rows
 
 # What rests on an array is averaged over fewer points, so that the values stay about this many.
 _MOST_VALUES, _FEWEST_FOR_AN_ARRAY = 25_000, 64
+# A fifth of normal errors are within this many deviations.
+_FAR_CLOSER = 0.25
 
 
 class AccuracyEstimator:
@@ -54,10 +56,12 @@ class AccuracyEstimator:
         on_array = model.y.ndim > 1 or is_reduction
         if len(data.levels) > 1 and not on_array:  # coarse runs improve it between two checks
             checks = checks.brought_up_to(left_out)
+        notes = _left_out_share(evidence, failing)
         stated = np.array([own.get("std", np.nan) for own in data.fine.extras(evidence.output)])
         if (stated > 0).any() and model.has_std:
             stated = np.where(np.isnan(stated), np.nanmedian(stated), stated) / unit
             mse, noise = against_the_clean_response(checks, stated, variance, len(stated)), 0.0
+            notes += _overstated_noise(evidence.output, checks, stated)
         elif coverage.is_whole:
             mse = noise
         else:
@@ -72,7 +76,6 @@ class AccuracyEstimator:
         # The output's variance over the region, which the runs themselves do not represent.
         total = (spread(mean) / unit) ** 2 + min(mse, 1.0)
         faults = _faults(evidence, checks, coverage) + _beyond_bounds(evidence)
-        notes = _left_out_share(evidence, failing)
         notes.append(getattr(getattr(model, "plugin", None), "caveat", ""))
         return Assessment(
             r2=1 - mse / max(total, 1e-300),
@@ -135,6 +138,17 @@ def _beyond_bounds(evidence: Evidence) -> list[str]:
     worst = y.max() if high is not None and y.max() > high + slack else worst
     words = "is outside the declared bounds, to which predictions keep. Widen those."
     return [] if worst is None else [f"A result of {worst:.6g} {words}"]
+
+
+def _overstated_noise(output: str, checks: Errors, stated: Array) -> list[str]:
+    """No forecast can be closer to a result than its noise allows."""
+    is_closer = np.abs(checks.errors) < _FAR_CLOSER * stated[checks.rows]
+    if len(is_closer) < ENOUGH_CHECKS or is_closer.mean() < 0.75:
+        return []
+    return [
+        f"The results scatter far less than their stated noise. Check that {output}_std is a "
+        "standard deviation in the output's unit, and not a percentage."
+    ]
 
 
 def _left_out_share(evidence: Evidence, failing: float) -> list[str]:

@@ -10,9 +10,9 @@ import attrs
 import gale
 import numpy as np
 from gale import Array
-from gale.kit import digest
+from gale.kit import digest, noise_variances
 
-from gale_plugin_auto_gp import _logs, _noise, _selection, _transforms
+from gale_plugin_auto_gp import _logs, _selection, _transforms
 from gale_plugin_auto_gp._ensemble import Ensemble
 from gale_plugin_auto_gp._member import Member
 from gale_plugin_auto_gp._structures import STRUCTURES
@@ -72,7 +72,7 @@ class AutoGP:
             raise gale.GaleError("auto-gp needs finite data, with X of shape (m, n) and y of (m,).")
         if len(y) > self.max_points:
             raise gale.GaleError(f"auto-gp fits at most {self.max_points:,} points. Use 'svgp'.")
-        self._y, self._known = y, _noise.stated(self._extras, X, y)
+        self._y, self._known = y, noise_variances(self._extras, X, y)
         if len(y) < _FEWEST_TO_TRAIN or not np.ptp(y):
             plain = Candidate.fresh("isotropic", X.shape[1], (1.0,))
             noise = -12.0 if np.ptp(y) else None  # two results may be of one point

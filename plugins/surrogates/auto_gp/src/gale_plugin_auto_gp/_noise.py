@@ -2,29 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Any
-
 import attrs
 import numpy as np
-from gale import Array, kit
+from gale import Array
 
 from gale_plugin_auto_gp._transforms import Transform
 
 # The fitted level may stray from the stated one by these spreads, in the logarithm of the variance.
 # A solver may well have more noise than it knows of, but hardly less.
 _BELOW, _ABOVE = 0.15, 0.5
-
-
-def stated(extras: Mapping[int, Mapping[str, Any]], X: Array, y: Array) -> Array | None:
-    """Each run's variance; the median for one that states none. None if no run has any."""
-    if not any(own.get("std") for own in extras.values()):
-        return None
-    std = np.array([extras.get(row, {}).get("std", np.nan) for row in kit.row_digests(X, y)])
-    if not (std > 0).any():
-        return None
-    usual = np.median(std[std > 0])
-    return np.maximum(np.where(np.isnan(std), usual, std), 1e-3 * usual) ** 2
 
 
 @attrs.frozen(eq=False)

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import copy
+from collections.abc import Mapping
 from typing import Any, Self
 
 import attrs
 import gale
 import numpy as np
 from gale import Array
-from gale.kit import folds, row_digests, training_data
+from gale.kit import folds, noise_variances, row_digests, training_data
 
 from gale_plugin_nets import _network, _settings, _training
 from gale_plugin_nets._network import Pass, Weights
@@ -34,6 +35,7 @@ class Nets:
     """
 
     sampled_share = 1.0
+    uses = ("std",)
 
     def __init__(
         self,
@@ -52,9 +54,15 @@ class Nets:
         self._members, self._width, self._depth, self._seed = members, width, depth, seed
         self._along = along
         self._state: dict[str, Any] = {}
+        self._extras: Mapping[int, Mapping[str, Any]] = {}
+
+    def set_extras(self, extras: Mapping[int, Mapping[str, Any]]) -> None:
+        self._extras = extras
 
     def fit(self, X: Array, y: Array) -> Self:
         X, y = training_data(X, y, "nets")
+        stated = noise_variances(self._extras, X, y)
+        self._stated = np.zeros(len(y)) if stated is None else stated
         shape, rows = [X.shape[1], self._width, self._depth], row_digests(X, y)
         state = self._state if self._state.get("shape") == shape else {}
         if state.get("rows") != rows:
@@ -67,7 +75,8 @@ class Nets:
     def _restored(self, state: dict[str, Any], X: Array, y: Array) -> Posterior:
         networks = [_network.unpacked(text, *state["shape"]) for text in state["networks"]]
         transform, errors = Transform(**state["transform"]).covering(y), np.array(state["errors"])
-        return Posterior(networks, transform, state["decay"], X, y, errors, self._seed, self._along)
+        data = X, y, state.get("believes_noise", True) * self._stated, errors
+        return Posterior(networks, transform, state["decay"], *data, self._seed, self._along)
 
     def _trained(
         self, state: dict[str, Any], X: Array, y: Array, rows: list[int], rng: np.random.Generator
@@ -77,36 +86,39 @@ class Nets:
 
         if self._can_carry_on(state, y, rows):
             old = self._restored(state, X, y)
-            transform, decay, z = old.transform, old.decay, old.transform.forward(y)
+            transform, decay, believes = old.transform, old.decay, state.get("believes_noise", True)
+            runs = transform.runs(X, y, old.stated)
             known = dict(zip(state["rows"], state["errors"], strict=True))
             errors = np.array(
                 [known.get(*pair) for pair in zip(rows, y - old.mean(X), strict=True)]
             )
             networks = [
-                _training.onward(weights, X, z, decay, rng, _STEPS_TO_ABSORB)
+                _training.onward(weights, runs, decay, rng, _STEPS_TO_ABSORB)
                 for weights in old.networks
             ]
             due = (len(y) - len(state["rows"])) * min(1 / (_RENEW_AT_GROWTH * len(y)), _MOST_A_RUN)
             first, last = state["renewals"], state["renewals"] + min(due, self._members)
             reviewed_at = state["reviewed_at"]
         else:
-            transform, decay = _settings.choose(X, y, start, rng)
+            transform, decay, believes = _settings.choose(X, y, self._stated, start, rng)
             # The few rows on which a decay is chosen make every curve look noisy.
             decay = _training.DECAYS[0] if self._along else decay
-            transform, z = transform.covering(y), transform.forward(y)
+            transform = transform.covering(y)
+            runs = transform.runs(X, y, believes * self._stated)
             errors, networks = y - y.mean(), [start(rng)] * self._members
             first, last, reviewed_at = 0, self._members, len(y)
         fold = folds(X[:, :-1] if self._along else X, self._members)
         for turn in range(int(first), int(last)):
             member = turn % self._members
             held = (fold == member) & (fold != member).any()
-            weights = _training.afresh(start(rng), X[~held], z[~held], decay, rng)
+            weights = _training.afresh(start(rng), runs[~held], decay, rng)
             errors[held] = y[held] - transform.back(Pass.of(weights, X[held]).output)[0]
-            networks[member] = _training.onward(weights, X, z, decay, rng, _STEPS_TO_FINISH)
+            networks[member] = _training.onward(weights, runs, decay, rng, _STEPS_TO_FINISH)
         return {
             "networks": list(map(_network.packed, networks)),
             "transform": attrs.asdict(transform),
             "decay": decay,
+            "believes_noise": believes,
             "errors": errors.tolist(),
             "renewals": last,
             "reviewed_at": reviewed_at,
@@ -138,15 +150,29 @@ class Nets:
     def noise_variance(self) -> float:
         return self._posterior.noise_variance
 
+    @property
+    def knows_noise(self) -> bool:
+        return bool(self._posterior.stated.any())
+
     def condition(self, X: Array, y: Array) -> Self:
         old, rng = self._posterior, np.random.default_rng(self._seed)
         errors = np.append(old.errors, np.zeros(len(y)))
+        stated = np.append(old.stated, np.full(len(y), self.knows_noise * old.noise_variance))
         X, y = np.vstack([old.X, X]), np.append(old.y, y)
-        z = old.transform.forward(y)
-        networks = [_training.onward(w, X, z, old.decay, rng, 2) for w in old.networks]
+        runs = old.transform.runs(X, y, stated)
+        networks = [_training.onward(w, runs, old.decay, rng, 2) for w in old.networks]
         other: Self = copy.copy(self)
         other._posterior = Posterior(
-            networks, old.transform, old.decay, X, y, errors, self._seed, self._along, old.variance
+            networks,
+            old.transform,
+            old.decay,
+            X,
+            y,
+            stated,
+            errors,
+            self._seed,
+            self._along,
+            old.variance,
         )
         return other
 

@@ -37,15 +37,16 @@ class Slack:
 
     @classmethod
     def of(
-        cls, weights: Weights, X: Array, decay: float, rng: np.random.Generator, along: bool
+        cls, weights: Weights, X: Array, ridge: Array, rng: np.random.Generator, along: bool
     ) -> Slack:
+        """`ridge` is the decay, plus each run's known noise."""
         J, scale = Pass.of(weights, X).tangent(), _training.spread(weights[0])
         G = J.gram(scale)
-        G.flat[:: len(X) + 1] += decay + 1e-12 * G.diagonal().max()
+        G.flat[:: len(X) + 1] += ridge + 1e-12 * G.diagonal().max()
         whitener = lapack.dtrtri(lapack.dpotrf(G.T, lower=1, overwrite_a=1)[0], lower=1)[0]
         changes = [rng.normal(size=(len(W), _DRAWS, W.shape[1])) for W in weights]
         changes[0] *= scale[:, None]
-        moved = J.times_each(changes) + decay**0.5 * rng.normal(size=(len(X), _DRAWS))
+        moved = J.times_each(changes) + np.sqrt(ridge)[:, None] * rng.normal(size=(len(X), _DRAWS))
         for draw, duals in enumerate((whitener.T @ (whitener @ moved)).T):
             undo = J.transposed(duals)
             undo[0] *= scale**2
@@ -58,12 +59,13 @@ class Slack:
             starts = np.flatnonzero(np.diff(X[:, :-1], axis=0).any(axis=1)) + 1
             blocks = np.split(whitener, starts, axis=1)
             left_out = np.concatenate([np.linalg.inv(B.T @ B).diagonal() for B in blocks])
-        return cls(changes, left_out, float(decay * precision.sum()))
+        return cls(changes, left_out, float(ridge @ precision))
 
 
 class Posterior:
     """The mean is the networks' average. The variance is their disagreement, plus each one's
     slack, whose size is set by the `errors` that networks made on runs that they had not seen.
+    `stated` are the variances that the runs state, or zeros.
     """
 
     def __init__(
@@ -73,13 +75,14 @@ class Posterior:
         decay: float,
         X: Array,
         y: Array,
+        stated: Array,
         errors: Array,
         seed: int,
         along: bool,
         variance: float | None = None,
     ) -> None:
         self.networks, self.transform, self.decay = networks, transform, decay
-        self.X, self.y, self.errors = X, y, errors
+        self.X, self.y, self.stated, self.errors = X, y, stated, errors
         self._seed, self._along, self._variance = seed, along, variance
         self._remembered: list[tuple[str, Array, Array]] = []
 
@@ -137,6 +140,8 @@ class Posterior:
     @cached_property
     def noise_variance(self) -> float:
         """Decay also rounds off kinks. With noise, the misfit is much of the error on new runs."""
+        if self.stated.any():
+            return float(np.exp(np.log(self.stated).mean()))
         if self.decay <= _training.DECAYS[0]:
             return 0.0
         residuals = np.abs(self._members(self.X) - self.y)
@@ -164,9 +169,10 @@ class Posterior:
 
     @cached_property
     def _slack(self) -> list[Slack]:
-        X = self.X[self._anchors]
+        runs = self.transform.runs(self.X, self.y, self.stated)[self._anchors]
+        X, ridge = runs.X, self.decay + runs.noise
         return [
-            Slack.of(weights, X, self.decay, np.random.default_rng([self._seed, k]), self._along)
+            Slack.of(weights, X, ridge, np.random.default_rng([self._seed, k]), self._along)
             for k, weights in enumerate(self.networks)
         ]
 

@@ -1,4 +1,4 @@
-"""Chooses the output's transformation and the weight decay, by cross-validation."""
+"""Chooses the output's transformation and its smoothing, by cross-validation."""
 
 from __future__ import annotations
 
@@ -19,22 +19,29 @@ _CLEARLY = 0.92
 
 
 def choose(
-    X: Array, y: Array, start: Callable[[np.random.Generator], Weights], rng: np.random.Generator
-) -> tuple[Transform, float]:
+    X: Array,
+    y: Array,
+    variances: Array,
+    start: Callable[[np.random.Generator], Weights],
+    rng: np.random.Generator,
+) -> tuple[Transform, float, bool]:
+    """The transformation, the weight decay, and whether to believe the stated `variances`."""
     transforms = Transform.candidates(y)
     if len(y) < _FEWEST_RUNS:
-        return transforms[0], DECAYS[0]
+        return transforms[0], DECAYS[0], True
     rows = rng.permutation(len(y))[: _training.BATCH]
     starts = [start(rng) for _ in range(_FOLDS)]
+    # A noisy run tests poorly.
+    sizes = np.sqrt(variances + (np.quantile(variances, 0.25) or 1))
 
-    def error(transform: Transform, decay: float) -> float:
-        z, total = transform.forward(y), 0.0
+    def error(transform: Transform, decay: float, believes: bool = True) -> float:
+        runs, total = transform.runs(X, y, believes * variances), 0.0
         for fold, weights in enumerate(starts):
             held = rows[fold::_FOLDS]
             kept = np.setdiff1d(rows, held)
-            weights = _training.afresh(weights, X[kept], z[kept], decay, rng)
+            weights = _training.afresh(weights, runs[kept], decay, rng)
             predicted = transform.covering(y[kept]).back(Pass.of(weights, X[held]).output)[0]
-            total += np.abs(predicted - y[held]).sum()
+            total += (np.abs(predicted - y[held]) / sizes[held]).sum()
         return total
 
     best, decay = transforms[0], DECAYS[0]
@@ -44,9 +51,12 @@ def choose(
             break
         if found < _CLEARLY * least:
             best, least = transform, found
+    believes = True
+    if variances.any() and (found := error(best, decay, False)) < _CLEARLY * least:
+        believes, least = False, found
     for higher in DECAYS[1:]:
-        if (found := error(best, higher)) > least:
+        if (found := error(best, higher, believes)) > least:
             break
         if found < _CLEARLY * least:
             decay, least = higher, found
-    return best, decay
+    return best, decay, believes

@@ -1,4 +1,6 @@
-"""Levenberg-Marquardt on Σ (z − f)² + decay · Σ w² / v.
+"""Levenberg-Marquardt on Σ p (z − f)² + decay · Σ w² / v.
+
+p is 1, or decay / (decay + noise) for a run whose noise is known.
 
 There are far more weights than runs, so each step is solved among the runs. It needs some fifty
 steps where gradient descent needs thousands.
@@ -6,6 +8,7 @@ steps where gradient descent needs thousands.
 
 from __future__ import annotations
 
+import attrs
 import numpy as np
 from gale import Array
 from scipy.linalg import lapack
@@ -23,19 +26,31 @@ _BATCH_DAMPING = 30.0
 _EASE, _STIFFEN = 0.6, 3.0
 
 
-def afresh(weights: Weights, X: Array, z: Array, decay: float, rng: np.random.Generator) -> Weights:
+@attrs.frozen(eq=False)
+class Runs:
+    """Points, their transformed results, and the known variances of those; 0 where unknown."""
+
+    X: Array
+    z: Array
+    noise: Array
+
+    def __getitem__(self, rows: Array) -> Runs:
+        return Runs(self.X[rows], self.z[rows], self.noise[rows])
+
+
+def afresh(weights: Weights, runs: Runs, decay: float, rng: np.random.Generator) -> Weights:
     """From a random start. The decay begins high, so that a simple shape forms first."""
-    steps = int(42 * max(1, len(z) / BATCH) ** 0.75)
+    steps = int(42 * max(1, len(runs.z) / BATCH) ** 0.75)
     decays = np.geomspace(max(_FIRST_DECAY, decay), decay, steps)
-    return _descend(weights, X, z, decays, rng, settled_from=10)
+    return _descend(weights, runs, decays, rng, settled_from=10)
 
 
 def onward(
-    weights: Weights, X: Array, z: Array, decay: float, rng: np.random.Generator, steps: int
+    weights: Weights, runs: Runs, decay: float, rng: np.random.Generator, steps: int
 ) -> Weights:
     """From weights that fit most of these data already."""
-    steps = int(steps * max(1, len(z) / BATCH) ** 0.5)
-    return _descend(weights, X, z, np.full(steps, decay), rng, settled_from=0)
+    steps = int(steps * max(1, len(runs.z) / BATCH) ** 0.5)
+    return _descend(weights, runs, np.full(steps, decay), rng, settled_from=0)
 
 
 def spread(first: Array) -> Array:
@@ -49,18 +64,19 @@ def spread(first: Array) -> Array:
 
 
 def _descend(
-    weights: Weights, X: Array, z: Array, decays: Array, rng: np.random.Generator, settled_from: int
+    weights: Weights, runs: Runs, decays: Array, rng: np.random.Generator, settled_from: int
 ) -> Weights:
     """A large study gives each step a sample of its runs, a part of them from the worst fitted."""
-    X, z = X.astype(np.float32), z.astype(np.float32)
+    X, z = runs.X.astype(np.float32), runs.z.astype(np.float32)
     damping, last = 1.0, [0 * W for W in weights]
     now, target, share = Pass.of(weights, X), z, min(1, BATCH / len(z))
     scale = np.ones_like(weights[0])
     for step, decay in enumerate(decays * share):
+        trust = (decay / (decay + share * runs.noise)).astype(np.float32)
         if share < 1:
-            misfit = np.abs(Pass.of(weights, X).output - z)
+            misfit = np.abs(Pass.of(weights, X).output - z) * np.sqrt(trust)
             rows = np.argsort(-(misfit + misfit.mean()) / rng.exponential(size=len(z)))[:BATCH]
-            batch, target = X[rows], z[rows]
+            batch, target, trust = X[rows], z[rows], trust[rows]
             now = Pass.of(weights, batch)
             damping = max(damping, _BATCH_DAMPING * np.mean(misfit**2))
         else:
@@ -69,16 +85,16 @@ def _descend(
             scale = spread(weights[0])
         pull = float(decay / (decay + damping))
         change = [_MOMENTUM * v - pull * W for v, W in zip(last, weights, strict=True)]
-        change = _corrected(change, now, target, scale, decay + damping)
+        change = _corrected(change, now, target, scale, (decay + damping) / trust.astype(float))
         tried = Pass.of([_flushed(W + v) for W, v in zip(weights, change, strict=True)], batch)
-        if _cost(tried, target, decay, scale) < _cost(now, target, decay, scale):
+        if _cost(tried, target, trust, decay, scale) < _cost(now, target, trust, decay, scale):
             weights, now, last, damping = tried.weights, tried, change, max(damping * _EASE, decay)
         else:
             last, damping = [0 * W for W in weights], damping * _STIFFEN
     return weights
 
 
-def _corrected(change: Weights, now: Pass, z: Array, scale: Array, ridge: float) -> Weights:
+def _corrected(change: Weights, now: Pass, z: Array, scale: Array, ridge: Array) -> Weights:
     """The change, plus the smallest one that makes the linearised network fit."""
     J = now.tangent()
     G = J.gram(scale).astype(float)
@@ -91,9 +107,9 @@ def _corrected(change: Weights, now: Pass, z: Array, scale: Array, ridge: float)
     return [a + b for a, b in zip(change, correction, strict=True)]
 
 
-def _cost(at: Pass, z: Array, decay: float, scale: Array) -> float:
+def _cost(at: Pass, z: Array, trust: Array, decay: float, scale: Array) -> float:
     size = sum(np.vdot(W, W) for W in (at.weights[0] / scale, *at.weights[1:]))
-    return float(np.sum((at.output - z) ** 2) + decay * size)
+    return float(np.sum(trust * (at.output - z) ** 2) + decay * size)
 
 
 def _flushed(W: Array) -> Array:

@@ -9,10 +9,13 @@ import numpy as np
 from gale import Array
 
 from gale_plugin_nets._network import OUTPUT_SCALE
+from gale_plugin_nets._training import Runs
 
 # A prediction through a power stays within this many ranges beyond the data.
 _HEADROOM = 2.0
 _CLEAR_SKEW = 0.7
+# A known variance is smoothed as by this many times as much weight decay.
+_FOR_NOISE = 3.0
 
 
 @attrs.frozen
@@ -61,6 +64,12 @@ class Transform:
 
     def forward(self, y: Array) -> Array:
         return (self._powered((y - self.origin) / self.unit) - self.shift) / self.scale
+
+    def runs(self, X: Array, y: Array, variances: Array) -> Runs:
+        """The runs as the networks see them. Their known `variances` follow by the chain rule."""
+        z = self.forward(y)
+        slopes = self.back(z)[1] if variances.any() else 1.0
+        return Runs(X, z, _FOR_NOISE * variances / slopes**2)
 
     def back(self, z: Array) -> tuple[Array, Array]:
         """y, and dy/dz (at the limit, where z is beyond one)."""
