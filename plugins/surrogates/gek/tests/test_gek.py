@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 from gale_plugin_export import export
 from gale_plugin_gek import _training
-from gale_plugin_gek._agreement import needed_factors
-from gale_plugin_gek._form import Form
+from gale_plugin_gek._agreement import needed_factors, screened
+from gale_plugin_gek._form import Form, Runs
 from gale_plugin_gek._kernel import Kernel
 from gale_plugin_gek._posterior import Posterior
 from scipy.optimize import approx_fprime
@@ -67,7 +67,9 @@ def test_the_costs_gradient_with_some_derivatives_missing(kernel):
     Z[2, 1:] = Z[4, 2] = np.nan
 
     def cost(values):
-        return _training.cost(values[:4], X, Z, Kernel(kernel.is_smooth, tuple(values[4:])))
+        return _training.cost(
+            values[:4], X, Z, Kernel(kernel.is_smooth, tuple(values[4:])), 1 + X[:, 0]
+        )
 
     values = np.append(theta, kernel.additive)
     slopes = approx_fprime(values, lambda v: cost(v)[0], 1e-7)
@@ -118,15 +120,15 @@ def test_the_axes_do_not_see_a_run_that_is_left_out():
     study = in_eight_inputs(bumps, "gek-subspace")[0]
     model = study.surrogate()
     before = study.y.ravel()[0] - model.leave_one_out()[0][0]
-    model._posterior.G[0] *= -50
+    model._posterior.runs.G[0] *= -50
     assert study.y.ravel()[0] - model.leave_one_out()[0][0] == pytest.approx(before)
 
 
 def test_a_run_is_left_out_with_its_gradient():
     X, form = np.random.default_rng(0).random((8, 2)), Form(False, True, [-1, None], [0, 0, -9, -7])
     y, G = wave(X)
-    whole = Posterior(form, X, y, G)
-    others = Posterior(form, *(np.delete(a, 3, axis=0) for a in (X, y, G)), like=whole)
+    whole = Posterior(form, Runs(X, y, G))
+    others = Posterior(form, whole.runs[np.arange(8) != 3], like=whole)
     assert whole.leave_one_out()[0][3] == pytest.approx(y[3] - others.mean(X[3:4])[0], rel=1e-5)
     np.testing.assert_allclose(
         approx_fprime(X[0], lambda x: whole.mean(x[None])[0]), G[0], atol=0.05
@@ -179,3 +181,74 @@ def test_a_study_runs_and_resumes_with_gradients_that_come_now_and_then(tmp_path
 def test_it_says_when_there_are_too_many_runs_for_their_gradients(monkeypatch):
     monkeypatch.setattr("gale_plugin_gek._model._MOST_EQUATIONS", 40)
     assert "gradients are not used, since there are over 10" in fitted(11).accuracy()["y"].caveat
+
+
+def screened_wave(change, seed):
+    X = np.random.default_rng(seed).random((25, 2))
+    y, G = wave(X)
+    kept, notes = screened(X, y, change(G.copy()), ["a", "b"], range(1, 26))
+    return G, kept, " ".join(notes)
+
+
+@pytest.mark.parametrize(
+    ("factor", "word"), [(1e3, "steeper"), (-1e6, "steeper"), (1e290, "steeper"), (0, "zero")]
+)
+def test_a_run_whose_adjoint_failed_is_named_and_only_its_gradient_is_left_out(factor, word):
+    for seed in range(10):
+        y = wave(np.random.default_rng(seed).random((25, 2)))[0]
+        is_bad = np.isin(np.arange(25), np.argsort(y)[[8, 16]])[:, None]
+        G, kept, note = screened_wave(lambda G, at=is_bad: np.where(at, factor * G, G), seed)
+        np.testing.assert_array_equal(kept, np.where(is_bad, np.nan, G))
+        assert "runs {}, {}:".format(*np.flatnonzero(is_bad) + 1) in note and word in note
+
+
+def test_a_wrong_unit_is_not_taken_for_diverged_runs():
+    G, kept, note = screened_wave(lambda G: G * [1, 1e6], 0)
+    np.testing.assert_array_equal(kept[:, 0], G[:, 0])
+    assert "that by b" in note and "steeper" not in note
+
+
+def test_a_derivative_that_is_always_zero_is_named_only_if_its_input_matters():
+    assert "that by b is always zero" in screened_wave(lambda G: G * [1, 0], 0)[2]
+    for seed in range(30):
+        X = np.random.default_rng(seed).random((25, 3))
+        y, G = wave(X)
+        assert not screened(X, y, np.c_[G, np.zeros(25)], "abc", range(25))[1]
+
+
+@pytest.mark.parametrize(
+    ("response", "slope"),
+    [
+        (lambda s: np.exp(12 * s), lambda s: 12 * np.exp(12 * s)),
+        (lambda s: (s + 0.05) ** -3, lambda s: -3 * (s + 0.05) ** -4),
+        (lambda s: np.maximum(s - 1, 0), lambda s: 1.0 * (s > 1)),
+        (lambda s: np.clip(s, 0.7, 1.3), lambda s: 1.0 * (abs(s - 1) < 0.3)),
+    ],
+)
+def test_right_gradients_over_decades_and_on_plateaus_are_kept(response, slope):
+    for seed in range(20):
+        X = qmc.LatinHypercube(2, rng=seed).random(25)
+        s = X.sum(axis=1)
+        _, notes = screened(X, response(s), np.c_[slope(s), slope(s)], "ab", range(25))
+        assert "is not used for" not in "".join(notes)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("wild", [1e9, 1e30, -1e300])
+def test_a_few_wild_gradients_do_not_spoil_the_defaults(wild):
+    def spoilt(y):
+        return y | {"y/a": np.where(np.arange(30) % 10 == 3, wild, y["y/a"])}
+
+    assert error(fitted(30, spoilt)) < 0.1
+
+
+@pytest.mark.slow
+def test_a_result_that_states_much_noise_counts_for_little():
+    def noisy(y):
+        std = np.where(np.arange(30) % 2, 0.01, 5)
+        return y | {"y": y["y"] + std * np.random.default_rng(0).normal(size=30), "y_std": std}
+
+    both = {"y": gale.Output(gradient=True, noise=True)}
+    known = fitted(30, noisy, outputs=both, surrogate="gek")
+    unknown = fitted(30, lambda y: y | {"y": noisy(y)["y"]}, surrogate="gek")
+    assert error(known) < 0.6 * error(unknown)

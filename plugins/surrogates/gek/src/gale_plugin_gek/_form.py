@@ -14,6 +14,31 @@ from gale_plugin_gek._kernel import Kernel
 _HEADROOM = 20.0
 
 
+@attrs.frozen(eq=False)
+class Runs:
+    """Points, results and gradients, with NaN for a derivative that is not given.
+
+    `noise` has the variances that the results state, if they do.
+    """
+
+    X: Array
+    y: Array
+    G: Array
+    noise: Array | None = None
+
+    def __getitem__(self, rows: Array) -> Runs:
+        noise = None if self.noise is None else self.noise[rows]
+        return Runs(self.X[rows], self.y[rows], self.G[rows], noise)
+
+    def with_results(self, X: Array, y: Array) -> Runs:
+        """More runs, with no gradients and the usual noise."""
+        noise = self.noise
+        noise = None if noise is None else np.append(noise, np.full(len(y), np.median(noise)))
+        return Runs(
+            np.vstack([self.X, X]), np.append(self.y, y), np.vstack([self.G, X * np.nan]), noise
+        )
+
+
 @attrs.frozen
 class Form:
     """JSON data. With `origins`, the kernel sees the logarithm of each input that has one.
@@ -93,6 +118,14 @@ class Scale:
         y = self.sign * np.exp(np.clip(u, *self.limits))
         return y, self.spread * y
 
+    def noise(self, runs: Runs) -> tuple[Array, float]:
+        """The variances of z, as each run's share and a common level: 1 and 0 if unknown."""
+        if runs.noise is None:
+            return np.ones(len(runs.y)), 0.0
+        own = runs.noise / self.back(self.forward(runs.y))[1] ** 2
+        level = float(np.exp(np.log(own).mean()))
+        return own / level, level
+
     def export(self, op: Any, z: Any) -> Any:
         u = op("Add", op("Mul", z, self.spread), self.shift)
         if not self.sign:
@@ -102,9 +135,9 @@ class Scale:
         )
 
 
-def equations(form: Form, scale: Scale, X: Array, y: Array, G: Array) -> tuple[Array, Array]:
+def equations(form: Form, scale: Scale, runs: Runs) -> tuple[Array, Array]:
     """The centred coordinates, and each run's value and derivatives there, by the chain rule."""
-    U, stretch = form.inputs(X)
-    z = scale.forward(y)
-    slopes = form.turned(G / stretch / scale.back(z)[1][:, None])
+    U, stretch = form.inputs(runs.X)
+    z = scale.forward(runs.y)
+    slopes = form.turned(runs.G / stretch / scale.back(z)[1][:, None])
     return form.turned(U - 0.5), np.column_stack([z, slopes])

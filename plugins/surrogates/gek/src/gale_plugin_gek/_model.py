@@ -14,8 +14,8 @@ import numpy as np
 from gale import Array, kit
 
 from gale_plugin_gek import _training
-from gale_plugin_gek._agreement import needed_factors
-from gale_plugin_gek._form import Form
+from gale_plugin_gek._agreement import screened
+from gale_plugin_gek._form import Form, Runs
 from gale_plugin_gek._posterior import Posterior
 
 # Equations: the most that are trained on, and that the model may have.
@@ -34,7 +34,7 @@ class GEK:
     """
 
     max_points = 1000
-    uses = ("gradient",)
+    uses = ("gradient", "std")
     _with_sums = 3
 
     def __init__(self) -> None:
@@ -55,7 +55,7 @@ class GEK:
 
     def suits(self, X: Array, y: Array) -> bool:
         has_any = any("gradient" in own for own in self._extras.values())
-        return has_any and _has_room(X) and not np.isnan(self._gradients(X, y)).all()
+        return has_any and _has_room(X) and not np.isnan(self._runs(X, y).G).all()
 
     def fit(self, X: Array, y: Array) -> Self:
         X, y = kit.training_data(X, y, "gek")
@@ -63,20 +63,20 @@ class GEK:
             raise gale.GaleError(
                 f"gek takes at most {_MOST_EQUATIONS:,} for runs × (inputs + 1). Use 'auto'."
             )
-        G, state = self._gradients(X, y), self._state
+        runs, state = self._runs(X, y), self._state
         m = state.get("runs", 0)
-        subject = [kit.digest(X[:m], y[:m]), np.isnan(G).all(axis=0).tolist()]
+        subject = [kit.digest(X[:m], y[:m]), np.isnan(runs.G).all(axis=0).tolist()]
         is_ruled_out = state and state["forms"][0]["is_log"] and not _has_one_sign(y)
         if subject != state.get("subject") or len(y) >= _TRAIN_AT_GROWTH * m or is_ruled_out:
             known = state["forms"] if subject == state.get("subject") else []
-            forms = self._ranked([Form(**form) for form in known], X, y, G)
+            forms = self._ranked([Form(**form) for form in known], runs)
             subject[0] = kit.digest(X, y)
             self._state = {
                 "forms": list(map(attrs.asdict, forms)),
                 "runs": len(y),
                 "subject": subject,
             }
-        self._posterior = Posterior(Form(**self._state["forms"][0]), X, y, G)
+        self._posterior = Posterior(Form(**self._state["forms"][0]), runs)
         return self
 
     def predict(self, X: Array, return_std: bool = False) -> Any:
@@ -93,10 +93,13 @@ class GEK:
     def noise_variance(self) -> float:
         return self._posterior.noise_variance
 
+    @property
+    def knows_noise(self) -> bool:
+        return self._posterior.runs.noise is not None
+
     def condition(self, X: Array, y: Array) -> Self:
         other, old = copy.copy(self), self._posterior
-        data = np.vstack([old.X, X]), np.append(old.y, y), np.vstack([old.G, X * np.nan])
-        vars(other)["_posterior"] = Posterior(old.form, *data, like=old)
+        vars(other)["_posterior"] = Posterior(old.form, old.runs.with_results(X, y), like=old)
         return other
 
     def get_state(self) -> dict[str, Any]:
@@ -109,7 +112,7 @@ class GEK:
         return self._posterior.export(op, X)
 
     def describe(self) -> str:
-        form, runs = self._posterior.form, np.isfinite(self._posterior.G).any(axis=1).sum()
+        form, runs = self._posterior.form, np.isfinite(self._posterior.runs.G).any(axis=1).sum()
         logs = ["", " on the log of the output", " on the logs of the output and the inputs"]
         text = (
             f"Kriging{logs[form.is_log + bool(form.origins)]}"
@@ -120,40 +123,35 @@ class GEK:
         noise = self._posterior.gradient_noise
         return text + f" It takes those to be off by about {noise:.0%}." * (noise > 0.01)
 
-    def _gradients(self, X: Array, y: Array) -> Array:
-        """Without those that disagree with the values, which the `caveat` names."""
+    def _runs(self, X: Array, y: Array) -> Runs:
+        """Without the derivatives that disagree with the values, which the `caveat` names."""
         given = [self._extras.get(row, {}) for row in kit.row_digests(X, y)]
         G = np.array([own.get("gradient", np.full(X.shape[1], np.nan)) for own in given])
-        names, notes = next((own["inputs"] for own in given if "inputs" in own), ()), []
-        for column, factor in needed_factors(X, y, G).items():
-            G[:, column] = np.nan
-            how = f"about {1 / factor:.2g} times what they show" if factor else "far too large"
-            notes.append(f"that by {names[column]} is {how}")
-        self.caveat = None
-        if notes:
-            self.caveat = (
-                f"Derivatives disagree with the results, and are not used: {'; '.join(notes)}. "
-                "Check their sign and unit."
-            )
-        return G
+        names = next((own["inputs"] for own in given if "inputs" in own), ())
+        G, notes = screened(X, y, G, names, [own.get("run") for own in given])
+        self.caveat = " ".join(notes) or None
+        return Runs(X, y, G, kit.noise_variances(self._extras, X, y))
 
-    def _ranked(self, known: list[Form], X: Array, y: Array, G: Array) -> list[Form]:
+    def _ranked(self, known: list[Form], runs: Runs) -> list[Form]:
         """Each form, trained on some runs, by its errors on the others and on those left out."""
+        X, y = runs.X, runs.y
         scales: list[tuple[bool, Any]] = [(False, None)]
         scales += [(True, None), *[(True, self._origins)] * bool(self._origins)] * _has_one_sign(y)
         count = min(len(y), max(6, _TO_TRAIN_ON // (X.shape[1] + 1)))
         some = np.isin(np.arange(len(y)), np.linspace(0, len(y) - 1, count).round())
         found = []
+        order = np.argsort(~some, kind="stable")
+        sizes = 1 if runs.noise is None else np.sqrt(runs.noise + np.median(runs.noise))[order]
 
         def enter(form: Form, charge: float) -> None:
             warm = next((old for old in known if old.kind == form.kind), None)
-            form = self._start(warm or form, warm is None, X, y, G)
-            if np.ptp(y[some]) or np.isfinite(G).any():
+            form = self._start(warm or form, warm is None, runs)
+            if np.ptp(y[some]) or np.isfinite(runs.G).any():
                 effort = _WARM_EFFORT if warm else _COLD_EFFORT
-                form = _training.trained(form, X[some], y[some], G[some], effort)
-            model = Posterior(form, X[some], y[some], G[some])
+                form = _training.trained(form, runs[some], effort)
+            model = Posterior(form, runs[some])
             errors = np.append(model.leave_one_out()[0], y[~some] - model.mean(X[~some]))
-            found.append((charge * float(np.abs(errors).mean()), form))
+            found.append((charge * float(np.abs(errors / sizes).mean()), form))
 
         for (is_log, origins), is_smooth in itertools.product(scales, (True, False)):
             enter(Form(is_smooth, is_log, origins, _training.first_guess(X.shape[1])), 1.0)
@@ -161,7 +159,7 @@ class GEK:
             enter(attrs.evolve(form, additive=[0.0, 1.0]), _FOR_A_SUM)
         return [form for _, form in sorted(found, key=itemgetter(0))]
 
-    def _start(self, form: Form, is_new: bool, X: Array, y: Array, G: Array) -> Form:
+    def _start(self, form: Form, is_new: bool, runs: Runs) -> Form:
         """Where the training of a form begins."""
         return form
 

@@ -11,23 +11,24 @@ from gale import Array
 from scipy.linalg import blas, lapack
 
 from gale_plugin_gek import _training
-from gale_plugin_gek._form import Form, Scale, equations
+from gale_plugin_gek._form import Form, Runs, Scale, equations
 
 _ENTRIES_AT_ONCE = 2_000_000
 
 
 class Posterior:
-    """`G` has NaN for a derivative that is not given. With `like`, it keeps that one's scales."""
+    """With `like`, it keeps that one's scales."""
 
-    def __init__(
-        self, form: Form, X: Array, y: Array, G: Array, like: Posterior | None = None
-    ) -> None:
-        self.form, self.X, self.y, self.G = form, X, y, G
-        self.scale: Scale = like.scale if like else Scale.of(y, form.is_log)
+    def __init__(self, form: Form, runs: Runs, like: Posterior | None = None) -> None:
+        self.form, self.runs = form, runs
+        self.scale: Scale = like.scale if like else Scale.of(runs.y, form.is_log)
         self._theta = np.array(form.theta)
-        self._S, z = _training.scaled(self._theta, *equations(form, self.scale, X, y, G))
+        self._S, z = _training.scaled(self._theta, *equations(form, self.scale, runs))
         self._given = ~np.isnan(z)
-        self._factor = _training.factorised(self._theta, self._S, self._given, form.kernel)[0]
+        shares = self.scale.noise(runs)[0]
+        self._factor = _training.factorised(self._theta, self._S, self._given, form.kernel, shares)[
+            0
+        ]
         self._z, self._weights = z[self._given], np.zeros(len(z))
         self._weights[self._given] = lapack.dpotrs(self._factor, self._z, lower=True)[0]
         own = max(float(self._z @ self._weights[self._given] / len(self._z)), 1e-24)
@@ -36,7 +37,7 @@ class Posterior:
 
     @property
     def noise_variance(self) -> float:
-        slopes = self.scale.back(self.scale.forward(self.y))[1]
+        slopes = self.scale.back(self.scale.forward(self.runs.y))[1]
         return float(self.variance * np.exp(self._theta[-2]) * np.mean(slopes**2))
 
     @property
@@ -73,7 +74,7 @@ class Posterior:
             found.append((self._z[rows[0]] - first @ weights[rows], abs(first[0])))
         z, variances = np.transpose(found)
         mean, slope = self.scale.back(z)
-        return self.y - mean, np.abs(slope) * np.sqrt(self.variance * variances)
+        return self.runs.y - mean, np.abs(slope) * np.sqrt(self.variance * variances)
 
     def export(self, op: Any, X: Any) -> Any:
         S, weights = self._S, self._weights.reshape(len(self._S), -1)

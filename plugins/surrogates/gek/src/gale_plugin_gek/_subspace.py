@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 from gale import Array, kit
 
-from gale_plugin_gek._form import Form
+from gale_plugin_gek._form import Form, Runs
 from gale_plugin_gek._model import GEK
 from gale_plugin_gek._posterior import Posterior
 from gale_plugin_gek._training import along_the_gradients
@@ -26,21 +26,20 @@ class SubspaceGEK(GEK):
     def suits(self, X: Array, y: Array) -> bool:
         if X.shape[1] < 2 or not super().suits(X, y):
             return False
-        return bool(np.isfinite(self._gradients(X, y)).all(axis=1).mean() > 0.5)
+        return bool(np.isfinite(self._runs(X, y).G).all(axis=1).mean() > 0.5)
 
     def leave_one_out(self) -> tuple[Array, Array]:
         """By folds, each with axes of its own: those that have seen a run would halve its error."""
-        whole = self._posterior
-        fold = kit.folds(whole.X, _FOLDS if whole.G.size <= _LARGE else _FOLDS_IF_LARGE)
+        whole, runs = self._posterior, self._posterior.runs
+        fold = kit.folds(runs.X, _FOLDS if runs.G.size <= _LARGE else _FOLDS_IF_LARGE)
         if not np.ptp(fold):
             return whole.leave_one_out()
         mean, std = np.empty((2, len(fold)))
         for held in (fold == number for number in np.unique(fold)):
-            others = whole.X[~held], whole.y[~held], whole.G[~held]
-            form = along_the_gradients(whole.form, *others)[0]
-            mean[held], std[held] = Posterior(form, *others, like=whole).moments(whole.X[held])
-        return whole.y - mean, np.hypot(std, whole.noise_variance**0.5)
+            form = along_the_gradients(whole.form, runs[~held])[0]
+            mean[held], std[held] = Posterior(form, runs[~held], like=whole).moments(runs.X[held])
+        return runs.y - mean, np.hypot(std, whole.noise_variance**0.5)
 
-    def _start(self, form: Form, is_new: bool, X: Array, y: Array, G: Array) -> Form:
-        form, lengths = along_the_gradients(form, X, y, G)
+    def _start(self, form: Form, is_new: bool, runs: Runs) -> Form:
+        form, lengths = along_the_gradients(form, runs)
         return attrs.evolve(form, theta=[*lengths.tolist(), *form.theta[-2:]]) if is_new else form

@@ -8,7 +8,7 @@ from gale import Array
 from scipy.linalg import lapack
 from scipy.optimize import minimize
 
-from gale_plugin_gek._form import Form, Scale, equations
+from gale_plugin_gek._form import Form, Runs, Scale, equations
 from gale_plugin_gek._kernel import Kernel
 
 _LENGTHS, _VALUE_NOISE, _SLOPE_NOISE = (-4.0, 7.0), (-27.0, 0.0), (-25.0, 3.0)
@@ -27,11 +27,17 @@ def scaled(theta: Array, U: Array, Z: Array) -> tuple[Array, Array]:
     return U / lengths, (Z * np.append(1, lengths)).ravel()
 
 
-def factorised(theta: Array, S: Array, given: Array, kernel: Kernel) -> tuple[Array, Array]:
-    """The Cholesky factor for the equations that are `given`, and their noise variances."""
+def factorised(
+    theta: Array, S: Array, given: Array, kernel: Kernel, shares: Array
+) -> tuple[Array, Array]:
+    """The Cholesky factor for the equations that are `given`, and their noise variances.
+
+    Each run's value has its share of the values' noise.
+    """
     K = kernel.gram(S)
     K = K if given.all() else K[np.ix_(given, given)]
-    noise = np.tile(np.exp([theta[-2], *[theta[-1]] * S.shape[1]]), len(S))[given]
+    noise = np.column_stack([np.exp(theta[-2]) * shares, np.full(S.shape, np.exp(theta[-1]))])
+    noise = noise.ravel()[given]
     diagonal = K.diagonal().copy()
     for jitter in 10.0 ** np.arange(-14, 4):
         np.fill_diagonal(K, diagonal + noise + jitter)
@@ -41,14 +47,14 @@ def factorised(theta: Array, S: Array, given: Array, kernel: Kernel) -> tuple[Ar
     return factor, noise
 
 
-def cost(theta: Array, U: Array, Z: Array, kernel: Kernel) -> tuple[float, Array]:
+def cost(theta: Array, U: Array, Z: Array, kernel: Kernel, shares: Array) -> tuple[float, Array]:
     """The negative log posterior and its gradient, with the signal variance profiled out.
 
     The gradient is by `theta`, and then by the kernel's `additive`.
     """
     S, z = scaled(theta, U, Z)
     given, n = ~np.isnan(z), S.shape[1]
-    factor, noise = factorised(theta, S, given, kernel)
+    factor, noise = factorised(theta, S, given, kernel, shares)
     z, kinds = z[given], np.tile(np.arange(n + 1), len(S))[given]
     weights = lapack.dpotrs(factor, z, lower=True)[0]
     variance, counts = max(z @ weights / len(z), 1e-300), np.bincount(kinds, minlength=n + 1)[1:]
@@ -67,8 +73,9 @@ def cost(theta: Array, U: Array, Z: Array, kernel: Kernel) -> tuple[float, Array
     return float(value + offsets @ offsets / 2), np.array(gradient)
 
 
-def trained(form: Form, X: Array, y: Array, G: Array, effort: int) -> Form:
-    U, Z = equations(form, Scale.of(y, form.is_log), X, y, G)
+def trained(form: Form, runs: Runs, effort: int) -> Form:
+    scale = Scale.of(runs.y, form.is_log)
+    (U, Z), (shares, level) = equations(form, scale, runs), scale.noise(runs)
     size = np.isfinite(Z).sum()
 
     def form_of(values: Array) -> Form:
@@ -76,19 +83,21 @@ def trained(form: Form, X: Array, y: Array, G: Array, effort: int) -> Form:
         return attrs.evolve(form, theta=theta.tolist(), additive=additive.tolist())
 
     def for_each_equation(values: Array) -> tuple[float, Array]:
-        value, gradient = cost(values[: len(form.theta)], U, Z, form_of(values).kernel)
+        value, gradient = cost(values[: len(form.theta)], U, Z, form_of(values).kernel, shares)
         return value / size, gradient / size
 
     start = form.theta + form.additive
-    bounds = [*[_LENGTHS] * X.shape[1], _VALUE_NOISE, _SLOPE_NOISE, *_ADDITIVE][: len(start)]
+    if level:  # from far below, the noise has no slope to follow
+        start[len(form.theta) - 2] = max(form.theta[-2], float(np.log(level)) - 2)
+    bounds = [*[_LENGTHS] * U.shape[1], _VALUE_NOISE, _SLOPE_NOISE, *_ADDITIVE][: len(start)]
     options = {"maxfun": effort, "ftol": 1e-4, "maxls": 6}
     return form_of(minimize(for_each_equation, start, jac=True, bounds=bounds, options=options).x)
 
 
-def along_the_gradients(form: Form, X: Array, y: Array, G: Array) -> tuple[Form, Array]:
+def along_the_gradients(form: Form, runs: Runs) -> tuple[Form, Array]:
     """The form on the principal axes of the whole gradients, and first log length scales."""
     plain = attrs.evolve(form, axes=None)
-    slopes = equations(plain, Scale.of(y, form.is_log), X, y, G)[1][:, 1:]
+    slopes = equations(plain, Scale.of(runs.y, form.is_log), runs)[1][:, 1:]
     slopes = slopes[np.isfinite(slopes).all(axis=1)]
     sizes, axes = np.linalg.eigh(slopes.T @ slopes)
     sizes = np.log(sizes / (sizes[-1] or 1) + 1e-4)
