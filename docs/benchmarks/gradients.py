@@ -166,17 +166,23 @@ def noise(options):
 
 
 def step(options):
-    """In this process, so run it alone."""
+    """From a table of 100 runs, until the surrogate has been trained again. Run it alone."""
+
+    def slopes(x):
+        return [(compliance(x + h) - compliance(x - h)) / 2e-5 for h in 1e-5 * np.eye(30)]
+
     X = qmc.LatinHypercube(30, rng=0).random(100)
-    G = np.array([[compliance(x + h) - compliance(x - h) for h in 1e-5 * np.eye(30)] for x in X])
-    study, seconds = study_of(X, np.array(list(map(compliance, X))), G / 2e-5), []
+    y, G = (np.array(list(map(f, X))) for f in (compliance, slopes))
+    study, seconds = study_of(X, y, G), []
+    names = ["y", *(f"y/{name}" for name in study.inputs)]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", gale.GaleWarning)
-        for _ in range(4):
+        for _ in range(27):
             began = time.process_time()
             (trial,) = study.ask()
             seconds.append(time.process_time() - began)
-            study.tell(trial, compliance(trial.x))
+            values = [compliance(trial.x), *slopes(trial.x)]
+            study.tell(trial, dict(zip(names, values, strict=True)))
     print("Seconds for each step:", np.round(seconds, 1), f"{jobs.peak_megabytes():.0f} MB")
 
 

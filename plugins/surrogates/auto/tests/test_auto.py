@@ -129,3 +129,24 @@ def test_members_with_nothing_optional_still_make_a_whole_surrogate():
 def test_bad_members_are_refused_before_any_run(members, words):
     with pytest.raises(gale.GaleError, match=words):
         gale.run(pytest.fail, SQUARE, budget=9, surrogate={"name": "auto", "members": members})
+
+
+class Wild(Company):
+    def predict(self, X):
+        return np.full(len(X), 1e20)
+
+
+def test_a_wild_member_does_not_hide_the_differences_among_the_others():
+    X = np.random.default_rng(1).random((40, 2))
+    model = gale.create("surrogate", "auto", members=[Parrot(), Company(), Wild()]).fit(X, wave(X))
+    assert model.shares == {"Company": 1}
+
+
+class Adjoint(Company):
+    uses = ("gradient",)
+
+
+def test_a_member_that_is_out_of_reach_of_the_gradients_is_tried_on_one_fold():
+    X, Parrot.fits = np.random.default_rng(1).random((100, 2)), 0
+    model = gale.create("surrogate", "auto", members=[Parrot(), Adjoint()]).fit(X, wave(X))
+    assert model.shares == {"Adjoint": 1} and Parrot.fits == 1

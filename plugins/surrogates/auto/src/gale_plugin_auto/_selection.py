@@ -8,7 +8,7 @@ from typing import Any
 import attrs
 import numpy as np
 from gale import Array
-from gale.kit import Model, folds, row_digests
+from gale.kit import Model, folds, noise_variances, row_digests
 
 from gale_plugin_auto._scores import weigh
 
@@ -17,9 +17,13 @@ _TABLE_FROM, _TABLE_PER_INPUT, _INFORMED_TABLE_FROM = 30, 4, 16
 _RETEST_SHARE = 0.12
 # A member that joins late needs some runs to learn from, besides those that test it.
 _FIRST_TEST = _FEWEST_CHECKS + 4
-# A member with this many times the best error rests, for longer the further behind it is.
-_FAR_BEHIND = 1.8
+# A member with this many times the best error rests, for longer the further behind it is. With
+# the second figure on a table's first fold, it is not tried on the others.
+_FAR_BEHIND, _OUT_OF_REACH = 1.8, 3.0
 _REST_PER_LAG, _LONGEST_REST = 0.15, 1.0
+# An error counts as at most this many ranges of the results. Beside a far larger one, the other
+# members' errors would vanish in rounding.
+_WILDEST = 1e4
 
 
 @attrs.define
@@ -82,7 +86,7 @@ class ModelSelection:
         known = np.isin(self._rows, self._arrivals)
         self._entered = [k for k, m in enumerate(self.models) if not k or _suits(m, X, y)]
         # A member that is told more than the results can be far ahead after few runs.
-        is_informed = any(hasattr(self.models[k].plugin, "set_extras") for k in self._entered[1:])
+        is_informed = any(_is_informed(self.models[k]) for k in self._entered[1:])
         fewest = max(_TABLE_FROM, _TABLE_PER_INPUT * X.shape[1] + 1)
         is_table = len(y) >= (_INFORMED_TABLE_FROM if is_informed else fewest)
         for k in set(range(len(self.models))) - set(self._entered):
@@ -111,17 +115,30 @@ class ModelSelection:
         self.records = [Record(resting_until=m + _FEWEST_CHECKS) for _ in self.models]
         # Until they can be compared, one that has the gradients is taken to be ahead.
         uses = {k: getattr(self.models[k].plugin, "uses", ()) for k in self._entered}
+        with_gradients = [k for k in uses if "gradient" in uses[k]]
         self.records[0] = Record()
-        self.records[min((k for k in uses if "gradient" in uses[k]), default=0)] = Record(
-            weight=1.0
-        )
+        self.records[min(with_gradients, default=0)] = Record(weight=1.0)
         if is_table and np.ptp(self._y):
             fewest = [getattr(model.plugin, "table_runs_per_input", 0) for model in self.models]
             compared = [k for k in self._entered if not k or m >= fewest[k] * self._X.shape[1]]
-            for k in compared:
-                checks = self.models[k].cross_validate(self._X, self._y, _ENOUGH_CHECKS)
-                self.records[k].note(np.arange(m), *checks)
+            self._compare_by_folds(compared, with_gradients)
+
+    def _compare_by_folds(self, compared: list[int], ahead: list[int]) -> None:
+        """If some are thought to be `ahead`, one fold may show the others to be out of reach."""
+
+        def test(members: list[int], checks: int) -> None:
+            for k in members:
+                found = self.models[k].cross_validate(self._X, self._y, checks)
+                self.records[k].note(np.arange(len(self._y)), *found)
+
+        others = [k for k in compared if k not in ahead]
+        test([k for k in compared if k in ahead], _ENOUGH_CHECKS)
+        if ahead and len(self._y) >= _ENOUGH_CHECKS:
+            test(others, _FEWEST_CHECKS)
             self._rank(compared)
+            others = [k for k in others if (self.records[k].lag or 0) < _OUT_OF_REACH]
+        test(others, _ENOUGH_CHECKS)
+        self._rank([k for k in compared if k in ahead or k in others])
 
     def _advance(self, known: Array) -> None:
         m = len(known)
@@ -159,11 +176,10 @@ class ModelSelection:
     def _rank(self, compared: list[int]) -> None:
         errors, m = np.array([self.checks(k)[0] for k in compared]), len(self._y)
         shared = np.isfinite(errors).all(axis=0)
-        stated = np.array(
-            [self.models[0].extras.get(row, {}).get("std", 0.0) for row in self._rows]
-        )
-        if stated.any():  # a noisy result is a poor test
-            errors = errors / np.hypot(stated, np.quantile(stated[stated > 0], 0.25))
+        if wildest := _WILDEST * np.ptp(self._y):
+            errors = np.clip(errors, -wildest, wildest)
+        if (noise := noise_variances(self.models[0].extras, self._X, self._y)) is not None:
+            errors = errors / np.sqrt(noise + np.quantile(noise, 0.25))  # a noisy run tests poorly
         if shared.sum() < _FEWEST_CHECKS // 2:
             for k in compared:  # too little is known to let anyone rest
                 self.records[k].resting_until = None
@@ -180,6 +196,11 @@ class ModelSelection:
     def _places(self) -> Array:
         place = {row: i for i, row in enumerate(self._arrivals)}
         return np.array([place[row] for row in self._rows])
+
+
+def _is_informed(model: Model) -> bool:
+    """Whether it learns from more of a run than its result and that result's noise."""
+    return hasattr(model.plugin, "set_extras") and set(getattr(model.plugin, "uses", ())) != {"std"}
 
 
 def _suits(model: Model, X: Array, y: Array) -> bool:
