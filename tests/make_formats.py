@@ -32,11 +32,25 @@ def peak(a, b):
     return {"y": values.max(), "y[]": values}
 
 
+def adjoint(a, b):
+    """Its noise is a fixed function of the inputs, and every third run or so has no gradient."""
+    std = 0.002 + 0.05 * b
+    y = {"y": np.sin(5 * a) * b + std * np.sin(1e4 * (a + b)), "y_std": std}
+    return y | ({"y/a": 5 * np.cos(5 * a) * b, "y/b": np.sin(5 * a)} if a > 0.3 else {})
+
+
+def tally(a, b):
+    std = 0.002 + 0.05 * b
+    return {"y": kinked(a, b) + std * np.sin(1e4 * (a + b)), "y_std": std}
+
+
 def plain(y):
     return y and {name: np.asarray(value).tolist() for name, value in y.items()}
 
 
 def write(name, f, inputs, points, **options):
+    if (FOLDER / f"{name}.gale").exists():
+        return
     study = gale.run(f, inputs, **options)
     study.withdraw(3)
     study.ask()
@@ -44,16 +58,21 @@ def write(name, f, inputs, points, **options):
     mean, std = study.predict(points, return_std=True)
     record = {"trials": [[t.id, t.params, t.status, plain(t.y), t.reason] for t in study.trials]}
     record |= {"points": points, "mean": mean.tolist(), "std": std.tolist()}
+    numbers = ({k: v for k, v in t.extras.items() if np.isscalar(v)} for t in study.trials)
+    record["extras"] = list(numbers)
     sized = (name for name, declared in study.declared.items() if declared.size)
     record["arrays"] = {name: study.predict(points, output=name).tolist() for name in sized}
     (FOLDER / f"{name}.json").write_text(json.dumps(record) + "\n")
 
 
 if __name__ == "__main__":
-    FOLDER.mkdir()
+    FOLDER.mkdir(exist_ok=True)
     square, points = {"a": (0, 1), "b": (0, 1)}, [[0.3, 0.6], [0.7, 0.2]]
     write("peak", peak, square, points, budget=24)
     write("modes", kinked, square, points, budget=70)
+    both, noisy = ({"y": gale.Output(gradient=given, noise=True)} for given in (True, False))
+    write("gradients", adjoint, square, points, outputs=both, budget=24)
+    write("noise", tally, square, points, outputs=noisy, budget=40)
     mesh = gale.Fidelity(["coarse", "fine"], cost=[1, 10])
     write("levels", levels, square | {"mesh": mesh}, points, budget=40)
     outputs = {

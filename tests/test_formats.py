@@ -56,6 +56,8 @@ def test_a_stored_study_opens_whole_and_carries_on(stored, tmp_path):
     assert [[t.id, t.params, t.status, plain(t.y), t.reason] for t in study.trials] == expected[
         "trials"
     ]
+    for trial, extras in zip(study.trials, expected.get("extras", ()), strict=False):
+        assert {key: trial.extras[key] for key in extras} == extras
     mean, std = study.predict(expected["points"], return_std=True)
     np.testing.assert_allclose(mean, expected["mean"], rtol=1e-5)
     factors, numbers = std / expected["std"], [k for k, d in study.declared.items() if not d.size]
