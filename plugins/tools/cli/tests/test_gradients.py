@@ -42,3 +42,35 @@ def test_they_are_read_checked_listed_and_told(cli):
     assert (told["y/a"], told["y/b"]) == ("2.0", "") and gale.load("study.gale").outputs == ["y"]
     cli.write("study.toml", TOML + SECOND.replace("y/b", "y/c"))
     assert "y/c" in cli("check").err
+
+
+BY_HAND = """surrogate = "gek"
+[inputs]
+a = { low = 1, high = 3 }
+[outputs]
+y = { gradient = true, noise = true }
+"""
+
+
+def test_a_table_has_columns_for_them_and_may_bring_them_later(cli):
+    cli.write("study.toml", BY_HAND)
+    assert list(cli.ok("ask", "-n", 2).rows[0]) == ["id", "a", "y", "y/a", "y_std"]
+    cli.write("first.csv", "id,y,y/a\n1,4,\n2,5,0.25\n")
+    cli.ok("tell", "study.toml", "first.csv")
+    cli.write("later.csv", "id,y,y/a,y_std\n1,4,0.5,0.1\n2,5,0.3,-0.1\n")
+    assert "cannot be negative" in cli("tell", "study.toml", "later.csv").err
+    assert [t.extras for t in gale.load("study.gale").trials] == [{}, {"y/a": 0.25}]
+    cli.write("later.csv", "id,y,y/a,y_std\n1,4,0.5,0.1\n2,5,0.3,\n")
+    assert "1 given derivatives or deviations" in cli.ok("tell", "study.toml", "later.csv").err
+    trials = gale.load("study.gale").trials
+    assert [t.extras for t in trials] == [{"y/a": 0.5, "y_std": 0.1}, {"y/a": 0.25}]
+    assert "2 already known" in cli.ok("tell", "study.toml", "later.csv").err
+
+
+@pytest.mark.slow
+def test_what_is_declared_and_never_given_is_named(cli):
+    cli.write("study.toml", BY_HAND.replace("gek", "auto-gp"))
+    rows = "".join(f"{1 + i / 5},{i * i},{10 * i},0.1\n" for i in range(10))
+    cli.write("runs.csv", "a,y,dy/da,y_err\n" + rows)
+    said = " ".join(cli.ok("tell", "study.toml", "runs.csv").err.split())
+    assert "Name each derivative y/INPUT" in said and "Name that y_std" in said

@@ -56,8 +56,9 @@ class AccuracyEstimator:
         on_array = model.y.ndim > 1 or is_reduction
         if len(data.levels) > 1 and not on_array:  # coarse runs improve it between two checks
             checks = checks.brought_up_to(left_out)
-        notes = _left_out_share(evidence, failing)
-        stated = np.array([own.get("std", np.nan) for own in data.fine.extras(evidence.output)])
+        extras = data.fine.extras(evidence.output)
+        notes = _left_out_share(evidence, failing) + _never_given(evidence.output, data, extras)
+        stated = np.array([own.get("std", np.nan) for own in extras])
         if (stated > 0).any() and model.has_std:
             stated = np.where(np.isnan(stated), np.nanmedian(stated), stated) / unit
             mse, noise = against_the_clean_response(checks, stated, variance, len(stated)), 0.0
@@ -138,6 +139,20 @@ def _beyond_bounds(evidence: Evidence) -> list[str]:
     worst = y.max() if high is not None and y.max() > high + slack else worst
     words = "is outside the declared bounds, to which predictions keep. Widen those."
     return [] if worst is None else [f"A result of {worst:.6g} {words}"]
+
+
+def _never_given(output: str, data: Snapshot, extras: list[dict[str, Any]]) -> list[str]:
+    """What is declared and never comes has probably been given under another name."""
+    declared, given = data.outputs[output], {key for own in extras for key in own}
+    names = {
+        "gradient": ("gradient", f"a gradient. Name each derivative {output}/INPUT."),
+        "noise": ("std", f"its standard deviation. Name that {output}_std."),
+    }
+    return [
+        f"No run has given {words}"
+        for option, (key, words) in names.items()
+        if getattr(declared, option, None) and key not in given
+    ]
 
 
 def _overstated_noise(output: str, checks: Errors, stated: Array) -> list[str]:

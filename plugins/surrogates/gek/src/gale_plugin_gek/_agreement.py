@@ -8,6 +8,7 @@ the factor that each input's derivative would need for that.
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -48,7 +49,7 @@ def screened(
         (is_zero, "zero where the results vary, as from an adjoint that was not solved"),
     ):
         if rows.any():
-            which = _named([ids[row] for row in np.flatnonzero(rows)])
+            which = _named(list(itertools.compress(ids, rows)))
             notes.append(f"The gradient is not used for {which}: it is {fault}.")
     return G, notes
 

@@ -41,7 +41,9 @@ def compare(
 
 
 def lines(found: Mapping[str, Mapping[str, Any]]) -> list[str]:
-    listed = ["Gradients, beside central differences:" if found else "The run gave no gradient."]
+    if not found:
+        return ["The run gave no gradient. Declare gradient = true, and name each OUTPUT/INPUT."]
+    listed = ["Gradients, beside central differences:"]
     for key, each in found.items():
         given, slope = each["given"], each["difference"]
         if slope is None:

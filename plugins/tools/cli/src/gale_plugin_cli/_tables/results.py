@@ -93,6 +93,7 @@ class _Telling:
         self._unmatched = dict(self._trials)
         self._answered: dict[int, tuple[int, Any]] = {}
         self._new: list[tuple[dict[str, Any], dict[str, Any] | str]] = []
+        self._completed: dict[int, dict[str, Any]] = {}
         # Rows without an id are looked up by one numeric input first, to keep large tables quick.
         self._key = next(
             (k for k, v in self._inputs.items() if not isinstance(v, gale.Choice | gale.Fidelity)),
@@ -114,6 +115,8 @@ class _Telling:
             for trial, (_, reason) in zip(added, failed, strict=True):
                 self._study.withdraw(trial)  # if every output is optional, it passed for done
                 self._study.tell(trial, failed=reason)
+        if self._completed:
+            self._study.revise(self._completed)
         return tally
 
     def _outcome(self, i: int) -> Outcome:
@@ -123,6 +126,11 @@ class _Telling:
             found |= {
                 k: table.number(i, k) for k in given if not _FAILED.fullmatch(table.text(i, k))
             }
+            for key, output in self._extras.items():
+                if key == f"{output}_std" and found.get(key, 0) < 0:
+                    raise table.error(
+                        i, key, "a standard deviation cannot be negative. Correct it."
+                    )
         return found
 
     def _word(self, outcome: Outcome) -> str:
@@ -162,7 +170,7 @@ class _Telling:
             self._study.withdraw(trial.id)
             return "withdrawn"
         if self._repeats(i, trial, outcome):
-            return _KNOWN
+            return self._complete(trial, outcome)
         if trial.status == "done":
             raise self._table.error(
                 i,
@@ -177,6 +185,14 @@ class _Telling:
             return self._word(outcome)
         self._study.tell(trial.id, failed=str(outcome))
         return "failed"
+
+    def _complete(self, trial: gale.Trial, outcome: Any) -> str:
+        """A known result may come again with derivatives or a deviation that it lacked."""
+        lacking = self._extras.keys() - trial.extras.keys() if trial.status == "done" else ()
+        if not (new := {key: outcome[key] for key in lacking if key in outcome}):
+            return _KNOWN
+        self._completed[trial.id] = {**(trial.y or {}), **new}
+        return "given derivatives or deviations"
 
     def _by_inputs(self, i: int) -> str:
         table = self._table
