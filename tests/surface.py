@@ -29,6 +29,7 @@ def parameters(name, function):
 
 def python():
     packages = [path.parent.name for path in ROOT.glob("plugins/*/*/src/*/__init__.py")]
+    packages.remove("gale_plugin_quantities")  # only for GALE's own tools
     packages += ["gale_plugin_report.plots", "gale_plugin_propagate.formulas"]
     for module in ["gale", "gale.kit", "gale.testing", *packages]:
         imported = importlib.import_module(module)

@@ -1,4 +1,7 @@
-"""Distributions of inputs, and formulas with the surrogate's own error carried through."""
+"""Distributions of inputs, and formulas with the surrogate's own error carried through.
+
+Only GALE's own tools may use this package: its names may change in any release.
+"""
 
 from gale_plugin_quantities._arguments import check_folders, json_text, whole_number
 from gale_plugin_quantities._assignments import assignments, input_value, variable
