@@ -6,24 +6,14 @@ Needs `pip install ".[solvers,uqtestfuns]" smt`, CalculiX and ngspice.
 import gale
 import jobs
 import numpy as np
-from cases import PAPER, PRACTICE, SET_ASIDE, SOLVERS, Case, by_case, followed, plain, smt
+from cases import PAPER, PRACTICE, SET_ASIDE, SOLVERS, Case, by_case, followed, smt
 from gale_plugin_bench import Run
 from scipy.stats import gmean, qmc
-
-# The parts on sampling alone keep to the quicker surrogate.
-GP = {"surrogate": "auto-gp"}
-
-
-def filling(name, seed):
-    case = Case(name)
-    study, X = gale.Study(case.bounds, seed=seed, **GP), case.sobol(case.budget, seed)
-    study.add(X, case.f(X))
-    return case.error(study.predict(case.test))
 
 
 def batches(name, seed):
     case = Case(name)
-    study = gale.Study(case.bounds, budget=case.budget, seed=seed, **GP)
+    study = gale.Study(case.bounds, budget=case.budget, seed=seed)
     while trials := study.ask(8):
         for trial in trials:
             study.tell(trial, case.f(trial.x))
@@ -32,9 +22,7 @@ def batches(name, seed):
 
 def started(name, seed, per_input):
     case = Case(name)
-    study = gale.run(
-        case.f, case.bounds, initial=per_input * case.n, budget=case.budget, seed=seed, **GP
-    )
+    study = gale.run(case.f, case.bounds, initial=per_input * case.n, budget=case.budget, seed=seed)
     return case.error(study.predict(case.test))
 
 
@@ -51,52 +39,38 @@ def medians(results):
 
 
 def compare(names, options):
-    """Prints a row for each case, and returns the defaults' error ÷ auto-gp's and ÷ SMT's."""
+    """Prints a row for each case, and returns the defaults' error ÷ SMT's."""
     studies = by_case(followed, names, options)
     ours, peer = medians(studies), medians(by_case(smt, names, options))
-    gp = medians(by_case(plain, names, options, "auto-gp"))
     rows, shares = [], []
-    for name, *errors in zip(names, ours, gp, peer, strict=True):
+    for name, own, theirs in zip(names, ours, peer, strict=True):
         budget = studies[name][0]["steps"][-1]["runs"]
         needed = np.median(
             [
-                min((s["runs"] for s in study["steps"] if s["error"] <= errors[2]), default=np.inf)
+                min((s["runs"] for s in study["steps"] if s["error"] <= theirs), default=np.inf)
                 for study in studies[name]
             ]
         )
         shares.append(needed / budget)
-        figures = (*errors, errors[0] / errors[1], errors[0] / errors[2])
-        rows.append([name, budget, *(f"{value:.2g}" for value in figures), f"{needed:.0f}"])
-    header = [
-        "Case",
-        "Runs",
-        "Defaults",
-        "`auto-gp`",
-        "SMT",
-        "÷ `auto-gp`",
-        "÷ SMT",
-        "Runs to match",
-    ]
-    jobs.table(header, rows)
-    print(f"\nShare of the runs needed to match SMT, median: {np.median(shares):.2f}")
-    return ours / gp, ours / peer
+        figures = (f"{value:.2g}" for value in (own, theirs, own / theirs))
+        rows.append([name + " †" * (name in SET_ASIDE), budget, *figures, f"{needed:.0f}"])
+    jobs.table(["Case", "Runs", "Defaults", "SMT", "÷ SMT", "Runs to match"], rows)
+    print(f"\nShare of the runs to match: median {np.median(shares):.2f}, worst {max(shares):.2f}")
+    return ours / peer
 
 
-def summarise(label, over_gp, over_smt):
-    print(
-        f"{label}: ÷ auto-gp, geom. mean {gmean(over_gp):.2f}, median {np.median(over_gp):.2f}, "
-        f"worst {over_gp.max():.2f}; ÷ SMT, median {np.median(over_smt):.2f}"
-    )
+def summarise(label, ratios):
+    print(f"{label}: ÷ SMT, median {np.median(ratios):.2f}, worst {ratios.max():.2f}")
 
 
 def solvers(options):
-    ratios, aside = np.array(compare(SOLVERS, options)), np.isin(SOLVERS, SET_ASIDE)
+    ratios, aside = compare(SOLVERS, options), np.isin(SOLVERS, SET_ASIDE)
     for label, kept in {"All": aside | True, "Tuned on": ~aside, "Set aside": aside}.items():
-        summarise(label, *ratios[:, kept])
+        summarise(label, ratios[kept])
 
 
 def practice(options):
-    summarise("All", *compare(list(PRACTICE), options))
+    summarise("All", compare(list(PRACTICE), options))
 
 
 def paper(options):
@@ -136,16 +110,13 @@ def noise(options):
 
 
 def sampling(options):
-    usual = medians(by_case(plain, PRACTICE, options, "auto-gp"))
-    changes = {
-        "Sobol points in place of `imse`": (filling,),
-        "8 runs at a time": (batches,),
-        "a start of 2 runs per input": (started, 2),
-        "a start of 10 runs per input": (started, 10),
-    }
+    usual = [
+        gmean([r["error"] for r in own]) for own in by_case(followed, SOLVERS, options).values()
+    ]
+    changes = {"8 runs at a time": (batches,), "a start of 10 runs per input": (started, 10)}
     rows = []
     for label, (function, *more) in changes.items():
-        ratios = medians(by_case(function, PRACTICE, options, *more)) / usual
+        ratios = gmean(list(by_case(function, SOLVERS, options, *more).values()), axis=1) / usual
         rows.append([label, *(f"{r:.2f}" for r in np.percentile(ratios, [50, 0, 100]))])
     jobs.table(["Change", "Median ratio", "Best", "Worst"], rows)
 

@@ -91,14 +91,6 @@ def followed(name, seed, budget=None):
     return {"error": steps[-1]["error"], "steps": steps, "stops": stops, "model": model}
 
 
-def plain(name, seed, surrogate):
-    case = Case(name)
-    options = {"initial": case.initial, "budget": case.budget, "seed": seed}
-    return case.error(
-        gale.run(case.f, case.bounds, surrogate=surrogate, **options).predict(case.test)
-    )
-
-
 def smt(name, seed):
     """Kriging on SMT's optimised hypercube, with whichever of two kernels tests better.
 
