@@ -511,6 +511,12 @@ def exported_onnx(n):
     return large_model(n, 'export(study, "surrogate.onnx")')
 
 
+@case("using", 100_000_000, past=250_000_003)
+def exported_onnx_part(n):
+    """At the limit itself, it needs more memory than the cap."""
+    return large_model(n, 'export(study, "surrogate.onnx")')
+
+
 @case("using", 400_000 - 100, past=400_003)
 def explorer_numbers(n):
     shown = "print('left out:', 'Too large' in open('report.html', encoding='utf8').read())"

@@ -97,10 +97,17 @@ def log_range(study: gale.Study, output: str) -> tuple[float, float] | None:
 
 
 def predict(study: gale.Study, output: str, points: Columns, return_std: bool = False) -> Any:
-    """Plots cover whole ranges, so a warning about where runs fail would say nothing new."""
+    """Plots cover whole ranges, so a warning about where runs fail would say nothing new.
+
+    If the surrogate gives no deviation, its estimated RMSE stands for that everywhere.
+    """
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "(?s)Runs (fail|give no .*) around", gale.GaleWarning)
-        return study.predict(points, return_std, output=output)
+        try:
+            return study.predict(points, return_std, output=output)
+        except gale.GaleError:
+            mean = study.predict(points, output=output)  # any other fault is raised again
+            return mean, np.full(mean.shape, study.accuracy()[output].rmse)
 
 
 def sketch(study: gale.Study, output: str, points: Columns, most: int = 100) -> gale.Array:

@@ -101,23 +101,34 @@ def predict(
                     f"first in row {table.rows[outside[0]]}. "
                     "Those predictions are extrapolations, and may be far off."
                 )
-    header, blocks = list(columns), []
-    scalars = [name for name, declared in study.declared.items() if declared.size is None]
-    single = np.reshape(study.predict(columns, return_std=True), (2, len(table.rows), len(scalars)))
+    header, blocks, moments = list(columns), [], _moments(study, columns)
     for name, own in wide.columns(study.declared).items():
-        both = (
-            single[..., scalars.index(name)]
-            if name in scalars
-            else study.predict(columns, True, output=name)
-        )
         header += [label for column in own for label in (column, f"{column}_std")]
-        blocks.append(np.stack(tuple(both), axis=-1).reshape(len(table.rows), 2 * len(own)))
+        blocks.append(np.stack(moments[name], axis=-1).reshape(len(table.rows), 2 * len(own)))
     for name, accuracy in study.accuracy().items():
         if accuracy.caveat:
             doubt = "Note on" if accuracy.trusted else "Warning: do not yet trust the accuracy of"
             say(f"{doubt} {name}. {accuracy.caveat}")
     rows = zip(*columns.values(), np.hstack(blocks), strict=True)
     _console.write_table(header, ([*x, *predicted.tolist()] for *x, predicted in rows))
+
+
+def _moments(study: gale.Study, points: dict[str, Any]) -> dict[str, Any]:
+    """Each output's prediction and its deviation."""
+    scalars = [name for name, declared in study.declared.items() if declared.size is None]
+    try:
+        shape = 2, len(next(iter(points.values()))), len(scalars)
+        single = np.reshape(study.predict(points, return_std=True), shape)
+        return {
+            name: tuple(single[..., scalars.index(name)])
+            if name in scalars
+            else study.predict(points, True, output=name)
+            for name in study.outputs
+        }
+    except gale.GaleError:  # any other fault is raised again
+        means = {name: study.predict(points, output=name) for name in study.outputs}
+    say("The surrogate gives no standard deviation, so each _std is the estimated RMSE.")
+    return {k: (mean, np.full(mean.shape, study.accuracy()[k].rmse)) for k, mean in means.items()}
 
 
 def free_inputs(study: gale.Study) -> list[str]:
