@@ -15,10 +15,12 @@ from gale_plugin_auto._scores import weigh
 _FEWEST_CHECKS, _ENOUGH_CHECKS = 8, 60
 _TABLE_FROM, _TABLE_PER_INPUT, _INFORMED_TABLE_FROM = 30, 4, 16
 _RETEST_SHARE = 0.12
+# A table's folds, and the share of its runs that the estimate of the accuracy needs to have tested.
+_FOLDS, _SHARE = 5, 0.4
 # A member that joins late needs some runs to learn from, besides those that test it.
 _FIRST_TEST = _FEWEST_CHECKS + 4
 # A member with this many times the best error rests, for longer the further behind it is. With
-# the second figure on a table's first fold, it is not tried on the others.
+# the second figure on some folds of a table with gradients, it is spared the others.
 _FAR_BEHIND, _OUT_OF_REACH = 1.8, 3.0
 _REST_PER_LAG, _LONGEST_REST = 0.15, 1.0
 # An error counts as at most this many ranges of the results. Beside a far larger one, the other
@@ -121,24 +123,27 @@ class ModelSelection:
         if is_table and np.ptp(self._y):
             fewest = [getattr(model.plugin, "table_runs_per_input", 0) for model in self.models]
             compared = [k for k in self._entered if not k or m >= fewest[k] * self._X.shape[1]]
-            self._compare_by_folds(compared, with_gradients)
-
-    def _compare_by_folds(self, compared: list[int], ahead: list[int]) -> None:
-        """If some are thought to be `ahead`, one fold may show the others to be out of reach."""
-
-        def test(members: list[int], checks: int) -> None:
-            for k in members:
-                found = self.models[k].cross_validate(self._X, self._y, checks)
-                self.records[k].note(np.arange(len(self._y)), *found)
-
-        others = [k for k in compared if k not in ahead]
-        test([k for k in compared if k in ahead], _ENOUGH_CHECKS)
-        if ahead and len(self._y) >= _ENOUGH_CHECKS:
-            test(others, _FEWEST_CHECKS)
+            if with_gradients and m >= _ENOUGH_CHECKS and np.ptp(fold := folds(self._X, _FOLDS)):
+                self._eliminate(compared, fold)
+                return
+            for k in compared:
+                checks = self.models[k].cross_validate(self._X, self._y, _ENOUGH_CHECKS)
+                self.records[k].note(np.arange(m), *checks)
             self._rank(compared)
-            others = [k for k in others if (self.records[k].lag or 0) < _OUT_OF_REACH]
-        test(others, _ENOUGH_CHECKS)
-        self._rank([k for k in compared if k in ahead or k in others])
+
+    def _eliminate(self, compared: list[int], fold: Array) -> None:
+        """Cross-validation that drops members fold by fold, as gradients set them far apart."""
+        for number in np.unique(fold):
+            held = fold == number
+            for k in compared:
+                model = self.models[k].fresh().fit(self._X[~held], self._y[~held])
+                mean, std = model.forecast(self._X[held])
+                self.records[k].note(np.flatnonzero(held), self._y[held] - mean, std)
+            self._rank(compared)
+            compared = [k for k in compared if (self.records[k].lag or 0) < _OUT_OF_REACH]
+            tested = fold <= number
+            if tested.sum() >= _ENOUGH_CHECKS or (len(compared) == 1 and tested.mean() >= _SHARE):
+                break
 
     def _advance(self, known: Array) -> None:
         m = len(known)
