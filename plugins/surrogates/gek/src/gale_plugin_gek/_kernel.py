@@ -124,9 +124,8 @@ def _exported_profile(op: Any, q: Any, is_smooth: bool) -> tuple[Any, Any]:
         return (shape := op("Exp", op("Mul", q, -0.5))), shape
     r = op("Sqrt", op("Mul", q, 5.0))
     decay, rise = op("Exp", op("Neg", r)), op("Add", r, 1.0)
-    return op("Mul", op("Add", rise, op("Mul", q, 5 / 3)), decay), op(
-        "Mul", op("Mul", rise, decay), 5 / 3
-    )
+    shape = op("Mul", op("Add", rise, op("Mul", q, 5 / 3)), decay)
+    return shape, op("Mul", op("Mul", rise, decay), 5 / 3)
 
 
 def _exported(op: Any, T: Any, S: Array, weights: Array, is_smooth: bool) -> Any:

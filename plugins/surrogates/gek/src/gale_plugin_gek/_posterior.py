@@ -25,10 +25,8 @@ class Posterior:
         self._theta = np.array(form.theta)
         self._S, z = _training.scaled(self._theta, *equations(form, self.scale, runs))
         self._given = ~np.isnan(z)
-        shares = self.scale.noise(runs)[0]
-        self._factor = _training.factorised(self._theta, self._S, self._given, form.kernel, shares)[
-            0
-        ]
+        kernel, shares = form.kernel, self.scale.noise(runs)[0]
+        self._factor, _ = _training.factorised(self._theta, self._S, self._given, kernel, shares)
         self._z, self._weights = z[self._given], np.zeros(len(z))
         self._weights[self._given] = lapack.dpotrs(self._factor, self._z, lower=True)[0]
         own = max(float(self._z @ self._weights[self._given] / len(self._z)), 1e-24)
@@ -109,7 +107,6 @@ class Posterior:
             mean, slope = self.scale.back(k @ self._weights)
             v = blas.dtrmm(1.0, self._whitener, k[:, self._given].T, lower=True)
             found = mean, slope * self.variance**0.5, v
-        self._remembered = [*(e for e in self._remembered if e[1] is not found), (X.copy(), found)][
-            -3:
-        ]
+        others = [entry for entry in self._remembered if entry[1] is not found]
+        self._remembered = [*others[-2:], (X.copy(), found)]
         return found
