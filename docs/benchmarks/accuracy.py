@@ -110,13 +110,12 @@ def noise(options):
 
 
 def sampling(options):
-    usual = [
-        gmean([r["error"] for r in own]) for own in by_case(followed, SOLVERS, options).values()
-    ]
+    studies = by_case(followed, SET_ASIDE, options)
+    usual = [gmean([study["error"] for study in own]) for own in studies.values()]
     changes = {"8 runs at a time": (batches,), "a start of 10 runs per input": (started, 10)}
     rows = []
     for label, (function, *more) in changes.items():
-        ratios = gmean(list(by_case(function, SOLVERS, options, *more).values()), axis=1) / usual
+        ratios = gmean(list(by_case(function, SET_ASIDE, options, *more).values()), axis=1) / usual
         rows.append([label, *(f"{r:.2f}" for r in np.percentile(ratios, [50, 0, 100]))])
     jobs.table(["Change", "Median ratio", "Best", "Worst"], rows)
 
