@@ -23,7 +23,7 @@ HEAVY = {"scipy", "sklearn", "pandas", "matplotlib", "tensorflow", "GPy", "pygmo
 HEAVY |= {"dask", "onnx", "uqtestfuns", "openpyxl", "loky", "jinja2", "emcee"}
 # The public modules of other plugins that a plugin may import.
 BUILDS_ON = {
-    "calibrate": ["cli", "quantities"],
+    "calibrate": ["cli", "quantities", "tables"],
     "cli": ["driver", "driver.text", "driver.fields"],
     "driver": ["processes.windows"],
     "export": ["cli"],

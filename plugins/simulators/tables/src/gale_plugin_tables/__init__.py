@@ -1,0 +1,1 @@
+"""Reads tables and numbers as solvers, instruments and spreadsheets write them."""
