@@ -121,7 +121,7 @@ def test_each_folder_of_the_core_uses_only_those_before_it(tmp_path):
     (tmp_path / ".importlinter").write_text(
         "[importlinter]\nroot_package = gale\n[importlinter:contract:1]\nname = folders\n"
         f"type = layers\ncontainers = gale\nexhaustive = true\nlayers =\n"
-        f"    testing | kit{listed}\n    _arrays | _errors | _signatures\n"
+        f"    testing | kit{listed}\n    _arrays | _errors | _files | _signatures\n"
     )
     linter = Path(sysconfig.get_path("scripts"), "lint-imports")
     ended = subprocess.run([linter], cwd=tmp_path, capture_output=True, text=True)

@@ -11,6 +11,7 @@ import numpy as np
 
 from gale._arrays import Array, digest, magnitude, row_digests, spread
 from gale._errors import GaleError
+from gale._files import write_atomically
 from gale._modelling.adapter import Model
 from gale._modelling.threads import one_thread
 from gale._plugins.methods import model
@@ -39,6 +40,7 @@ __all__ = [
     "squared_distances",
     "tensorflow",
     "training_data",
+    "write_atomically",
 ]
 
 

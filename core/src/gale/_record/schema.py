@@ -1,6 +1,6 @@
 """The tables of a study file, and the way to them from each earlier format."""
 
-FORMAT = 3
+FORMAT = 4
 APPLICATION_ID = int.from_bytes(b"GALE")
 
 FIRST = [
@@ -20,10 +20,11 @@ _TOWARD = {
         "ALTER TABLE trials ADD COLUMN seconds REAL",
     ],
     3: ["ALTER TABLE trials ADD COLUMN extras TEXT"],
+    4: [],  # new documents, without which an earlier release would mix the runs of two models
 }
 
 
 def migration(version: int) -> list[str]:
     """The statements that bring a study from this format to the newest."""
     steps = [statement for to in range(version + 1, FORMAT + 1) for statement in _TOWARD[to]]
-    return [*steps, f"PRAGMA user_version = {FORMAT}"] if steps else []
+    return [*steps, f"PRAGMA user_version = {FORMAT}"] if version < FORMAT else []

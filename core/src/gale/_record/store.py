@@ -1,4 +1,4 @@
-"""The study file: one SQLite database of data and JSON. docs/limits.md gives the format."""
+"""The study file: one SQLite database of data and JSON. See docs/internals/storage.md."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ import hashlib
 import json
 import os
 import sqlite3
+import tempfile
 import threading
 import time
 import weakref
@@ -131,14 +132,17 @@ class Store:
 
     def __getstate__(self) -> bytes:
         """The database's own bytes, which come back as a store in memory."""
-        with self._explained():
-            return self._db.serialize()
+        # Through a file, since some builds of SQLite cannot serialize.
+        with self._explained(), tempfile.TemporaryDirectory(prefix="gale-") as folder:
+            self.copy(file := Path(folder, "study.gale")).close()
+            return file.read_bytes()
 
     def __setstate__(self, state: bytes) -> None:
         Store.__init__(self, None, {})
-        with contextlib.closing(_connect(":memory:")) as source:
-            source.deserialize(state)
-            self.fill_from(source)
+        with self._explained(), tempfile.TemporaryDirectory(prefix="gale-") as folder:
+            (file := Path(folder, "study.gale")).write_bytes(state)
+            with contextlib.closing(_connect(file)) as source:
+                self.fill_from(source)
 
     def trials(self) -> tuple[int, dict[int, Trial]]:
         """A number that grows with every change, and the trials by id, other processes' too."""
@@ -241,6 +245,9 @@ def _create(path: Path, settings: dict[str, Any]) -> None:
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         _initialised(draft, settings).close()
+        if not (path.exists() and path.stat().st_size):
+            # SQLite would play the journal of a deleted study into its successor.
+            Path(f"{path.resolve()}-journal").unlink(missing_ok=True)
         try:
             os.link(draft, path)  # fails, as it should, if another process was first
         except OSError:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import hashlib
 import inspect
-import os
+import io
 import typing
 from collections.abc import Callable
 from pathlib import Path
@@ -13,7 +13,7 @@ from typing import Any
 
 import gale
 import numpy as np
-from gale import Array
+from gale import Array, kit
 
 from gale_plugin_solvers import _programs
 
@@ -59,8 +59,8 @@ class Problem:
                 ) from None
             with contextlib.suppress(OSError):  # a cache that cannot be written only costs time
                 file.parent.mkdir(parents=True, exist_ok=True)
-                np.save(draft := file.with_suffix(f".{os.getpid()}.npy"), y)
-                draft.replace(file)
+                np.save(saved := io.BytesIO(), y)
+                kit.write_atomically(file, saved.getvalue())
         return X[np.isfinite(y)], y[np.isfinite(y)]
 
     def _cache_file(self, X: Array) -> Path:

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import attrs
+from gale import kit
 
 INPUTS, _RECORD = "inputs.json", "gale-run.json"
 
@@ -24,7 +25,7 @@ class Record:
     results: dict[str, float | str | None] | None = None
 
     def write(self, folder: Path) -> None:
-        (folder / _RECORD).write_text(json.dumps(attrs.asdict(self)), encoding="utf-8")
+        kit.write_atomically(folder / _RECORD, json.dumps(attrs.asdict(self)))
 
     @classmethod
     def read(cls, folder: Path) -> Record | None:

@@ -9,6 +9,7 @@ from typing import Any
 
 import attrs
 import gale
+from gale import kit
 
 from gale_plugin_bench._protocol import Protocol
 from gale_plugin_bench._run import Run
@@ -50,9 +51,7 @@ def _read(path: Path) -> dict[str, Any] | None:
 def _write(path: Path, record: dict[str, Any]) -> None:
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        draft = path.with_suffix(".part")
-        draft.write_text(json.dumps(record), encoding="utf-8")
-        draft.replace(path)
+        kit.write_atomically(path, json.dumps(record))
     except OSError as error:
         raise gale.GaleError(
             f"Could not write {path}: {error.strerror}. Use another folder."

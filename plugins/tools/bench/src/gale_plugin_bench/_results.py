@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import io
 import os
 from collections import defaultdict
 from collections.abc import Sequence
@@ -11,6 +12,7 @@ from typing import Any
 
 import attrs
 import numpy as np
+from gale import kit
 
 from gale_plugin_bench import _metrics
 from gale_plugin_bench._protocol import Protocol
@@ -70,7 +72,8 @@ class Results:
         _write_csv(path / "summary.csv", [line | conditions for line in self.summary(target)])
         _write_csv(path / "runs.csv", self.rows(target))
         for name, figure in figures([run for run in self.runs if run.error is None]):
-            figure.savefig(path / f"{name}.png", dpi=100)
+            figure.savefig(picture := io.BytesIO(), format="png", dpi=100)
+            kit.write_atomically(path / f"{name}.png", picture.getvalue())
 
 
 def _row(run: Run, target: float) -> dict[str, Any]:
@@ -96,10 +99,10 @@ def _mean(values: Sequence[float | None]) -> tuple[float | None, float | None]:
 
 
 def _write_csv(path: Path, rows: list[dict[str, Any]]) -> None:
-    with path.open("w", newline="", encoding="utf-8") as file:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(rows[0])
-        writer.writerows([_cell(value) for value in row.values()] for row in rows)
+    writer = csv.writer(table := io.StringIO(), lineterminator="\n")
+    writer.writerow(rows[0])
+    writer.writerows([_cell(value) for value in row.values()] for row in rows)
+    kit.write_atomically(path, table.getvalue())
 
 
 def _cell(value: Any) -> Any:

@@ -15,6 +15,7 @@ from gale_plugin_quantities import (
     check_folders,
     check_picture,
     json_text,
+    save,
     save_figure,
 )
 
@@ -117,7 +118,4 @@ def _write(path: Path, fit: Calibration) -> None:
         write_table(
             list(fit.samples), zip(*(v.tolist() for v in fit.samples.values()), strict=True)
         )
-    try:
-        path.write_text(table.getvalue(), encoding="utf-8")
-    except OSError as error:
-        raise gale.GaleError(f"Cannot write {path}: {error.strerror}. Check the path.") from None
+    save(path, table.getvalue())

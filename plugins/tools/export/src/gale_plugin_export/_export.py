@@ -7,6 +7,7 @@ import warnings
 from pathlib import Path
 
 import gale
+from gale import kit
 
 from gale_plugin_export._graph import record
 from gale_plugin_export._kind import Exporter
@@ -56,7 +57,7 @@ def export(
     graph = record(study)
     content = chosen.write(graph, name)
     try:
-        Path(path).write_bytes(content)
+        kit.write_atomically(path, content)
     except OSError as error:
         raise gale.GaleError(f"Cannot write {path}: {error.strerror}. Check the path.") from None
     for doubt in graph.doubts:

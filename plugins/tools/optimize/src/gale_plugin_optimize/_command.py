@@ -7,7 +7,7 @@ import attrs
 import gale
 import typer
 from gale_plugin_cli import open_simulator, open_study, printable, write_table
-from gale_plugin_quantities import assignments, check_folders, json_text
+from gale_plugin_quantities import assignments, check_folders, json_text, save
 
 from gale_plugin_optimize import _text
 from gale_plugin_optimize._optimize import optimize, trade_off
@@ -71,7 +71,7 @@ def command(
     if as_json:
         typer.echo(text)
     if output:
-        _write(output, text)
+        save(output, text + "\n")
     if goals == 2:
         from gale_plugin_optimize._plot import write_plot
 
@@ -96,13 +96,6 @@ def _check(goals: int, confirm: int, plot: Path | None, output: Path | None) -> 
     if output and output.suffix.lower() != ".json":
         raise gale.GaleError(f"The answer is written as JSON. End {output} in .json.")
     check_folders(plot, output)
-
-
-def _write(path: Path, text: str) -> None:
-    try:
-        path.write_text(text + "\n", encoding="utf-8")
-    except OSError as error:
-        raise gale.GaleError(f"Cannot write {path}: {error.strerror}. Check the path.") from None
 
 
 def _say(message: str) -> None:

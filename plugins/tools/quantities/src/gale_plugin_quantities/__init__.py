@@ -7,7 +7,7 @@ from gale_plugin_quantities._arguments import check_folders, json_text, whole_nu
 from gale_plugin_quantities._assignments import assignments, input_value, variable
 from gale_plugin_quantities._distributions import DISTRIBUTIONS, Marginal, distribution
 from gale_plugin_quantities._draws import hold_in_draws, margins_in_draws
-from gale_plugin_quantities._figures import check_picture, save_figure
+from gale_plugin_quantities._figures import check_picture, save, save_figure
 from gale_plugin_quantities._forecast import Forecast, bounded, cautions, formula_sources
 from gale_plugin_quantities._limits import Limit
 from gale_plugin_quantities._quantity import Quantity
@@ -32,6 +32,7 @@ __all__ = [
     "is_under_way",
     "json_text",
     "margins_in_draws",
+    "save",
     "save_figure",
     "variable",
     "whole_number",

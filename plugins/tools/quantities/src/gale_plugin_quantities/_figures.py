@@ -1,12 +1,14 @@
-"""Writes the picture of an answer."""
+"""Writes the files and pictures of an answer."""
 
 from __future__ import annotations
 
+import io
 import warnings
 from pathlib import Path
 from typing import Any
 
 import gale
+from gale import kit
 
 
 def check_picture(path: Path | None) -> None:
@@ -17,9 +19,16 @@ def check_picture(path: Path | None) -> None:
 
 def save_figure(figure: Any, path: Path) -> None:
     """Save a Matplotlib figure. Characters that the font lacks are not worth a warning."""
+    picture = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure.savefig(picture, format=path.suffix[1:])
+    save(path, picture.getvalue())
+
+
+def save(path: Path, content: bytes | str) -> None:
+    """Write an answer's file. If that fails, an earlier one stays whole."""
     try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing")
-            figure.savefig(path)
+        kit.write_atomically(path, content)
     except OSError as error:
         raise gale.GaleError(f"Cannot write {path}: {error.strerror}. Check the path.") from None

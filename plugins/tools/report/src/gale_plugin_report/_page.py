@@ -8,6 +8,7 @@ from importlib import resources
 from pathlib import Path
 
 import gale
+from gale import kit
 
 from gale_plugin_report import _ranges, _verdict
 from gale_plugin_report._explorer import explorer
@@ -78,6 +79,6 @@ def write_report(study: gale.Study, path: str | os.PathLike[str]) -> None:
         failures=len(failed),
     )
     try:
-        Path(path).write_text(page, encoding="utf-8")
+        kit.write_atomically(path, page)
     except OSError as error:
         raise gale.GaleError(f"Cannot write {path}: {error.strerror}. Check the path.") from None

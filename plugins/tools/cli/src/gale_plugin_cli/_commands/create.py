@@ -9,6 +9,7 @@ from typing import Annotated
 
 import gale
 import typer
+from gale import kit
 
 from gale_plugin_cli._console import say
 from gale_plugin_cli._shell import quoted
@@ -92,4 +93,4 @@ def _write(files: dict[Path, str]) -> None:
             raise gale.GaleError(f"{path} exists already. Move it, or use another name.")
     for path, text in files.items():
         path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_text(text, encoding="utf-8")
+        kit.write_atomically(path, text)
