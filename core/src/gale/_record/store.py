@@ -18,6 +18,7 @@ from typing import Any
 import numpy as np
 
 from gale._errors import GaleError
+from gale._record.lock import missing_locks, refuse_if_replaced
 from gale._record.schema import APPLICATION_ID, FIRST, FORMAT, migration
 from gale._record.trial import Trial
 
@@ -101,6 +102,7 @@ class Store:
     def transaction(self) -> Iterator[None]:
         """Everything written inside is stored together or not at all. Transactions nest."""
         with self._lock:
+            refuse_if_replaced(self.path)
             outer = self._depth == 0
             self._depth += 1
             try:
@@ -272,6 +274,8 @@ def _diagnosis(path: Path | None, error: Exception) -> str:
         return f"{path} is not a GALE study. It was left as it is; check the path."
     if code.startswith("SQLITE_CORRUPT") or isinstance(error, json.JSONDecodeError):
         return _damaged(path)
+    if code.startswith(("SQLITE_IOERR", "SQLITE_BUSY")) and (cause := missing_locks(path)):
+        return cause
     if code == "SQLITE_FULL" or code.startswith("SQLITE_IOERR"):
         return (
             f"Could not write to {path}: the disk is full or failing ({error}). The study is as "
