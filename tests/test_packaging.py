@@ -24,7 +24,7 @@ HEAVY |= {"dask", "onnx", "uqtestfuns", "openpyxl", "loky", "jinja2", "emcee"}
 # The public modules of other plugins that a plugin may import.
 BUILDS_ON = {
     "calibrate": ["cli", "quantities", "tables"],
-    "cli": ["driver", "driver.text", "driver.fields"],
+    "cli": ["driver", "driver.text", "driver.fields", "driver.scripts"],
     "driver": ["processes.windows"],
     "export": ["cli"],
     "learning": ["propagate"],
@@ -116,7 +116,7 @@ def test_the_core_imports_no_plugin_and_plugins_only_its_public_names(tmp_path):
 
 
 def test_each_folder_of_the_core_uses_only_those_before_it(tmp_path):
-    layers = "running study plugins sampling modelling record space".split()  # noqa: SIM905
+    layers = "running study plugins sampling modelling record fingerprint space".split()  # noqa: SIM905
     listed = "".join(f"\n    _{name}" for name in layers)
     (tmp_path / ".importlinter").write_text(
         "[importlinter]\nroot_package = gale\n[importlinter:contract:1]\nname = folders\n"

@@ -33,6 +33,7 @@ def test_an_output_is_added_only_with_every_value(study):
     assert study.path.read_bytes() == stored and study.outputs == ["u", "v"]
     study.revise(results | {2: "diverged"}, outputs=["w", "u"])
     assert gale.load(study.path).y[:2, 0].tolist() == [2, 6]
+    study.accept()
     assert gale.run(lambda a: (1, 2), study, budget=14).y.shape == (13, 2)
 
 
@@ -42,6 +43,7 @@ def test_a_dropped_output_can_come_back_until_a_run_lacks_it(study):
     fewer.tell(1, y[0, 1])
     assert list(fewer.trials[0].y) == ["v"] and {*map(len, fewer.history().values())} == {1}
     assert (gale.Study(LINE, outputs=["u", "v"], path=path).y == y).all()
+    fewer.accept()
     gale.run(lambda a: a, LINE, outputs=["v"], budget=13, path=path)
     with pytest.raises(gale.GaleError, match="'u' is new"):
         gale.Study(LINE, outputs=["u", "v"], path=path)

@@ -5,7 +5,8 @@ with few runs. Start with `run`, or with `Study` to run the simulations yourself
 """
 
 from gale._arrays import Array
-from gale._errors import GaleError, GaleWarning, LostRunError, SimulationError
+from gale._errors import GaleError, GaleWarning, LostRunError, ModelChangedError, SimulationError
+from gale._fingerprint.fingerprint import Fingerprint
 from gale._modelling.accuracy import Accuracy, Assessment, Evidence
 from gale._modelling.validation import Validation
 from gale._plugins.hookspecs import API_VERSION, hookimpl, hookspec
@@ -68,11 +69,13 @@ __all__ = [
     "FailureModel",
     "Fidelity",
     "FidelityModel",
+    "Fingerprint",
     "Formula",
     "GaleError",
     "GaleWarning",
     "Integer",
     "LostRunError",
+    "ModelChangedError",
     "Modeller",
     "Objective",
     "Optimizer",

@@ -7,6 +7,18 @@ class GaleError(Exception):
     """An error that the user can correct. The message names the cause and the remedy."""
 
 
+class ModelChangedError(GaleError):
+    """The simulator or a unit has changed since the stored runs. `Study.accept` clears that.
+
+    Attributes
+    ----------
+    study
+        The study that refused.
+    """
+
+    study: Any = None
+
+
 class SimulationError(GaleError):
     """A simulation failed.
 

@@ -12,6 +12,7 @@ import numpy as np
 from gale._arrays import Array, digest, magnitude, row_digests, spread
 from gale._errors import GaleError
 from gale._files import write_atomically
+from gale._fingerprint.code import syntax_digest, text_digest
 from gale._modelling.adapter import Model
 from gale._modelling.threads import one_thread
 from gale._plugins.methods import model
@@ -38,7 +39,9 @@ __all__ = [
     "row_digests",
     "spread",
     "squared_distances",
+    "syntax_digest",
     "tensorflow",
+    "text_digest",
     "training_data",
     "write_atomically",
 ]

@@ -17,6 +17,7 @@ from gale._errors import GaleError
 from gale._modelling.accuracy import Accuracy, Assessment, Evidence, from_json
 from gale._modelling.models import Models
 from gale._modelling.threads import one_thread
+from gale._record.evolution import added_inputs, runs_to_trust
 from gale._record.snapshot import Snapshot
 from gale._record.store import Store
 from gale._space.draws import reference_points
@@ -90,6 +91,10 @@ class Assessments:
         suspects = functools.cache(functools.partial(self.suspects, data))
         with one_thread():
             assessment = {name: self._assess(data, name, suspects) for name in self._outputs.names}
+        if caveat := self._of_added_inputs(data):
+            for name in filter(self._outputs.sources, assessment):
+                words = " ".join(filter(None, [caveat, assessment[name]["caveat"]]))
+                assessment[name] |= {"trusted": False, "caveat": words}
         self._latest = subject | {"assessment": assessment, "plain": plain}
         if self._store.has_written:
             # This is only a cache and a log, so a full disk must not hide the answer.
@@ -123,6 +128,18 @@ class Assessments:
             found = attrs.evolve(found, trusted=False)
         return {"scale": _scale(found, evidence)} | attrs.asdict(found)
 
+    def _of_added_inputs(self, data: Snapshot) -> str | None:
+        """No error on the earlier runs shows what a new input does, whatever the estimator."""
+        if len(data.fine.tried) >= self._space.size and not self._space.fixed:
+            return None
+        wanted = min(runs_to_trust(self._space), self._space.size // 2)
+        for added in added_inputs(self._store, self._space):
+            if (count := len(added.varied(data.fine.done))) < wanted:
+                runs = f"{count or 'no'} {data.noun}{'s have' if count > 1 else ' has'}"
+                more = f"It takes {wanted - count:.0f} more."
+                return f"{added.name} is new, and {runs} varied it. {more}"
+        return None
+
     @functools.cached_property
     def _declared(self) -> Any:
         """A checksum of the outputs' declarations; 0 if they are all plain."""
@@ -134,7 +151,7 @@ class Assessments:
         """The points over which accuracy is averaged. Stored, since functions are not."""
         if (stored := self._store.get("reference")) is None:
             return reference_points(self._space)
-        return np.array(stored)
+        return self._space.pinned(np.array(stored))
 
 
 def _too_few(data: Snapshot, name: str | None) -> dict[str, Any]:

@@ -92,6 +92,14 @@ def gale_add_kinds(manager: pluggy.PluginManager) -> None:
     """Declare kinds, by ``manager.add_hookspecs`` with functions marked `gale.hookspec`."""
 
 
+@hookspec
+def gale_fingerprint(study: Any) -> Any:
+    """The `gale.Fingerprint` of the simulator that files beside ``study.path`` describe, or None.
+
+    It is called before a study's first answer, and must run none of the user's code.
+    """
+
+
 @hookspec(firstresult=True)
 def gale_formula_graph(formula: Any, op: Any, tensors: Any, outputs: Any) -> Any:
     """A `gale.Formula`'s tensor for `Study.export_mean`, from the `tensors` of its names."""

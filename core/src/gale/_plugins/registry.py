@@ -160,6 +160,10 @@ def formula_graph(formula: Any, op: Any, tensors: Any, outputs: Any) -> Any:
     return hook(formula=formula, op=op, tensors=tensors, outputs=outputs)
 
 
+def described_beside(study: Any) -> list[Any]:
+    return _registry().manager.hook.gale_fingerprint(study=study)
+
+
 def installed(kind: str) -> list[Component]:
     """Every installed method of a `kind`, with its package, summary and options."""
     return [c for c in _registry().components(kind) if not _PLACEHOLDER.search(c.name)]

@@ -43,6 +43,16 @@ def revise(store: Store, results: Mapping[int, Any], outputs: Responses) -> bool
     return lost or bool(altered)
 
 
+def withdraw_all(store: Store) -> None:
+    """Keep the runs on record only, and drop all that was learnt from them."""
+    for trial in list(store.trials()[1].values()):
+        store.put_trial(attrs.evolve(trial, status="withdrawn", counted=False))
+    for key in ("step", "latest", "stop_reason"):
+        store.put(key, None)
+    store.put("added", {})
+    store.keep_accuracies([])
+
+
 def drop_forecasts(store: Store, names: Collection[str]) -> None:
     """A forecast of the old quantity says nothing of the errors in the new one."""
     for trial in list(store.trials()[1].values()):

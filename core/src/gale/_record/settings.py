@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from gale._errors import GaleError
+from gale._record import evolution, fingerprints
 from gale._record.revisions import drop_forecasts, rejudge
 from gale._record.store import Store
 from gale._record.trial import Trial
@@ -36,6 +37,8 @@ def update(store: Store, settings: dict[str, Any], space: Space, reference: Any)
     if old == settings and not (reference and reference != store.get("reference")):
         return
     with store.transaction():
+        fingerprints.keep_units(store, old)
+        is_evolved = evolution.evolve(store, old["inputs"], space)
         trials = list(store.trials()[1].values())
         _check_outputs(old, settings, trials)
         _check_inputs(old, settings, space, trials)
@@ -43,7 +46,8 @@ def update(store: Store, settings: dict[str, Any], space: Space, reference: Any)
         if reference or not (settings["constraints"] or settings.get("formulas")):
             store.put("reference", reference)
         was, now = _for_the_models(old), _for_the_models(settings)
-        _drop_stale_state(store, {key for key in now if now[key] != was[key]})
+        changed = {key for key in now if now[key] != was[key]}
+        _drop_stale_state(store, changed | ({"inputs"} if is_evolved else set()))
         if any(settings.get(key) != old.get(key) for key in ("outputs", "declared")):
             outputs = Responses.stored(settings, space.inputs)
             rejudge(
@@ -72,9 +76,11 @@ def _is_same(names: list[str], old: dict[str, Any], new: dict[str, Any]) -> bool
 
 def _for_the_models(settings: dict[str, Any]) -> dict[str, Any]:
     """The settings without units, costs and derived outputs, none of which is trained."""
+    untrained = dict.fromkeys(("unit", "cost", "was", "fix", "formerly"))
     declared = settings.get("declared", {})
     return {
-        "inputs": [v | {"unit": None, "cost": None} for v in settings["inputs"]],
+        "inputs": [v | untrained for v in settings["inputs"]],
+        "fixed": [v.get("fix") for v in settings["inputs"]],
         "outputs": [
             (name, quantity, declared.get(name, {}).get("model"))
             for name in settings["outputs"]
@@ -93,10 +99,11 @@ def _drop_stale_state(store: Store, changed: set[str]) -> None:
         store.put("latest", None)
         step.pop("surrogates", None)
         step.pop("modeller", None)
-    if "estimator" in changed:
+    # An estimate over another region says nothing of this one.
+    if changed & {"estimator", "inputs", "fixed", "constraints"}:
         store.put("latest", None)
         store.keep_accuracies([])
-    if changed & {"inputs", "outputs", "acquisition"}:
+    if changed & {"inputs", "fixed", "outputs", "acquisition"}:
         step.pop("acquisitions", None)
         step.pop("notes", None)
     store.put("step", step)
@@ -104,7 +111,7 @@ def _drop_stale_state(store: Store, changed: set[str]) -> None:
 
 def defaults(space: Space) -> dict[str, Any]:
     # The start size ignores the budget, so that raising the budget does not change the design.
-    initial = max(8, 3 * len(space.free))
+    initial = max(8, 3 * (len(space.free) - len(space.fixed)))
     return {"outputs": ["y"], "seed": 0, "budget": None, "initial": initial, "constraints": 0}
 
 
@@ -166,10 +173,9 @@ def _check_outputs(old: dict[str, Any], new: dict[str, Any], trials: Sequence[Tr
         is_optional = new.get("declared", {}).get(name, {}).get("optional")
         is_new = name not in old["outputs"] or "formula" in was
         if is_new and not is_optional and not all(name in y for y in results):
-            remedy = (
-                "Read a program's new output from its run folders with `gale reread`. Else undo"
+            raise GaleError(
+                _of_new_output([k for k in old["outputs"] if k != name], new["outputs"])
             )
-            _same_names("output", [k for k in old["outputs"] if k != name], new["outputs"], remedy)
 
 
 def _check_inputs(
@@ -178,9 +184,6 @@ def _check_inputs(
     kept = [trial for trial in trials if trial.counted]
     if not kept or old["inputs"] == new["inputs"]:
         return
-    _same_names(
-        "input", [variable["name"] for variable in old["inputs"]], list(space.inputs), "Undo"
-    )
     for trial in kept:
         lenient = bool(new.get("keep_outside")) and trial.status != "pending"
         if cause := _misfit(trial, space, lenient):
@@ -195,11 +198,11 @@ def _misfit(trial: Trial, space: Space, or_outside: bool) -> str | None:
     return None
 
 
-def _same_names(role: str, old: Sequence[str], new: Sequence[str], remedy: str) -> None:
+def _of_new_output(old: Sequence[str], new: Sequence[str]) -> str:
     changes = [f"{name!r} is new" for name in new if name not in old]
     changes += [f"{name!r} is gone" for name in old if name not in new]
-    if changes:
-        raise GaleError(
-            f"The stored runs have the {role}s {list(old)}, but now {' and '.join(changes)}. "
-            f"{remedy} that, or start a study under another name. Nothing was changed."
-        )
+    return (
+        f"The stored runs have the outputs {list(old)}, but now {' and '.join(changes)}. Read a "
+        "program's new output from its run folders with `gale reread`. Else undo that, or start a "
+        "study under another name. Nothing was changed."
+    )

@@ -10,6 +10,7 @@ from typing import Any
 
 from gale._errors import GaleError, LostRunError, SimulationError
 from gale._modelling.threads import users_threads
+from gale._record.receipts import Receipts
 from gale._record.trial import Trial, ending, failure, outcome
 from gale._space.outputs import Declaration
 
@@ -19,7 +20,13 @@ Ending = dict[str, Any] | LostRunError
 _EXHAUSTED = (errno.EMFILE, errno.ENFILE, errno.ENOSPC, errno.EDQUOT)
 
 
-def evaluate(f: Any, trial: Trial, named: bool, outputs: Mapping[str, Declaration]) -> Ending:
+def evaluate(
+    f: Any,
+    trial: Trial,
+    named: bool,
+    outputs: Mapping[str, Declaration],
+    receipts: Receipts | None = None,
+) -> Ending:
     """It returns and never raises, since an exception may not survive the way between processes."""
     began = time.perf_counter()  # on Windows, monotonic ticks only every 16 ms
     try:
@@ -37,7 +44,10 @@ def evaluate(f: Any, trial: Trial, named: bool, outputs: Mapping[str, Declaratio
         if isinstance(error, SimulationError):
             with contextlib.suppress(GaleError):
                 fields = ending(error, outputs)
-    return fields | {"seconds": time.perf_counter() - began}
+    fields["seconds"] = time.perf_counter() - began
+    if receipts is not None:
+        receipts.write(trial, fields)
+    return fields
 
 
 def described(error: BaseException) -> str:

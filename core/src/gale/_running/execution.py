@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import math
 import numbers
 from collections.abc import Callable, Iterator
@@ -44,14 +45,26 @@ class Execution:
     @contextlib.contextmanager
     def loop(self, study: Study, access: RunnerAccess) -> Iterator[Loop]:
         with Interrupts() as interrupts, contextlib.ExitStack() as cleanup:
+            study.check(self.f)
             f = self.f.for_study(study) if hasattr(self.f, "for_study") else self.f
             pool, dispatcher = self._pool(cleanup), None
             if pool is not None:
                 dispatcher = Dispatcher(pool, self.timeout, study, f)
                 cleanup.callback(dispatcher.close)
+            has_jobs = dispatcher is not None and dispatcher.keeps_runs
+            if not has_jobs:
+                _refuse_to_orphan(study, access)
+            elif dispatcher and dispatcher.adopted:  # they are results, though none is stored yet
+                access.guard.admit(self.f, study, always=True)
+            access.guard.begin()
+            # A job keeps its own result. A receipt would also keep that of a cancelled run.
+            receipts = None if has_jobs else access.receipts()
+            settle = functools.partial(access.guard.forget_what_runs_alter, self.f, study)
+            cleanup.callback(_wind_down, access, settle)
             # The standard pools tell their size only through this attribute.
             size = self.workers or getattr(pool, "workers", 0) or getattr(pool, "_max_workers", 1)
             loop = Loop(f, study, access, dispatcher, size, self.retries, interrupts, self.callback)
+            loop.receipts, loop.after_first = receipts, settle
             try:
                 yield loop
             except KeyboardInterrupt as interrupt:
@@ -79,6 +92,23 @@ class Execution:
         pool = registry.create("executor", options.pop("name", None), **options)
         cleanup.callback(pool.shutdown, wait=False, cancel_futures=True)
         return pool
+
+
+def _wind_down(access: RunnerAccess, settle: Callable[[], None]) -> None:
+    with contextlib.suppress(GaleError):  # the study's file may be what has failed
+        access.adopt_receipts()
+        settle()
+
+
+def _refuse_to_orphan(study: Study, access: RunnerAccess) -> None:
+    """Another kind of executor would make the runs of a batch queue's jobs a second time."""
+    for executor in registry.installed("executor") if access.unfinished() else ():
+        jobs: Any = getattr(executor.factory, "jobs", lambda _: [])(study)
+        if live := [job["id"] for job in jobs if job["state"] in ("queued", "running")]:
+            raise GaleError(
+                f"This study has jobs that are queued or running: {' '.join(live)}. Put the "
+                f"executor {executor.name!r} back to adopt them, or cancel them first."
+            )
 
 
 def check_positive(name: str, value: Any, most: float) -> None:

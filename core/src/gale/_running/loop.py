@@ -11,6 +11,7 @@ from typing import Any
 import attrs
 
 from gale._errors import GaleError, GaleWarning, LostRunError, SimulationError
+from gale._record.receipts import Receipts
 from gale._record.trial import Trial
 from gale._running.dispatch import Dispatcher, Submission
 from gale._running.evaluation import Ending, evaluate
@@ -44,6 +45,8 @@ class Loop:
     retries: int
     interrupts: Interrupts
     callback: Callable[[Study], object] | None
+    receipts: Receipts | None = None
+    after_first: Callable[[], None] | None = None
     choose: Callable[[], Any] | None = None
     queue: list[_Job] = attrs.field(factory=list)
     running: dict[Submission, _Job] = attrs.field(factory=dict)
@@ -124,7 +127,7 @@ class Loop:
         return _Job(trial) if trial else None
 
     def _start(self, job: _Job) -> None:
-        task = (self.f, job.trial, self.access.named, self.access.outputs)
+        task = (self.f, job.trial, self.access.named, self.access.outputs, self.receipts)
         if self.dispatcher is None:
             self._end(job, evaluate(*task))
             return
@@ -171,6 +174,9 @@ class Loop:
                 self.queue.append(attrs.evolve(job, attempt=job.attempt + 1))
                 return
             self._record(job.trial, result)
+            if self.after_first is not None and not failed:
+                self.after_first()
+                self.after_first = None
             self.streak = [*self.streak, job.trial.id] if failed else []
         if self.callback is not None:
             self.callback(self.study)
@@ -188,6 +194,8 @@ class Loop:
         except GaleError as error:
             result = fields["y"] or fields["reason"]
             raise GaleError(f"{error} The result of run {trial.id} was: {result}") from error
+        if self.receipts is not None:
+            self.receipts.discard(trial.id)
 
     def _give_up(self) -> None:
         error = SimulationError(failure_message(self.access.write_off(self.streak)))

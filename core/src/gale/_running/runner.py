@@ -43,7 +43,8 @@ def run(
         An object with ``run_trial(trial)`` gets the `Trial` instead. It may have
         ``for_study(study)``, which is called before the first run and returns the simulator to use;
         its ``outputs`` are then the default for the study's. That simulator may have
-        ``round_inputs(params)``, which returns the inputs as it will really take them.
+        ``round_inputs(params)``, which returns the inputs as it will really take them. With
+        ``fingerprint(study)`` it says what its results depend on, as a `Fingerprint`.
     inputs
         The inputs as for `Study`; or a study, to continue it.
     workers
@@ -71,6 +72,8 @@ def run(
     SimulationError
         If 15 runs in a row fail, or 5 before any has succeeded. This error and `KeyboardInterrupt`
         carry the study as ``.study``.
+    ModelChangedError
+        If the simulator or a unit has changed since the stored runs. See `Study.accept`.
     LostRunError
         If runs cannot be made through no fault of the simulation. They stay pending.
     """
@@ -160,7 +163,8 @@ def _study(inputs: Any, options: dict[str, Any]) -> Study:
         # Opening stores the settings, which a second runner must not change.
         path = Path(options.get("path") or "").expanduser()
         with sole_runner(path if path.is_file() else None):
-            return Study(inputs, **options)
+            pass
+        return Study(inputs, **options)
     if others := sorted(options.keys() - {"budget", "max_cost"}):
         raise GaleError(
             f"A study that exists takes only a new budget or max_cost, not {others[0]!r}."

@@ -11,6 +11,7 @@ import numpy as np
 from gale._arrays import Array
 from gale._modelling import forecasts
 from gale._modelling.models import Models
+from gale._record.evolution import AddedInput, runs_to_start
 from gale._record.snapshot import Snapshot
 from gale._record.trial import Trial
 from gale._sampling.allocation import Part, Step
@@ -26,6 +27,8 @@ from gale._space.space import Space
 _FILL_CANDIDATES = 2000
 # An optimizer that ends this close to a run has converged onto it.
 _LEAST_GAP = 1e-6
+# A run this close to a design's point is that point, as a template has rounded it.
+_ROUNDED = 0.02
 
 
 @attrs.define
@@ -39,6 +42,7 @@ class Proposer:
     models: Models
     data: Snapshot
     state: dict[str, Any]
+    added: Sequence[AddedInput] = ()
     rounding: Rounding | None = None
 
     def propose(self) -> Trial | None:
@@ -46,6 +50,8 @@ class Proposer:
         step = self._step()
         if not step.open.any() or not self._has_points(-1):
             return None
+        if step.open[-1] and (params := self._varying_added()):
+            return Trial(self._number, params, origin="start")
         if (plan := self.methods.one("allocator").plan(step)) is None:
             return None
         if plan.parts:
@@ -108,7 +114,8 @@ class Proposer:
 
     def _takes(self, trial: Trial, level: int) -> bool:
         params = self._at(level, trial.params)
-        return self.rounding is None or self.rounding(params) == params
+        is_held = self.space.fixed.items() <= params.items()
+        return is_held and (self.rounding is None or self.rounding(params) == params)
 
     def _adapt(self, level: int, parts: Sequence[Part]) -> Trial | None:
         objective = self._objective(level, parts, region := self._region(level))
@@ -180,6 +187,24 @@ class Proposer:
         if failures := self.models.failures(data):
             gaps *= failures.weight(points)
         return points[gaps.argmax()]
+
+    def _varying_added(self) -> dict[str, Any] | None:
+        """The next point of a start design for the inputs that were added, while one is due."""
+        data, last, count = self.data.fine, len(self.data.levels) - 1, runs_to_start(self.space)
+        due = [each for each in self.added if len(each.varied(data.counted)) < count]
+        if not due:
+            return None
+        after = max(each.after for each in due)
+        rng = np.random.default_rng([self.settings["seed"], 0, 0, after])
+        search, region = self._search(Region(self.space, data.taken, rng)), self._region(last)
+        design = region.restrict(self.methods.design.points(count, search, -after))
+        for points in (design, region.candidates(_FILL_CANDIDATES)):
+            order = np.argsort(-(gaps := clearance(points, data.taken)))
+            for x in points[order[gaps[order] > _ROUNDED]]:
+                params = self._params(x, last)
+                if params and all(params[each.name] != each.was for each in due):
+                    return params
+        return None
 
     def _design(self) -> Array:
         # Failures that were written off get a new design: theirs may be why they failed.

@@ -6,7 +6,7 @@ import math
 import numbers
 import reprlib
 from collections.abc import Collection, Iterable
-from typing import Any
+from typing import Any, ClassVar
 
 import attrs
 import numpy as np
@@ -45,8 +45,47 @@ def short_repr(declared: Any) -> str:
 def _check_order(low: float, high: float) -> None:
     if low >= high:
         raise GaleError(
-            f"low ({low:g}) must be below high ({high:g}). Swap them, or leave a fixed value out "
-            "of the inputs."
+            f"low ({low:g}) must be below high ({high:g}). Swap them, or hold the input with fix."
+        )
+
+
+def _former_name(name: Any) -> str | None:
+    if name is not None and not (isinstance(name, str) and name):
+        raise GaleError(f'formerly must be the earlier name, such as "b", not {name!r}.')
+    return name
+
+
+def one_value(variable: Any, given: Any, key: str) -> Any:
+    """`given` as the input's runs would have it. It may lie outside the bounds."""
+    given = given.item() if isinstance(given, np.generic) else given
+    if isinstance(variable, Choice | Fidelity):
+        if given not in variable.choices:
+            raise GaleError(f"{key} must be one of {list(variable.choices)}, not {given!r}.")
+        return variable.choices[variable.choices.index(given)]
+    if isinstance(given, bool) or not isinstance(given, numbers.Real) or not math.isfinite(given):
+        raise GaleError(f"{key} must be a finite number, not {given!r}.")
+    number = float(given)
+    if isinstance(variable, Integer):
+        if not number.is_integer():
+            raise GaleError(f"{key} must be a whole number, not {given!r}.")
+        return int(number)
+    if getattr(variable, "log", False) and number <= 0:
+        raise GaleError(f"{key} must be above 0 in a log range, not {given!r}.")
+    return next((value for value in getattr(variable, "values", ()) if value == number), number)
+
+
+def _check_was_and_fix(variable: Any) -> None:
+    for key in ("was", "fix"):
+        if (given := getattr(variable, key)) is not None:
+            object.__setattr__(variable, key, one_value(variable, given, key))
+    if (fix := variable.fix) is None or isinstance(variable, Choice):
+        return
+    if isinstance(variable, Ordered) and fix not in variable.values:
+        raise GaleError(f"fix must be one of the values, not {fix:g}. Add it to them.")
+    if not variable.low <= fix <= variable.high:
+        raise GaleError(
+            f"fix must be from {variable.low:g} to {variable.high:g}, not {fix:g}. Correct it, or "
+            "widen the bounds."
         )
 
 
@@ -63,7 +102,14 @@ class Real:
     step
         New runs take only the values `low`, `low` + `step`, … up to `high`.
     unit
-        A label for reports and plots. Nothing is converted.
+        The unit of the bounds, and of every stored value.
+    was
+        For an input that is added to a study with runs: the value that those runs had.
+    fix
+        Hold the input: new runs have this value, and so do answers unless they are given another.
+        Runs at other values stay in the model.
+    formerly
+        For an input that is renamed: the name that the stored runs have.
     """
 
     low: float = attrs.field(converter=finite)
@@ -71,6 +117,9 @@ class Real:
     log: bool = attrs.field(default=False, converter=bool)
     step: float | None = attrs.field(default=None, kw_only=True)
     unit: str | None = attrs.field(default=None, converter=unit_text, kw_only=True)
+    was: float | None = attrs.field(default=None, kw_only=True)
+    fix: float | None = attrs.field(default=None, kw_only=True)
+    formerly: str | None = attrs.field(default=None, converter=_former_name, kw_only=True)
     __repr__ = short_repr
 
     def __attrs_post_init__(self) -> None:
@@ -87,19 +136,27 @@ class Real:
                     f"step must be from {width / _MOST_STEPS:g} to high − low ({width:g}), not "
                     f"{self.step:g}. Correct it, or leave it out."
                 )
+        _check_was_and_fix(self)
 
 
 @attrs.frozen(repr=False)
 class Integer:
-    """A whole number from `low` to `high`, both included. `unit` is a label for reports."""
+    """A whole number from `low` to `high`, both included.
+
+    `unit`, `was`, `fix` and `formerly` are as for `Real`.
+    """
 
     low: int = attrs.field(converter=_whole)
     high: int = attrs.field(converter=_whole)
     unit: str | None = attrs.field(default=None, converter=unit_text, kw_only=True)
+    was: int | None = attrs.field(default=None, kw_only=True)
+    fix: int | None = attrs.field(default=None, kw_only=True)
+    formerly: str | None = attrs.field(default=None, converter=_former_name, kw_only=True)
     __repr__ = short_repr
 
     def __attrs_post_init__(self) -> None:
         _check_order(self.low, self.high)
+        _check_was_and_fix(self)
 
 
 def _labels(choices: Iterable[Any]) -> tuple[Any, ...]:
@@ -116,14 +173,22 @@ def _labels(choices: Iterable[Any]) -> tuple[Any, ...]:
     return labels
 
 
-@attrs.frozen
+@attrs.frozen(repr=False)
 class Choice:
     """One of 2 to 100 `choices` that have no order, such as ``Choice(["steel", "titanium"])``.
 
-    They are texts or numbers. For the surrogate, every pair of them is equally far apart.
+    They are texts or numbers. For the surrogate, every pair of them is equally far apart. `was`,
+    `fix` and `formerly` are as for `Real`.
     """
 
     choices: tuple[Any, ...] = attrs.field(converter=_labels)
+    was: Any = attrs.field(default=None, kw_only=True)
+    fix: Any = attrs.field(default=None, kw_only=True)
+    formerly: str | None = attrs.field(default=None, converter=_former_name, kw_only=True)
+    __repr__ = short_repr
+
+    def __attrs_post_init__(self) -> None:
+        _check_was_and_fix(self)
 
 
 def _ascending(values: Iterable[Any]) -> tuple[float, ...]:
@@ -141,12 +206,19 @@ def _ascending(values: Iterable[Any]) -> tuple[float, ...]:
 class Ordered:
     """One of a list of numbers, such as the catalogue sizes ``Ordered([6, 8, 12])``.
 
-    Unlike a `Choice`, the `values` are modelled as numbers. `unit` is a label for reports.
+    Unlike a `Choice`, the `values` are modelled as numbers. `unit`, `was`, `fix` and `formerly`
+    are as for `Real`.
     """
 
     values: tuple[float, ...] = attrs.field(converter=_ascending)
     unit: str | None = attrs.field(default=None, converter=unit_text, kw_only=True)
+    was: float | None = attrs.field(default=None, kw_only=True)
+    fix: float | None = attrs.field(default=None, kw_only=True)
+    formerly: str | None = attrs.field(default=None, converter=_former_name, kw_only=True)
     __repr__ = short_repr
+
+    def __attrs_post_init__(self) -> None:
+        _check_was_and_fix(self)
 
     @property
     def low(self) -> float:
@@ -175,7 +247,7 @@ def _costs(cost: Any) -> tuple[float, ...] | None:
     return None if cost is None else tuple(finite(each, "costs") for each in cost)
 
 
-@attrs.frozen
+@attrs.frozen(repr=False)
 class Fidelity:
     """A solver's setting that trades accuracy for time, such as the size of the mesh.
 
@@ -187,12 +259,19 @@ class Fidelity:
         From 2 to 10 texts or numbers, from coarse to fine.
     cost
         The cost of one run at each level, in any unit. By default, run times are measured.
+    was, formerly
+        As for `Real`.
     """
 
     levels: tuple[Any, ...] = attrs.field(converter=_levels)
     cost: tuple[float, ...] | None = attrs.field(default=None, converter=_costs)
+    was: Any = attrs.field(default=None, kw_only=True)
+    formerly: str | None = attrs.field(default=None, converter=_former_name, kw_only=True)
+    fix: ClassVar[None] = None
+    __repr__ = short_repr
 
     def __attrs_post_init__(self) -> None:
+        _check_was_and_fix(self)
         cost = self.cost
         if cost is not None and (len(cost) != len(self.levels) or min(cost) <= 0):
             raise GaleError(f"cost needs {len(self.levels)} numbers above 0, one for each level.")

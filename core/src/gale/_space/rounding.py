@@ -25,10 +25,12 @@ def settle(
     if (rounded := rounding(params)) == params or is_usable(space, rounded, taken):
         return rounded
     centre, rng = space.encode(space.codes([params])), np.random.default_rng(len(taken))
+    is_fixed = [name in space.fixed for name in space.owners]
     for radius in [*_RADII, *[1.0] * 10]:
         steps = rng.uniform(-radius, radius, (_DRAWS, space.dimension))
         steps = steps[np.argsort(np.linalg.norm(steps, axis=1))]
-        nearby = [rounding(space.params(codes)) for codes in space.decode(centre + steps)]
+        near = np.where(is_fixed, centre, centre + steps)
+        nearby = [rounding(space.params(codes)) for codes in space.decode(near)]
         for point in {tuple(point.values()): point for point in nearby}.values():
             if is_usable(space, point, taken):
                 return point

@@ -15,13 +15,17 @@ from gale._space import constraints as limits
 from gale._space.codecs import codec, origins
 from gale._space.formula import Formula
 from gale._space.inputs import Choice, Fidelity, Input, Integer, Real
-from gale._space.tables import columns, has_column, numbers
+from gale._space.tables import columns, left_out, numbers
 
 MAX_INPUTS = 100
 
 
 class Space:
-    """Named inputs and the constraints on them. Arrays of codes have one column an input."""
+    """Named inputs and the constraints on them. Arrays of codes have one column an input.
+
+    An input that is `fixed` keeps its columns in the unit cube, since earlier runs vary it. Every
+    point that is drawn or snapped here has its value.
+    """
 
     def __init__(self, inputs: Any, constraints: Iterable[Any] = ()) -> None:
         self.named = isinstance(inputs, Mapping)
@@ -38,15 +42,35 @@ class Space:
         self.owners = [
             k for k, c in zip(self.inputs, self._codecs, strict=True) for _ in range(c.width)
         ]
-        self.continuous = all(math.isinf(c.levels) for c in self._codecs if c.width)
-        self.size = math.prod(float(c.levels) for c in self._codecs)
+        self.fixed = {k: v.fix for k, v in self.inputs.items() if v.fix is not None}
+        if len(self.fixed) == len(self.free):
+            raise GaleError("Every input has fix, which leaves nothing to vary. Remove one.")
+        self._pins = {
+            i: _column_codes(name, self.inputs[name], np.array([self.fixed[name]], object))
+            for i, name in enumerate(self.inputs)
+            if name in self.fixed
+        }
+        self._counts = [1 if i in self._pins else c.levels for i, c in enumerate(self._codecs)]
+        pairs = zip(self._counts, self._codecs, strict=True)
+        self.continuous = all(math.isinf(count) for count, c in pairs if c.width)
+        self.size = math.prod(map(float, self._counts))
 
     def encode(self, codes: Array) -> Array:
         return np.hstack([v.encode(c) for v, c in zip(self._codecs, codes.T, strict=True)])
 
     def decode(self, unit: Array) -> Array:
         blocks = np.split(unit, self._edges[1:-1], axis=1)
-        return np.column_stack([v.decode(b) for v, b in zip(self._codecs, blocks, strict=True)])
+        codes = np.column_stack([v.decode(b) for v, b in zip(self._codecs, blocks, strict=True)])
+        for i, code in self._pins.items():  # exactly, also between two steps
+            codes[(blocks[i] == self._codecs[i].encode(code)).all(axis=1), i] = code[0]
+        return codes
+
+    def pinned(self, unit: Array) -> Array:
+        """The points, with the `fixed` inputs at their values."""
+        unit = unit.copy() if self._pins else unit
+        for i, code in self._pins.items():
+            unit[:, self._edges[i] : self._edges[i + 1]] = self._codecs[i].encode(code)
+        return unit
 
     def stretches(self, codes: Array) -> Array:
         """How fast each input changes along its column of the unit cube; NaN for a choice."""
@@ -61,18 +85,19 @@ class Space:
 
     def snap(self, unit: Array) -> Array:
         """The nearest points that have whole integers and one choice each."""
-        return unit if self.continuous else self.encode(self.decode(unit))
+        return unit if self.continuous else self.pinned(self.encode(self.decode(unit)))
 
     def spread(self, u: Array) -> Array:
         """Unit points from uniform numbers, one for each `free` input; discrete ones evenly."""
         if self.continuous:
             return u
         free = zip((c for c in self._codecs if c.width), u.T, strict=True)
-        return np.hstack([v.encode(v.quantile(c)) for v, c in free])
+        return self.pinned(np.hstack([v.encode(v.quantile(c)) for v, c in free]))
 
     def grid(self) -> Array:
         """Every point of a space that has no continuous input."""
-        levels = np.array([c.levels for c in self._codecs if c.width], dtype=int)
+        pairs = zip(self._counts, self._codecs, strict=True)
+        levels = np.array([count for count, c in pairs if c.width], dtype=int)
         return self.spread((np.indices(tuple(levels)).reshape(len(levels), -1).T + 0.5) / levels)
 
     def feasible(self, unit: Array) -> NDArray[np.bool_]:
@@ -125,11 +150,19 @@ class Space:
         return np.array(rows, dtype=float if plain else object).reshape(codes.shape)
 
     def points(self, X: Any) -> Array:
-        """Like `codes`, but a fidelity's column may be left out, which means the last level."""
-        if self.fidelity is None or has_column(X, self.fidelity, len(self.inputs)):
-            return self.codes(X)
-        given = dict(zip(self.free, columns(X, self.free, "input"), strict=True))
-        return self.codes(given | {self.fidelity: [self.levels[-1]] * len(given[self.free[0]])})
+        """Like `codes`, but a fixed input may be left out, and a fidelity for its last level."""
+        return self.codes(
+            self.completed(X, {self.fidelity: self.levels[-1]} if self.fidelity else {})
+        )
+
+    def completed(self, X: Any, defaults: Mapping[str, Any]) -> Any:
+        """The table, with a column for each of the `defaults` and `fixed` inputs that it lacks."""
+        defaults = {**defaults, **self.fixed}
+        if not (lacked := left_out(X, list(self.inputs), list(defaults), self.fidelity)):
+            return X
+        names = [name for name in self.inputs if name not in lacked]
+        given = dict(zip(names, columns(X, names, "input"), strict=True))
+        return given | {name: [defaults[name]] * len(given[names[0]]) for name in lacked}
 
     def codes(self, X: Any, *, within_bounds: bool = False, or_outside: bool = False) -> Array:
         """Codes from an array, a data frame, a dict of columns or a list of dicts.

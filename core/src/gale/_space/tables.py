@@ -50,13 +50,22 @@ def labelled(table: Any) -> tuple[Any, list[Any]]:
     return table, list(table.keys()) if hasattr(table, "keys") else getattr(table, "columns", [])
 
 
-def has_column(table: Any, name: str, width: int) -> bool:
-    """By its name, or in a table without names by there being `width` columns."""
+def left_out(table: Any, names: list[str], optional: list[str], first: str | None) -> list[str]:
+    """The `optional` names that a table lacks.
+
+    Without labels it goes by the width: none is lacking, or the `first` alone, or all.
+    """
+    if not optional:
+        return []
     table, keys = labelled(table)
     if any(isinstance(key, str) for key in keys):
-        return name in keys
+        return [name for name in optional if name not in keys]
     shape = _array(table).shape
-    return shape[-1:] == (width,) and (len(shape) > 1 or width > 2)
+    if len(shape) < 2 and len(names) - len(optional) == 1:  # a column of the only other input
+        return optional
+    if shape[-1:] == (len(names),):
+        return []
+    return [first] if first in optional and shape[-1:] == (len(names) - 1,) else optional
 
 
 def in_order_of(X: Any, y: Any) -> Any:

@@ -5,11 +5,14 @@ from __future__ import annotations
 import itertools
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
 from typing import Any
 
 import attrs
 import numpy as np
 
+from gale._record.fingerprints import Provenance
+from gale._record.receipts import Receipts
 from gale._record.snapshot import Snapshot
 from gale._record.trial import Trial
 from gale._space.rounding import Rounding, settle
@@ -24,6 +27,7 @@ class RunnerAccess:
         self._engine = engine
         self.named = engine.space.named
         self.outputs = engine.outputs.simulated
+        self.guard = engine.guard
 
     @property
     def data(self) -> Snapshot:
@@ -37,6 +41,19 @@ class RunnerAccess:
         if choose is not None:
             return self._engine.take(choose, rounding)
         return next(iter(self._engine.ask(1, by_runner=True, rounding=rounding)), None)
+
+    def receipts(self) -> Receipts | None:
+        store = self._engine.store
+        mark = Provenance.of(store).mark
+        return Receipts(Path(f"{store.path}.receipts"), mark) if store.path and mark else None
+
+    def adopt_receipts(self) -> None:
+        """Store the results of runs that had ended when their runner was killed."""
+        if receipts := self.receipts():
+            for trial in self.unfinished():
+                if fields := receipts.read(trial, self.outputs):
+                    self.record(trial, fields)
+            receipts.keep_only(trial.id for trial in self.unfinished())
 
     def unfinished(self) -> list[Trial]:
         return [t for t in self.data.counted if t.status == "pending" and t.by_runner]

@@ -22,7 +22,9 @@ def results(engine: Engine, X: Any, y: Any, points: int) -> dict[str, Array]:
 
 def add(engine: Engine, X: Any, y: Any) -> list[Trial]:
     lenient, simulated = bool(engine.settings.get("keep_outside")), engine.outputs.simulated
-    codes = engine.space.codes(X, within_bounds=True, or_outside=lenient)
+    codes = engine.space.codes(
+        engine.space.completed(X, {}), within_bounds=True, or_outside=lenient
+    )
     given = results(engine, X, y, len(codes))
     given |= extras_of_a_table(in_order_of(X, y), engine.outputs, len(codes))
     whole = [

@@ -19,6 +19,7 @@ from gale._modelling.prediction import Predictor
 from gale._modelling.threads import one_thread
 from gale._plugins.assembly import Assembly
 from gale._plugins.methods import Methods, record
+from gale._record.evolution import added_inputs
 from gale._record.revisions import revise
 from gale._record.settings import defaults, forget_models, merged, stored_inputs, update, whole
 from gale._record.snapshot import Snapshot
@@ -30,6 +31,7 @@ from gale._space.draws import reference_points
 from gale._space.responses import Responses
 from gale._space.rounding import Rounding
 from gale._space.space import Space
+from gale._study.guard import Guard
 
 _LOG_ACCURACY_AT_GROWTH, _FORECASTS_TO_LOG = 1.1, 10
 
@@ -47,6 +49,7 @@ class Engine:
         assembly.is_final = self.is_final
         self.models = Models(store, assembly, space, self.outputs)
         self.assessments = Assessments(store, self.methods, self.models, space, self.outputs)
+        self.guard = Guard(store)
         self._cached: tuple[int, Any, Snapshot] | None = None
         self._logged = 0
 
@@ -124,7 +127,8 @@ class Engine:
 
     def proposer(self, data: Snapshot, rounding: Rounding | None = None) -> Proposer:
         study = self.space, self.outputs, self.settings, self.methods, self.models
-        return Proposer(*study, data, self.store.get("step") or {}, rounding)
+        state, added = self.store.get("step") or {}, added_inputs(self.store, self.space)
+        return Proposer(*study, data, state, added, rounding)
 
     def predictor(self, data: Snapshot, calibrated: bool = True) -> Predictor:
         return Predictor(self.models, self.assessments, self.space, self.outputs, data, calibrated)
@@ -251,6 +255,11 @@ class Engine:
             self.settings = settings
 
     def record(self, trial: Trial, fields: dict[str, Any]) -> None:
+        if trial.params.keys() != self.space.inputs.keys():
+            raise GaleError(
+                f"Run {trial.id} has the inputs {list(trial.params)}, which are not the study's "
+                "any more. Add it as a new run."
+            )
         self.store.put_trial(attrs.evolve(trial, counted=True, **fields))
 
     def revised(self, results: Mapping[int, Any], outputs: Responses) -> Engine:
@@ -265,7 +274,10 @@ class Engine:
             settings = merged(self.store.get("settings"), outputs.to_json(), self.space)
             assembly = Assembly(self.methods.forked(), settings, self.space).checked()
             update(self.store, settings, self.space, self.store.get("reference"))
-        return Engine(self.store, self.space, settings, assembly)
+            self.guard.after_revision()
+        engine = Engine(self.store, self.space, settings, assembly)
+        engine.guard = self.guard
+        return engine
 
     def trial(self, trial: Trial | int) -> Trial:
         """The trial as it is stored now."""
@@ -285,6 +297,8 @@ class Engine:
                 trial, y={k: (trial.y or {}).get(k) for k in self.outputs.simulated}
             )
         names = self.space.inputs
+        if trial.counted and trial.params.keys() != names.keys():
+            raise GaleError("The study's inputs have changed since it was opened. Open it again.")
         if list(trial.params) == list(names) or trial.params.keys() != names.keys():
             return trial
         return attrs.evolve(trial, params={name: trial.params[name] for name in names})

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from gale._arrays import Array
 from gale._errors import GaleError
+from gale._fingerprint.fingerprint import Fingerprint
 from gale._modelling.accuracy import Accuracy, from_json
 from gale._modelling.adapter import Model
 from gale._modelling.validation import Validation
@@ -23,6 +24,7 @@ from gale._record import revisions
 from gale._record.lock import sole_runner
 from gale._record.notes import Notes
 from gale._record.settings import cost_limit, describe, stored_inputs, whole
+from gale._record.snapshot import Snapshot
 from gale._record.store import Store
 from gale._record.trial import Trial, comparable, ending, failure
 from gale._sampling.costs import Spending
@@ -33,6 +35,7 @@ from gale._space.space import Space
 from gale._study import adding
 from gale._study.access import RunnerAccess
 from gale._study.engine import Engine
+from gale._study.guard import Guard
 
 
 class Study:
@@ -232,6 +235,7 @@ class Study:
 
         They are stored as pending trials, and later points keep away from them.
         """
+        self.check()
         return self._engine.ask(whole("n", n, 0), by_runner=False)
 
     def tell(
@@ -267,6 +271,7 @@ class Study:
             else ending([y] if isinstance(y, str) else y, simulated)
         )
         with self.transaction():
+            self.check()
             old = self._engine.trial(trial)
             stored = {name: (old.y or {}).get(name) for name in simulated}
             if old.status == "done" and comparable(stored) != comparable(fields["y"]):
@@ -286,6 +291,7 @@ class Study:
         y
             A result for each point, as an array or a table by name. NaN marks a failed run.
         """
+        self.check()
         return self._engine.shown(adding.add(self._engine, X, y))
 
     def withdraw(self, trial: Trial | int) -> None:
@@ -314,6 +320,46 @@ class Study:
         declared = Responses(self.declared if outputs is None else outputs, self.inputs)
         self._engine = self._engine.revised(results, declared)
 
+    def check(self, simulator: Any = None) -> None:
+        """Raise `ModelChangedError` if there are `changes`. Whatever runs or answers calls this.
+
+        Parameters
+        ----------
+        simulator
+            The one that the study is about from now on, as `gale.run` takes it, or its
+            `Fingerprint`. By default the latest, and that of a study.toml beside the study's file.
+        """
+        guard = self._engine.guard
+        with self._engine.lock:
+            if isinstance(simulator, Fingerprint):
+                guard.offer(simulator, self)
+            elif simulator is not None:
+                guard.admit(simulator, self)
+            guard.check(self)
+
+    def changes(self, simulator: Any = None) -> list[str]:
+        """In words, what has changed in the model since its results were stored.
+
+        The `simulator` is as for `check`.
+        """
+        with self._engine.lock:
+            if simulator is not None:
+                self._engine.guard.offer(simulator, self)
+            return self._engine.guard.changes(self).clauses()
+
+    def accept(self, *, withdraw: bool = False) -> list[str]:
+        """Carry on with a model that has changed, and return the `changes` that this cleared.
+
+        No number is converted. If no change has been seen, the next run's simulator is accepted.
+
+        Parameters
+        ----------
+        withdraw
+            Whether the stored results no longer hold. All runs then stay on record only.
+        """
+        with self.claim(), self._engine.lock:
+            return self._engine.guard.accept(self, withdraw)
+
     def superseded(self) -> list[Trial]:
         """The trials that `revise` has replaced, as they were, the oldest first."""
         return revisions.superseded(self._engine.store)
@@ -324,7 +370,10 @@ class Study:
 
     def copy(self, path: str | os.PathLike[str] | None = None) -> Study:
         """An independent copy of the study as it is now: in memory, or in a new file at `path`."""
-        return Study(self._engine.copy(_file(path)))
+        return _copied(self._engine.copy(_file(path)), *self._engine.guard.carried(self))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _copied, (self._engine, *self._engine.guard.carried(self))
 
     def close(self) -> None:
         """Release the study's file, as the end of a ``with`` block does. Nothing is lost."""
@@ -344,7 +393,8 @@ class Study:
         """
         with sole_runner(self.path):
             try:
-                yield RunnerAccess(self._engine)
+                (access := RunnerAccess(self._engine)).adopt_receipts()
+                yield access
             finally:
                 self._engine.is_running = False
 
@@ -361,7 +411,8 @@ class Study:
         Parameters
         ----------
         X
-            The points. A `Fidelity` input may be left out: the last level is predicted.
+            The points. An input with ``fix`` may be left out, and so may a `Fidelity`: the last
+            level is predicted.
         return_std
             Also return the standard deviation of the prediction.
         output
@@ -378,7 +429,7 @@ class Study:
         """
         codes = self._engine.space.points(X)
         names = self._engine.outputs.scalars if output is None else [self._known(output)]
-        with self._engine.computing() as data:
+        with self._answering() as data:
             found = self._engine.predictor(data, calibrated).predict(codes, names, return_std)
         mean = self._shaped(lambda name: found[name][0], output, len(codes))
         return (
@@ -414,7 +465,7 @@ class Study:
         codes, count = self._engine.space.points(X), whole("count", count, 1)
         seed = secrets.randbits(63) if seed is None else whole("seed", seed, 0, 2**63 - 1)
         names = self._engine.outputs.scalars if output is None else [self._known(output)]
-        with self._engine.computing() as data:
+        with self._answering() as data:
             found = self._engine.predictor(data, calibrated).draw(codes, names, count, seed)
         return self._shaped(found.__getitem__, output, count, len(codes))
 
@@ -437,13 +488,13 @@ class Study:
             runs allow, and −1 the smallest.
         """
         unit = self._engine.space.encode(self._engine.space.points(X))
-        with self._engine.computing() as data:
+        with self._answering() as data:
             return self._engine.models.fails(data, unit, output and self._known(output), side)
 
     def accuracy(self) -> dict[str, Accuracy]:
-        """Each output's estimated `Accuracy`, by name. It needs no further runs."""
+        """Each output's estimated `Accuracy`, by name. None is trusted if there are `changes`."""
         with self._engine.lock:
-            return self._engine.assessments.accuracy(self._engine.data)
+            return self._doubted(self._engine.assessments.accuracy(self._engine.data))
 
     def validate(self, X: Any, y: Any) -> dict[str, Validation]:
         """Score each output on points `X` and results `y`, given as to `add`. Nothing is stored.
@@ -452,7 +503,7 @@ class Study:
         """
         codes = self._engine.space.points(X)
         results = adding.results(self._engine, X, y, len(codes))
-        with self._engine.computing() as data:
+        with self._answering() as data:
             return self._engine.predictor(data).validate(codes, results)
 
     def suspects(self, output: str | None = None) -> list[Trial]:
@@ -468,20 +519,21 @@ class Study:
 
     def history(self) -> dict[int, dict[str, Accuracy]]:
         """The accuracy as it was estimated along the way, by the number of results."""
-        return {runs: from_json(value) for runs, value in self._engine.store.accuracies()}
+        log = {runs: from_json(value) for runs, value in self._engine.store.accuracies()}
+        return {runs: self._doubted(accuracy) for runs, accuracy in log.items()}
 
     def out_of_sample(self, output: str | None = None) -> Array:
         """Each successful run as predicted from the others: shaped like `y`, or for one `output`.
 
         It is NaN where a run lacks the output, or is at a coarse level.
         """
-        with self._engine.computing() as data:
+        with self._answering() as data:
             predicted = self._engine.predictor(data).out_of_sample
             return self._shaped(predicted, output and self._known(output), len(data.done))
 
     def surrogate(self, output: str | None = None) -> Any:
         """The fitted model of an `output`, by default the first. It works in the unit cube."""
-        with self._engine.computing() as data:
+        with self._answering() as data:
             model = self._engine.models.one(data, self._known(output or self.outputs[0]))
             return model.plugin if isinstance(model, Model) else model
 
@@ -492,12 +544,13 @@ class Study:
         with a choice's position for its value and no column for a fidelity. Derived outputs need
         the package ``gale-plugin-export``.
         """
-        with self._engine.computing() as data:
+        with self._answering() as data:
             return self._engine.predictor(data).export(op, X, formula_graph)
 
     def acquisition_values(self, X: Any) -> Array:
         """The acquisition's score at `X`, for plots. Maxima in its formula are taken over `X`."""
         unit = self._engine.space.encode(self._engine.space.points(X))
+        self.check()
         with self._engine.asking() as data:
             return self._engine.proposer(data).values(unit)
 
@@ -519,6 +572,16 @@ class Study:
             parts.append(f"stopped: {self.stop_reason}")
         return f"<Study {'; '.join(parts)}>"
 
+    def _answering(self) -> contextlib.AbstractContextManager[Snapshot]:
+        self.check()
+        return self._engine.computing()
+
+    def _doubted(self, accuracy: dict[str, Accuracy]) -> dict[str, Accuracy]:
+        with self._engine.lock:
+            caveat = self._engine.guard.caveat(self)
+        doubt: dict[str, Any] = {"trusted": False, "caveat": caveat} if caveat else {}
+        return {name: attrs.evolve(each, **doubt) for name, each in accuracy.items()}
+
     def _known(self, output: str) -> str:
         if output not in self.outputs:
             raise GaleError(f"There is no output {output!r}. The outputs are {self.outputs}.")
@@ -531,6 +594,11 @@ class Study:
         found = [values(name) for name in self._engine.outputs.scalars]
         stacked = np.stack(found, axis=-1) if found else np.empty((*shape, 0))
         return stacked[..., 0] if len(found) == 1 else stacked
+
+
+def _copied(engine: Engine, offered: Fingerprint | None, beside: list[Fingerprint]) -> Study:
+    engine.guard = Guard(engine.store, offered, beside)
+    return Study(engine)
 
 
 def load(

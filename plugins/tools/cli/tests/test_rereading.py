@@ -1,4 +1,4 @@
-"""``gale check``, ``gale reread``, and receipts."""
+"""``gale check`` and ``gale reread``."""
 
 import json
 import shutil
@@ -10,9 +10,6 @@ from pathlib import Path
 import gale
 import numpy as np
 import pytest
-from gale_plugin_cli import _config
-from gale_plugin_cli._simulators.choosing import simulator
-from gale_plugin_cli._simulators.receipts import Receipted
 
 JOB = """
     import sys
@@ -178,65 +175,6 @@ def test_a_study_of_the_first_release_is_guarded_and_reread_too(cli):
     assert "gale reread" in cli("run").err and "first run 1" in cli("reread").err
     cli.ok("reread", "--missing", "withdraw")
     assert ratios() == ["withdrawn", [10], [10], "failed", [10]]
-
-
-def test_a_changed_constant_is_noted(cli):
-    study(cli, "[parameters]\nload = 1", y="u")
-    cli.ok("run", "--budget", 1)
-    study(cli, "[parameters]\nload = 2", y="u")
-    assert "parameters have changed" in cli.ok("run", "--budget", 2).err
-
-
-@pytest.mark.parametrize("kind", ["command", "python"])
-@pytest.mark.parametrize("change", [None, "script", "study"])
-def test_a_receipt_belongs_to_one_study_and_one_simulator(cli, kind, change):
-    value = f"float(pathlib.Path({str(Path('value').absolute())!r}).read_text())"
-    cli.write("job.py", f"import pathlib\ndef f(a): return {value}\nprint('y =', f(0))\n")
-    study(cli, y="y")
-    if kind == "python":
-        head = Path("study.toml").read_text().partition("command")[0]
-        cli.write("study.toml", head + 'python = "job.py:f"')
-
-    def resume(value):
-        """Make run 1, and stop before its result is stored."""
-        cli.write("value", str(value))
-        config = _config.read(Path("study.toml"))
-        with config.open(5) as opened:
-            (trial,) = opened.trials or opened.ask()
-            result = Receipted(simulator(config)[0], Path("r")).for_study(opened).run_trial(trial)
-        return result if kind == "python" else result["y"]
-
-    assert resume(1) == 1
-    if change == "script":
-        cli.write("job.py", Path("job.py").read_text() + "# mended")
-    if change == "study":
-        Path("study.gale").unlink()
-    assert resume(2) == (2 if change else 1)
-
-
-@pytest.mark.slow
-def test_every_answer_says_that_the_way_to_read_has_changed(cli):
-    study(cli, y="u")
-    cli.ok("run")
-    cli.write("points.csv", "a\n1.5\n")
-    questions = [
-        ("status",),
-        ("status", "study.toml", "--json"),
-        ("predict", "study.toml", "points.csv"),
-        ("predict", "study.gale", "points.csv"),
-        ("optimize", "study.toml", "--minimize", "y"),
-        ("propagate", "study.toml", "--input", "a=uniform(1, 2)", "--samples", 1000),
-        ("export", "study.toml", "-o", "model.py"),
-        ("report", "study.toml"),
-    ]
-    study(cli, y="v")
-    for question in questions:
-        assert cli.ok(*question).err.count("gale reread") == 1, question
-    cli.ok("reread")
-    assert "gale reread" not in cli.ok("status").err
-    study(cli, "fail_unless = 'w ='", y="v")
-    assert "gale reread" in cli.ok("status").err
-    assert "Run 2: done -> failed" in cli.ok("reread").out
 
 
 def test_check_says_when_one_of_several_tables_is_reduced(cli):

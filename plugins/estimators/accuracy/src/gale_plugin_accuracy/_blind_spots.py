@@ -20,6 +20,8 @@ _FLAT = 0.1
 # A place is remote if it is this many times as far from a run as an even design would leave it.
 _REMOTE, _MOST_REMOTE = 1.5, 0.1
 _TRUSTING_A_GAP = 0.3
+# The rate of doubt along an input that is spread evenly, and the doubt at a tenth of its range.
+_OVER_A_RANGE, _NEAR = 1.5 * 12**0.5, 0.5
 
 
 @attrs.frozen
@@ -50,10 +52,28 @@ def doubt(spots: list[BlindSpot], points: Array, runs: Array) -> Array:
 
 def blind_spots(data: Snapshot, X: Array, reference: Array, places: int) -> list[BlindSpot]:
     """`places` is the number of runs, a cluster counting once. Few runs leave gaps by chance."""
-    spots = [s for j in range(X.shape[1]) for s in _along_input(data, j, X, reference, places)]
+    fixed = _is_fixed(data)
+    free = np.flatnonzero(~fixed).tolist()
+    spots = [s for j in free for s in _along_input(data, j, X, reference, places)]
+    spots += [spot for spot in beside_fixed(data, X) if spot.doubt(reference[:1], X)[0] > _NEAR]
+    X = np.where(fixed, reference[0], X)
     return (
         spots or _across_inputs(data, X, reference, places) or _remote(data, X, reference, places)
     )
+
+
+def beside_fixed(data: Snapshot, X: Array) -> list[BlindSpot]:
+    """The values of fixed inputs that no run has reached. A question may still ask for them."""
+    found = []
+    for j in np.flatnonzero(_is_fixed(data)):
+        name, axis = data.columns[j], np.eye(X.shape[1])[j].tolist()
+        words = f"no {data.noun} has {name} near {data.inputs[name].fix}"
+        found.append(BlindSpot(words, _OVER_A_RANGE, X[:, j].min(), X[:, j].max(), axis))
+    return found
+
+
+def _is_fixed(data: Snapshot) -> Array:
+    return np.array([data.inputs[name].fix is not None for name in data.columns])
 
 
 def _along_input(

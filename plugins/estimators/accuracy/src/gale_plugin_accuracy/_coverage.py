@@ -42,5 +42,6 @@ class Coverage:
         places, tried = int(clusters(X).max()) + 1, data.fine.tried
         whole = len(region) <= len(tried) and not clearance(region, tried).any()
         spots = [] if whole else blind_spots(data, X, working, places)
-        wanted = max(_FEWEST_TRUSTED, _TRUSTED_PER_INPUT * len(set(data.columns)))
+        free = {name for name in data.columns if data.inputs[name].fix is None}
+        wanted = max(_FEWEST_TRUSTED, _TRUSTED_PER_INPUT * len(free))
         return cls(working, spots, places, wanted, 1 - len(working) / len(region), whole)

@@ -11,7 +11,7 @@ import numpy as np
 from gale import Accuracy, Array, Assessment, Evidence, Snapshot
 from gale.kit import Model, magnitude, spread
 
-from gale_plugin_accuracy._blind_spots import BlindSpot, doubt
+from gale_plugin_accuracy._blind_spots import BlindSpot, beside_fixed, doubt
 from gale_plugin_accuracy._checks import ENOUGH_CHECKS, Errors, OutOfSample
 from gale_plugin_accuracy._coverage import Coverage
 from gale_plugin_accuracy._error import against_the_clean_response, mean_squared_error
@@ -78,13 +78,14 @@ class AccuracyEstimator:
         total = (spread(mean) / unit) ** 2 + min(mse, 1.0)
         faults = _faults(evidence, checks, coverage) + _beyond_bounds(evidence)
         notes.append(getattr(getattr(model, "plugin", None), "caveat", ""))
+        beside = [spot for spot in beside_fixed(data, model.X) if spot not in coverage.spots]
         return Assessment(
             r2=1 - mse / max(total, 1e-300),
             rmse=unit * mse**0.5,
             trusted=not faults,
             caveat=" ".join(filter(None, [*faults, *notes])) or None,
             scale=float(scale),
-            unseen=list(map(attrs.asdict, coverage.spots)),
+            unseen=list(map(attrs.asdict, [*coverage.spots, *beside])),
         )
 
     def trusts_constant(self, evidence: Evidence) -> bool:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 import uuid
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -32,7 +31,7 @@ class Ledger:
     read
         How each output's stored values were read.
     model
-        The parameters, and a digest of the templates.
+        Until a study of format 3 has a fingerprint: its parameters, and a digest of its files.
     reread
         The values that rereading gave, by run, to tell them from corrections made by hand.
     """
@@ -56,7 +55,7 @@ class Ledger:
         """The folder that a trial's result or failure came from, if its steps all finished."""
         for folder in attempts:
             record = Record.read(folder)
-            if _folders.inputs(folder) != trial.params or (record and record.study != self.study):
+            if not _has_inputs(folder, trial) or (record and record.study != self.study):
                 continue
             if trial.status == "failed":
                 reason = trial.reason or ""
@@ -74,6 +73,13 @@ class Ledger:
         return None
 
 
+def _has_inputs(folder: Path, trial: gale.Trial) -> bool:
+    """By their values, since inputs may have been renamed or added."""
+    inputs = _folders.inputs(folder)
+    values = list(inputs.values()) if isinstance(inputs, dict) else [None]
+    return all(values.count(v) <= list(trial.params.values()).count(v) for v in values)
+
+
 def changed(study: gale.Study, results: Results) -> list[str]:
     """The outputs that have results from another `read` than today's."""
     known = {*study.outputs, *results.extras}
@@ -85,7 +91,7 @@ def _simulated(study: gale.Study) -> list[gale.Trial]:
     return [t for t in study.trials if t.status == "done" and _is_ours(t)]
 
 
-def open_for_running(study: gale.Study, results: Results, model: dict[str, Any], runs: Path) -> str:
+def open_for_running(study: gale.Study, results: Results, runs: Path) -> str:
     """Refuse to mix results that are read in two ways. Returns the mark of the study's folders."""
     ledger, done = Ledger.of(study), _simulated(study)
     names = changed(study, results)
@@ -105,14 +111,7 @@ def open_for_running(study: gale.Study, results: Results, model: dict[str, Any],
             "must not be mixed. `gale reread --dry-run` shows both, and `gale reread` (in Python, "
             "program.reread(study)) stores today's."
         )
-    if done and ledger.model not in (None, model):
-        warnings.warn(
-            f"The templates or parameters have changed since the {len(done)} stored runs. If that "
-            "changes the results, stop, and start a study under another name.",
-            gale.GaleWarning,
-            stacklevel=1,
-        )
-    attrs.evolve(ledger, read=ledger.read | results.description, model=model).save(study)
+    attrs.evolve(ledger, read=ledger.read | results.description, model=None).save(study)
     return ledger.study
 
 

@@ -16,7 +16,7 @@ import gale
 import numpy as np
 from gale import kit
 
-from gale_plugin_driver import _folders, _formats, _ledger
+from gale_plugin_driver import _fingerprint, _folders, _formats, _ledger
 from gale_plugin_driver._folders import Record
 from gale_plugin_driver._reading.reader import Reading, tokens
 from gale_plugin_driver._results import failure
@@ -82,6 +82,7 @@ class Program:
         given |= {"fail_unless": fail_unless}
         table = {key: _as_toml(value) for key, value in given.items() if value is not None}
         self._setup = Setup.parse(table, _as_toml(parameters or {}), Path(folder).absolute())
+        self._table = {key: table[key] for key in ("command", "templates", "copy")}
         self._runs = None if runs is None else Path(runs).absolute()
         self._study: str | None = None
         self._declared: dict[str, Any] | None = None
@@ -92,14 +93,16 @@ class Program:
         return [k for k in self._setup.results.description if k not in self._setup.results.extras]
 
     @property
-    def digest(self) -> str:
-        """Text that changes with the settings, the files, and the programs that they name."""
-        return self._setup.digest()
-
-    @property
     def reading(self) -> str:
         """Text that changes with how the outputs are read. A job with another is not adopted."""
         return json.dumps(self._setup.results.description, sort_keys=True)
+
+    def fingerprint(self, study: gale.Study) -> gale.Fingerprint:
+        """What the results depend on: the command, its scripts and files, and the parameters."""
+        found = _fingerprint.fingerprint(self._setup, self._table)
+        model = _ledger.Ledger.of(study).model
+        earlier = model and _fingerprint.as_an_earlier_release_stored(self._setup, found, model)
+        return attrs.evolve(found, unread=self.changed(study), earlier=earlier)
 
     def validate(self, inputs: Mapping[str, Any]) -> None:
         """Refuse placeholders, formulas and formats that do not suit these inputs."""
@@ -126,12 +129,13 @@ class Program:
         for key in self._setup.results.serving(study.declared).extras - extras.keys():
             raise gale.GaleError(f"simulator.read.{key} names no numeric input. Correct it.")
         self.validate(study.inputs)
-        runs, model = self._home(study), self._setup.model()
-        tied = self.for_outputs(study.declared)
-        mark = _ledger.open_for_running(
-            study, self._setup.results.serving(study.declared), model, runs
-        )
-        vars(tied).update(_runs=runs, _study=mark)
+        study.check(self)
+        runs, tied = self._home(study), self.for_outputs(study.declared)
+        results = self._setup.results.serving(study.declared)
+        scripts = _fingerprint.read_by_runs(self._setup)
+        setup = attrs.evolve(self._setup, results=results, scripts=scripts)
+        mark = _ledger.open_for_running(study, results, runs)
+        vars(tied).update(_setup=setup, _runs=runs, _study=mark)
         return tied
 
     def round_inputs(self, params: Mapping[str, Any]) -> dict[str, Any]:
@@ -239,6 +243,17 @@ class Program:
     def _home(self, study: gale.Study | None = None) -> Path:
         beside = study.path.with_suffix(".runs") if study and study.path else None
         return self._runs or beside or self._setup.home / "study.runs"
+
+
+def described(
+    settings: Mapping[str, Any], outputs: Mapping[str, Any], study: gale.Study
+) -> gale.Fingerprint:
+    """The fingerprint of ``Program(**settings)`` for these `outputs`, even if files are absent."""
+    home, listed = Path(settings["folder"]), {k: settings.get(k, []) for k in ("templates", "copy")}
+    present = {key: _fingerprint.present(entries, home) for key, entries in listed.items()}
+    program = Program(**{**settings, **present}).for_outputs(outputs)
+    vars(program)["_table"] |= listed
+    return program.fingerprint(study)
 
 
 def _reported(reading: Reading) -> dict[str, Any]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 import json
 import math
 import os
@@ -27,13 +26,17 @@ from gale_plugin_driver._results import Results
 from gale_plugin_driver._steps import Step
 from gale_plugin_driver._templates import Placeholders, written
 from gale_plugin_driver.fields import Fields, suggestion
+from gale_plugin_driver.scripts import verify
 
 _FULL_DISK_BYTES = 100_000
 
 
 @attrs.frozen
 class Setup:
-    """`uses` has the file, the name and the format of each different placeholder."""
+    """`uses` has the file, the name and the format of each different placeholder.
+
+    `scripts` has the digests that the files must have which a run reads outside its folder.
+    """
 
     home: Path
     steps: list[Step]
@@ -43,6 +46,7 @@ class Setup:
     uses: list[tuple[str, str, str]]
     results: Results
     timeout: float | None
+    scripts: dict[Path, str] = attrs.field(factory=dict)
 
     @classmethod
     def parse(cls, table: dict[str, Any], parameters: dict[str, Any], home: Path) -> Setup:
@@ -120,6 +124,7 @@ class Setup:
             (folder / name).write_bytes(b"")
         deadline = time.monotonic() + (self.timeout or math.inf)
         for number, step in enumerate(self.filled_steps(values), 1):
+            verify(self.scripts)
             logs = Logs.from_now(folder)
             code = _process.execute(step, folder, deadline)
             if shutil.disk_usage(folder).free < _FULL_DISK_BYTES < shutil.disk_usage(folder).total:
@@ -136,32 +141,6 @@ class Setup:
             if number == len(self.steps):
                 Record(study, finished=True).write(folder)
             self.results.check_logs(folder, finished=number == len(self.steps))
-
-    def model(self) -> dict[str, Any]:
-        """The parameters and a digest of the files, as JSON data that names no path."""
-        digest = hashlib.sha256()
-        for name, file in sorted(self.case.files.items()):
-            digest.update(os.fsencode(name) + hashlib.sha256(file.content).digest())
-        definitions = self.parameters.definitions
-        parameters = {
-            k: getattr(definitions[k], "text", definitions[k]) for k in sorted(definitions)
-        }
-        return {"parameters": parameters, "files": digest.hexdigest()}
-
-    def digest(self) -> str:
-        """Changes with all else too, down to the programs and the files that arguments name."""
-        stamps = []
-        for step in self.steps:
-            search = step.env.get("PATH", os.environ.get("PATH"))
-            program = _process.located(step.arguments[0], self.home, search)
-            for argument in (program, *step.arguments[1:]):
-                path = self.placeholders.pattern.sub(
-                    lambda _: os.fsencode(self.home), os.fsencode(argument)
-                )
-                if os.path.isabs(path) and os.path.isfile(path):
-                    stamps.append((path, os.stat(path).st_size, os.stat(path).st_mtime_ns))
-        parts = (self.model(), self.steps, self.results.description, self.uses, stamps)
-        return hashlib.sha256(repr(parts).encode()).hexdigest()
 
 
 def _sign(fields: Fields, key: str) -> re.Pattern[str] | None:

@@ -11,9 +11,9 @@ import attrs
 import gale
 
 from gale_plugin_driver.fields import Fields
+from gale_plugin_driver.scripts import SUFFIXES
 
 _MOST_STEPS = 100
-_SCRIPTS = (".py", ".sh", ".pl", ".r", ".jl", ".js", ".rb", ".ps1")
 
 
 @attrs.frozen
@@ -60,6 +60,12 @@ def parse(fields: Fields, home: Path, files: Collection[str]) -> list[Step]:
     return steps
 
 
+def as_written(command: list[Any]) -> list[list[Any]]:
+    """Each step's arguments, from a command that `parse` has taken."""
+    steps = command if any(isinstance(step, list | dict) for step in command) else [command]
+    return [step["command"] if isinstance(step, dict) else step for step in steps]
+
+
 def _options(fields: Fields, where: str, default: Step) -> Step:
     env, codes = fields.get("env", dict) or {}, fields.get("ok_codes", list)
     for name in env:
@@ -89,6 +95,6 @@ def _arguments(entry: Any, where: str, home: Path, files: Collection[str]) -> li
         local = home / argument
         if Path(argument).as_posix() in files:
             arguments[i] = argument if i else os.path.join(os.curdir, argument)
-        elif os.path.isfile(local) and (i == 0 or local.suffix.lower() in _SCRIPTS):
+        elif os.path.isfile(local) and (i == 0 or local.suffix.lower() in SUFFIXES):
             arguments[i] = str(local)
     return arguments

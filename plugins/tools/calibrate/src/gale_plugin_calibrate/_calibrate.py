@@ -9,7 +9,7 @@ from typing import Any
 import gale
 import numpy as np
 from gale import kit
-from gale_plugin_quantities import whole_number
+from gale_plugin_quantities import fixed_inputs, whole_number
 
 from gale_plugin_calibrate import _discrepancy, _remarks
 from gale_plugin_calibrate._confirm import NEGLIGIBLE, Confirmation
@@ -77,8 +77,11 @@ def calibrate(
     """
     confirm = whole_number("confirm", confirm, 0, _MOST_RUNS)
     seed = whole_number("seed", seed or 0, 0, 2**63)
-    measurements = Measurements(study, measured, noise, _by_name("fix", fix))
-    unknowns = Unknowns(study, measurements.conditions, _by_name("prior", prior))
+    study.check(simulator)
+    fix, prior = _by_name("fix", fix), _by_name("prior", prior)
+    measurements = Measurements(study, measured, noise, fix)
+    measurements.hold({k: v for k, v in fixed_inputs(study).items() if k not in prior})
+    unknowns = Unknowns(study, measurements.conditions, prior)
     problem, runs, near = Problem(study, measurements, unknowns), 0, None
     problem.allows(np.zeros((1, unknowns.count)))  # refuses constraints that are not at hand
     for note in measurements.notes:

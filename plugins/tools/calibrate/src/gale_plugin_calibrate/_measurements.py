@@ -91,6 +91,12 @@ class Measurements:
             is_choice = isinstance(study.inputs[name], gale.Choice)
             self.conditions[name] = np.array(column, dtype=object if is_choice else float)
 
+    def hold(self, defaults: Mapping[str, Any]) -> None:
+        """Give these values to the inputs that have none yet."""
+        for name, value in defaults.items():
+            kind = object if isinstance(value, str | bool) else float
+            self.conditions.setdefault(name, np.full(self.count, value, kind))
+
     def points(self, unknown: Mapping[str, Array], rows: Array | None = None) -> dict[str, Array]:
         """Each value of the unknowns under its set in `rows`; or else under every set in turn."""
         if rows is None:

@@ -21,8 +21,18 @@ __all__ = [
 
 
 @gale.hookimpl
+def gale_fingerprint(study: gale.Study) -> gale.Fingerprint | None:
+    if not (study.path and (path := study.path.with_suffix(".toml")).is_file()):
+        return None
+    from gale_plugin_cli._simulators.changes import described
+
+    return described(path, study)
+
+
+@gale.hookimpl
 def gale_commands() -> dict[str, Callable[..., Any]]:
     from gale_plugin_cli._commands import (
+        accept,
         by_hand,
         check,
         create,
@@ -37,6 +47,7 @@ def gale_commands() -> dict[str, Callable[..., Any]]:
         "init": create.init,
         "check": check.check,
         "run": run.run,
+        "accept": accept.accept,
         "reread": reread.reread,
         "ask": by_hand.ask,
         "tell": by_hand.tell,

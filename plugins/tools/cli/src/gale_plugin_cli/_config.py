@@ -50,23 +50,58 @@ class Config:
     def outputs(self) -> list[str]:
         return list(self.declared)
 
+    @property
+    def derived(self) -> list[str]:
+        return [name for name, each in self.declared.items() if isinstance(each, gale.Derived)]
+
+    @property
+    def has_study(self) -> bool:
+        file = results_file(self.path)
+        return file.is_file() and file.stat().st_size > 0
+
     def open(
         self, budget: int | None, max_cost: float | None = None, *, in_memory: bool = False
     ) -> gale.Study:
-        """The study, made or brought up to date. Without a limit, the stored one stands."""
+        """The study, made or brought up to date. Without a limit, the stored one stands.
+
+        If the model has changed, that is refused before anything is written.
+        """
+        from gale_plugin_cli._simulators.changes import described
+
         options: dict[str, Any] = self.study_options | {"budget": budget, "max_cost": max_cost}
+        if in_memory or not self.has_study:
+            return self._study(
+                self.declared, None if in_memory else results_file(self.path), options
+            )
+        with gale.load(results_file(self.path)) as stored:
+            stored.check(model := described(self.path, stored))
+        study = self._study(self.declared, results_file(self.path), options)
+        study.check(model)
+        return study
+
+    def with_todays_inputs(self, stored: gale.Study) -> gale.Study:
+        """The study with inputs that were added or renamed, but no output that is yet to read."""
+        if stored.inputs.keys() == self.inputs.keys():
+            return stored
+        simulated = {k: d for k, d in stored.declared.items() if not isinstance(d, gale.Derived)}
+        known = self.declared.keys() <= {*stored.outputs, *self.derived}
+        stored.close()
+        options = {"keep_outside": self.study_options["keep_outside"]}
+        return self._study(self.declared if known else simulated, stored.path, options)
+
+    def _study(self, outputs: dict[str, Any], path: Path | None, options: Any) -> gale.Study:
         names = list(self.inputs)
         with blamed_on(self.path):
             return gale.Study(
                 self.inputs,
-                outputs=self.declared,
+                outputs=outputs,
                 constraints=[
                     Function.locate(text, self.folder, "constraints", names)
                     if ":" in text
                     else text
                     for text in self.constraints
                 ],
-                path=None if in_memory else results_file(self.path),
+                path=path,
                 **options,
             )
 

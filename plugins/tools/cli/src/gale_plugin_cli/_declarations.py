@@ -8,10 +8,12 @@ import gale
 from gale_plugin_driver.fields import Fields
 
 # Each kind is known by its first key, and takes the others.
+_EARLIER: dict[str, tuple[type, ...]] = {"was": (float, str, bool), "formerly": (str,)}
+_ANY_INPUT = _EARLIER | {"fix": (float, str, bool)}
 _INPUTS: list[tuple[Any, dict[str, tuple[type, ...]]]] = [
-    (gale.Choice, {"choices": (list,)}),
-    (gale.Ordered, {"values": (list,), "unit": (str,)}),
-    (gale.Fidelity, {"levels": (list,), "cost": (list,)}),
+    (gale.Choice, {"choices": (list,)} | _ANY_INPUT),
+    (gale.Ordered, {"values": (list,), "unit": (str,)} | _ANY_INPUT),
+    (gale.Fidelity, {"levels": (list,), "cost": (list,)} | _EARLIER),
 ]
 _RANGE: dict[str, tuple[type, ...]] = {"low": (float,), "high": (float,), "unit": (str,)}
 _ANY_OUTPUT = _RANGE | {"optional": (bool,)}
@@ -30,8 +32,10 @@ def an_input(name: str, table: Any) -> Any:
             f"{where} must be like {{ low = 0, high = 1 }} or {{ choices = [...] }}. "
             f"If {name} is a setting, move it above [inputs]."
         )
-    real = _RANGE | {"log": (bool,), "step": (float,)}
-    fields = Fields(table, where, [*real, "integer", *(key for _, keys in _INPUTS for key in keys)])
+    whole = _RANGE | _ANY_INPUT
+    real = whole | {"log": (bool,), "step": (float,)}
+    keys = [*real, "integer", *(key for _, keys in _INPUTS for key in keys)]
+    fields = Fields(table, where, dict.fromkeys(keys))
     if listed := _kind(_INPUTS, table):
         return _built(where, table, *listed)
     is_whole = fields.get("integer", bool)
@@ -40,7 +44,7 @@ def an_input(name: str, table: Any) -> Any:
     for key in ("low", "high"):
         fields.require(key, float)
     table = {k: v for k, v in table.items() if k not in ("integer", *["log"] * bool(is_whole))}
-    return _built(where, table, *((gale.Integer, _RANGE) if is_whole else (gale.Real, real)))
+    return _built(where, table, *((gale.Integer, whole) if is_whole else (gale.Real, real)))
 
 
 def an_output(name: str, table: Any) -> Any:

@@ -14,22 +14,23 @@ def open_study(path: Path, *, or_stored: bool = False, or_new: bool = False) -> 
     """The study with its results, brought up to date with the TOML file and its constraints.
 
     Without that file it is the study as stored. With `or_stored` it is that too, with a warning,
-    if the file cannot be used. With `or_new`, a study that has no results yet is made.
+    if the file cannot be used. With `or_new`, a study that has no results yet is made. If the
+    model has changed since the stored runs, it raises `gale.ModelChangedError`.
     """
     from gale_plugin_cli import _config
     from gale_plugin_cli._commands.query import with_results
 
     stored = path.with_suffix(".gale") if path.name else path
     if stored.is_file() and not path.exists():
-        return gale.load(stored)
+        return with_results(stored)
     if or_new and not stored.exists():
         return _config.read(path).open_with_limits()
     try:
         return with_results(path)
     except gale.GaleError as error:
-        if not (or_stored and stored.is_file()):
+        if isinstance(error, gale.ModelChangedError) or not (or_stored and stored.is_file()):
             raise
-        study = gale.load(stored)
+        study = with_results(stored)
         warnings.warn(
             f"The study is used as it was stored. {error}", gale.GaleWarning, stacklevel=2
         )
@@ -42,13 +43,10 @@ def open_simulator(path: Path) -> dict[str, Any]:
     Those are ``timeout``, ``retries``, ``executor`` and ``workers``.
     """
     from gale_plugin_cli import _config
-    from gale_plugin_cli._jobs import refuse_to_orphan
     from gale_plugin_cli._simulators.choosing import simulator
 
     config = _config.read(path)
     chosen, timeout = simulator(config)
-    if (stored := _config.results_file(path)).is_file() and stored.stat().st_size:
-        refuse_to_orphan(gale.load(stored), config.run_options.get("executor"))
     return {
         "simulator": chosen,
         "timeout": timeout,

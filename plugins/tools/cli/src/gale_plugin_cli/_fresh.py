@@ -53,8 +53,10 @@ def fresh_scores(path: Path, study: gale.Study, count: int) -> dict[str, gale.Va
 def _unfinished(study: gale.Study, count: int) -> list[dict[str, Any]]:
     """The points of the same command, if that was interrupted."""
     points = study.notes.get(_NOTE, [])
-    pending = [trial.params for trial in study.trials if trial.status == "pending"]
-    return points if len(points) == count and any(p in pending for p in points) else []
+    trials = [trial for trial in study.trials if trial.counted]
+    is_open = any(t.status == "pending" and t.params in points for t in trials)
+    is_last = bool(trials) and trials[-1].params in points  # only the scores are missing
+    return points if len(points) == count and (is_open or is_last) else []
 
 
 def _random_points(study: gale.Study, count: int, rounding: Any) -> list[dict[str, Any]]:
@@ -80,6 +82,8 @@ def _random_points(study: gale.Study, count: int, rounding: Any) -> list[dict[st
 
 
 def _value(variable: Any, rng: np.random.Generator) -> Any:
+    if variable.fix is not None:
+        return variable.fix
     if isinstance(variable, gale.Fidelity):
         return variable.levels[-1]
     if isinstance(variable, gale.Choice | gale.Ordered):

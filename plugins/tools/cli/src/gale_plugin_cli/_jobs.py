@@ -37,15 +37,3 @@ def job_lines(found: list[dict[str, Any]]) -> list[str]:
         reason = f" ({job['reason']})" if job["reason"] else ""
         lines.append(f"  run {job['run']}: job {job['id']}, {state}{reason}")
     return lines
-
-
-def refuse_to_orphan(study: gale.Study, executor: Any) -> None:
-    """Another kind of executor would make the runs of queued and running jobs a second time."""
-    if keeps_jobs(executor):
-        return
-    if live := [job for job in jobs(study) if job["state"] in ("queued", "running")]:
-        ids = " ".join(job["id"] for job in live)
-        raise gale.GaleError(
-            f"This study has jobs that are queued or running: {ids}. Put the executor "
-            f"{live[0]['executor']!r} back to adopt them, or cancel them first."
-        )

@@ -17,6 +17,7 @@ _ORDER = [
     "init",
     "check",
     "run",
+    "accept",
     "reread",
     "ask",
     "tell",

@@ -7,7 +7,7 @@ import attrs
 import gale
 import typer
 from gale_plugin_cli import open_simulator, open_study, printable, write_table
-from gale_plugin_quantities import assignments, check_folders, json_text, save
+from gale_plugin_quantities import assignments, check_folders, fixed_inputs, json_text, save
 
 from gale_plugin_optimize import _text
 from gale_plugin_optimize._optimize import optimize, trade_off
@@ -61,7 +61,9 @@ def command(
         )
         document = attrs.asdict(design)
         if not as_json:
-            typer.echo(printable(_text.design_text(study, design, list(options["fix"]))))
+            typer.echo(
+                printable(_text.design_text(study, design, [*fixed_inputs(study), *options["fix"]]))
+            )
     else:
         designs = trade_off(study, points=points, **options)
         document = {"front": list(map(attrs.asdict, designs))}

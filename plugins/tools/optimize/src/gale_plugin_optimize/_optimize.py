@@ -85,6 +85,7 @@ def optimize(
     >>> best = optimize(study, minimize="mass", subject_to="stress < 200", fix={"length": 200})
     >>> depth, mass = best.inputs["depth"], best.outputs["mass"].mean
     """
+    study.check(simulator)
     problem = Problem.of(study, minimize, maximize, subject_to, fix, confidence)
     if len(problem.goals) != 1:
         raise gale.GaleError(

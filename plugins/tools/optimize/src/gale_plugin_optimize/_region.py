@@ -9,7 +9,7 @@ from typing import Any
 
 import gale
 import numpy as np
-from gale_plugin_quantities import input_value
+from gale_plugin_quantities import fixed_inputs, input_value
 
 
 class Axis:
@@ -58,6 +58,7 @@ class Region:
     def __init__(self, study: gale.Study, fix: Mapping[str, Any]) -> None:
         self._inputs = study.inputs
         self.fixed = {name: self._held(study, name, value) for name, value in fix.items()}
+        self.fixed = fixed_inputs(study) | self.fixed
         self.fixed |= {
             k: v.levels[-1] for k, v in self._inputs.items() if isinstance(v, gale.Fidelity)
         }

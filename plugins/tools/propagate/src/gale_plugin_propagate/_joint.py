@@ -9,7 +9,14 @@ from typing import Any
 import gale
 import numpy as np
 from gale import Array
-from gale_plugin_quantities import DISTRIBUTIONS, Marginal, distribution, input_value, variable
+from gale_plugin_quantities import (
+    DISTRIBUTIONS,
+    Marginal,
+    distribution,
+    fixed_inputs,
+    input_value,
+    variable,
+)
 
 from gale_plugin_propagate import _correlation
 
@@ -38,6 +45,7 @@ class Joint:
         self.kinds: dict[str, Any] = {
             k: v for k, v in study.inputs.items() if not isinstance(v, gale.Fidelity)
         }
+        design = fixed_inputs(study) | dict(design)
         design = {k: input_value(study, k, v) for k, v in design.items() if k in self.kinds}
         given = {k: _source(study, k, v, design) for k, v in (design | dict(inputs)).items()}
         if missing := [name for name in self.kinds if name not in given]:

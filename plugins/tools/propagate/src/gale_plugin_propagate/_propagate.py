@@ -87,6 +87,7 @@ def propagate(
     Propagation
         Each output's scatter, and each limit's probability with a 95% interval.
     """
+    study.check(simulator)
     texts = [limits] if isinstance(limits, str) else list(limits)
     conditions = [Limit(study, text) for text in dict.fromkeys(texts)]
     count, seed = _count(study, samples), whole_number("seed", seed, 0, 2**63)

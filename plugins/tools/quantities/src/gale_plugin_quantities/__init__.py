@@ -4,7 +4,7 @@ Only GALE's own tools may use this package: its names may change in any release.
 """
 
 from gale_plugin_quantities._arguments import check_folders, json_text, whole_number
-from gale_plugin_quantities._assignments import assignments, input_value, variable
+from gale_plugin_quantities._assignments import assignments, fixed_inputs, input_value, variable
 from gale_plugin_quantities._distributions import DISTRIBUTIONS, Marginal, distribution
 from gale_plugin_quantities._draws import hold_in_draws, margins_in_draws
 from gale_plugin_quantities._figures import check_picture, save, save_figure
@@ -26,6 +26,7 @@ __all__ = [
     "check_picture",
     "distribution",
     "fine_results",
+    "fixed_inputs",
     "formula_sources",
     "hold_in_draws",
     "input_value",

@@ -23,6 +23,11 @@ def assignments(study: gale.Study, texts: Iterable[str]) -> dict[str, str]:
     return found
 
 
+def fixed_inputs(study: gale.Study) -> dict[str, Any]:
+    """The values that hold unless a question gives others."""
+    return {name: kind.fix for name, kind in study.inputs.items() if kind.fix is not None}
+
+
 def variable(study: gale.Study, name: str) -> Any:
     if name not in study.inputs:
         raise gale.GaleError(f"There is no input {name!r}. Use one of: {', '.join(study.inputs)}.")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import base64
 import hashlib
+from collections.abc import Container
 from importlib import resources
 from typing import Any
 
@@ -42,8 +43,9 @@ def explorer(study: gale.Study, judged: list[str]) -> dict[str, Any]:
     own = "\n".join((files / name).read_text("utf-8") for name in ("chart.js", "explorer.js"))
     script = f'"use strict";\nconst predict = {predict};\nconst holding = {holding};\n{own}'
     middle = _ranges.middle(study)
+    held = {k: [v.fix] for k, v in study.inputs.items() if v.fix is not None}
     inputs = [
-        entry | {"start": _start(entry, middle[entry["name"]][0])} | _labels(entry)
+        entry | {"start": _start(entry, (middle | held)[entry["name"]][0], held)} | _labels(entry)
         for entry in graph.inputs
     ]
     return {
@@ -59,11 +61,11 @@ def explorer(study: gale.Study, judged: list[str]) -> dict[str, Any]:
     }
 
 
-def _start(entry: dict[str, Any], middle: Any) -> float:
+def _start(entry: dict[str, Any], middle: Any, held: Container[str]) -> float:
     if entry["kind"] == "choice":
         return entry["choices"].index(middle)
     is_free = entry["log"] and "step" not in entry and entry["high"] > 2 * entry["low"]
-    return float(f"{middle:.{3 if is_free else 15}g}")
+    return float(f"{middle:.{3 if is_free and entry['name'] not in held else 15}g}")
 
 
 def _labels(entry: dict[str, Any]) -> dict[str, Any]:

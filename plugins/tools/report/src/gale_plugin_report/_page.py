@@ -41,6 +41,7 @@ def write_report(study: gale.Study, path: str | os.PathLike[str]) -> None:
 
     if Path(path).suffix in (".gale", ".toml"):
         raise gale.GaleError(f"{path} could be a study's own file. Use a name that ends in .html.")
+    study.check()
     title = f"{study.path.parent.name} / {study.path.stem}" if study.path else "Study"
     file = study.path.with_suffix(".toml").name if study.path else "study.toml"
     study = study.copy()  # results may arrive while the page is being drawn

@@ -15,8 +15,9 @@ _ENTRIES_AT_ONCE = 4_000_000
 
 
 def free(study: gale.Study) -> dict[str, Any]:
-    """The inputs without a fidelity, since predictions are of its last level."""
-    return {k: v for k, v in study.inputs.items() if not isinstance(v, gale.Fidelity)}
+    """The inputs without those that are fixed, or a fidelity: predictions are of its last level."""
+    inputs = study.inputs.items()
+    return {k: v for k, v in inputs if v.fix is None and not isinstance(v, gale.Fidelity)}
 
 
 def step_of(variable: Any) -> float | None:
@@ -134,6 +135,7 @@ def affordable(study: gale.Study, output: str, seconds: float, return_std: bool 
 
 def input_names(study: gale.Study, names: Sequence[str] | None) -> list[str]:
     known = list(free(study))
-    if unknown := [name for name in names or () if name not in known]:
+    held = [name for name, variable in study.inputs.items() if variable.fix is not None]
+    if unknown := [name for name in names or () if name not in known + held]:
         raise gale.GaleError(f"There is no input {unknown[0]!r} to plot. The inputs are {known}.")
     return list(names or known)

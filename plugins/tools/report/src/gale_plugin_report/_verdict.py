@@ -112,6 +112,11 @@ def model(study: gale.Study, output: str) -> tuple[str, str]:
 
 def declaration(declared: Any) -> str:
     """An input's range, or an output's kind and bounds."""
+    fix = getattr(declared, "fix", None)
+    return f"fixed at {fix}; " * (fix is not None) + _range(declared)
+
+
+def _range(declared: Any) -> str:
     if isinstance(declared, gale.Fidelity):
         *coarse, last = declared.levels
         return f"fidelity: this page is about {last}, helped by {', '.join(map(str, coarse))}"

@@ -79,6 +79,8 @@ def _centre(config: Config) -> dict[str, Any]:
 
 
 def _middle(variable: Any) -> Any:
+    if variable.fix is not None:
+        return variable.fix
     if isinstance(variable, gale.Choice):
         return variable.choices[0]
     if isinstance(variable, gale.Fidelity):

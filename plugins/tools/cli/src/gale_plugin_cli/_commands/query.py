@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 from typing import Annotated, Any
 
+import attrs
 import gale
 import numpy as np
 import typer
@@ -13,7 +14,7 @@ from gale_plugin_cli import _config, _console
 from gale_plugin_cli._config import StudyFile
 from gale_plugin_cli._console import say
 from gale_plugin_cli._jobs import job_lines, jobs
-from gale_plugin_cli._simulators.changes import warn_if_read_changed
+from gale_plugin_cli._simulators.changes import described, other_region
 from gale_plugin_cli._tables import wide
 from gale_plugin_cli._tables.table import Decimal, Table
 
@@ -26,12 +27,14 @@ def status(
 ) -> None:
     """Show how far a study is, and how accurate."""
     study = _stored(path)
-    accuracy, runs = _recent_accuracy(study) if study else ({}, 0)
+    accuracy, runs = _recent_accuracy(study, path) if study else ({}, 0)
+    changes = study.changes() if study else []
     if as_json:
         document: dict[str, Any] = dict.fromkeys(("done", "failed", "pending", "withdrawn"), 0)
         document |= _console.counts(study) if study else {}
         document["budget"] = study.budget if study else _config.read(path).study_options["budget"]
         document["stop_reason"] = study and study.stop_reason
+        document["changes"] = changes
         document["jobs"] = jobs(study) if study else []
         document["accuracy"] = {name: _console.figures(a) for name, a in accuracy.items()}
         if study and (levels := study.spending()):
@@ -47,6 +50,7 @@ def status(
     lines.append("Methods: " + ", ".join(f"{kind} {name}" for kind, name in study.methods.items()))
     if runs:
         lines += [f"Accuracy at {runs} results:", *_console.accuracy_lines(accuracy, study)]
+    lines += _change_lines(changes)
     lines += _console.spending_lines(study)
     lines += job_lines(jobs(study))
     if study.stop_reason:
@@ -59,6 +63,8 @@ def status(
 def data(path: StudyFile = _config.DEFAULT) -> None:
     """Print every run as CSV, with its status."""
     study = _stored(path)
+    for line in _change_lines(study.changes() if study else []):
+        say(line)
     source = study or _config.read(path)
     inputs, outputs = list(source.inputs), source.declared
     extras = list(kit.extra_names(outputs, source.inputs))
@@ -87,8 +93,13 @@ def predict(
     such a pair for each value.
     """
     study = with_results(path)
-    table = Table.read(points, study.inputs, decimal, required=[free_inputs(study)])
-    columns = {name: table.inputs(name) for name in free_inputs(study)}
+    table = Table.read(points, study.inputs, decimal, required=[needed_inputs(study)])
+    columns = {
+        name: table.inputs(name)
+        if name in table.cells
+        else [study.inputs[name].fix] * len(table.rows)
+        for name in free_inputs(study)
+    }
     for name, variable in study.inputs.items():
         if not isinstance(variable, gale.Choice | gale.Fidelity):
             values = np.array(columns[name])
@@ -136,27 +147,53 @@ def free_inputs(study: gale.Study) -> list[str]:
     return [name for name, v in study.inputs.items() if not isinstance(v, gale.Fidelity)]
 
 
+def needed_inputs(study: gale.Study) -> list[str]:
+    """Those for which a table must have a column."""
+    return [name for name in free_inputs(study) if study.inputs[name].fix is None]
+
+
 def with_results(path: Path) -> gale.Study:
-    study = _stored(path)
-    if study is None:
+    if not (file := _results_file(path)).is_file():
+        _config.read(path)
         raise gale.GaleError(f"{path} has no results yet. Start with `gale run` or `gale tell`.")
-    return study if path.suffix == ".gale" else _config.read(path).open(budget=None)
+    study = gale.load(file) if path == file else _config.read(path).open(budget=None)
+    study.check()
+    return study
+
+
+def _results_file(path: Path) -> Path:
+    return _config.results_file(path) if path.name else path
+
+
+def _change_lines(changes: list[str]) -> list[str]:
+    lines = ["The model has changed since these runs:", *(f"  {each}" for each in changes)]
+    remedy = "Nothing is run or answered until you undo that, or use `gale accept`"
+    is_unread = any(each.endswith("read in another way") for each in changes)
+    return [*lines, remedy + " or `gale reread`" * is_unread + "."] if changes else []
 
 
 def _stored(path: Path) -> gale.Study | None:
     """The study as it is stored, so that its runs can be read whatever became of the TOML file."""
-    file = _config.results_file(path) if path.name else path
-    if file.is_file():
+    if (file := _results_file(path)).is_file():
         study = gale.load(file)
-        warn_if_read_changed(study, path.with_suffix(".toml") if path == file else path)
+        if path != file and path.is_file():
+            study.changes(described(path, study))
         return study
     _config.read(path)
     return None
 
 
-def _recent_accuracy(study: gale.Study) -> tuple[dict[str, gale.Accuracy], int]:
+def _recent_accuracy(study: gale.Study, path: Path) -> tuple[dict[str, gale.Accuracy], int]:
     """A recent stored estimate if there is one, since a new one means fitting the surrogate."""
     done, history = _console.counts(study)["done"], study.history()
-    if history and 0.9 * done <= max(history) <= done:
-        return history[max(history)], max(history)
-    return study.accuracy(), done
+    runs = max(history) if history and 0.9 * done <= max(history) <= done else done
+    accuracy = history.get(runs) or study.accuracy()
+    if study.changes():
+        caveat = "It is that of the earlier model."
+    elif not (
+        caveat := other_region(
+            path.with_suffix(".toml") if path == _results_file(path) else path, study
+        )
+    ):
+        return accuracy, runs
+    return {k: attrs.evolve(a, trusted=False, caveat=caveat) for k, a in accuracy.items()}, runs

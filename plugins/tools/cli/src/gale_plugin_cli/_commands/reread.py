@@ -41,6 +41,7 @@ def reread(
     program, _ = simulator(config)
     if not isinstance(program, Program):
         raise gale.GaleError("A Python simulator leaves no run folders, so none can be read again.")
+    study = study if dry_run else config.with_todays_inputs(study)
     dropped = [name for name in study.outputs if name not in config.outputs]
     report = program.reread(study, missing=missing, dry_run=dry_run)
     if as_json:

@@ -9,10 +9,8 @@ import typer
 from gale_plugin_cli import _config, _console
 from gale_plugin_cli._config import StudyFile
 from gale_plugin_cli._console import say
-from gale_plugin_cli._jobs import keeps_jobs, refuse_to_orphan
 from gale_plugin_cli._progress import Progress
 from gale_plugin_cli._simulators.choosing import simulator
-from gale_plugin_cli._simulators.receipts import Receipted
 from gale_plugin_cli._summary import summarise
 
 
@@ -44,27 +42,20 @@ def run(
     chosen, options["timeout"] = simulator(config)
     if scheduler is not None:
         options["executor"] = {"name": "dask", "address": scheduler}
-    file = _config.results_file(path)
-    exists = file.is_file() and file.stat().st_size > 0
-    # Opening stores the settings, which a second runner must not change.
-    with gale.load(file).claim() if exists else contextlib.nullcontext():
-        study = config.open(
-            config.study_options["budget"] if budget is None else budget,
-            config.study_options["max_cost"] if max_cost is None else max_cost,
-        )
-    refuse_to_orphan(study, options.get("executor"))
-    receipted = Receipted(chosen, path.absolute().with_suffix(".gale.receipts"))
-    # A job keeps its own result. A receipt would also keep that of a run that was cancelled.
-    f = chosen if keeps_jobs(options.get("executor")) else receipted
+    if config.has_study:  # opening stores the settings, which a second runner must not change
+        with gale.load(_config.results_file(path)) as stored, stored.claim():
+            pass
+    study = config.open(
+        config.study_options["budget"] if budget is None else budget,
+        config.study_options["max_cost"] if max_cost is None else max_cost,
+    )
     try:
         with Progress(study, options.get("max_time")) as progress:
-            gale.run(f, study, callback=progress, **options)
+            gale.run(chosen, study, callback=progress, **options)
     except KeyboardInterrupt:
         with contextlib.suppress(OSError):  # the terminal may be gone
             say(f"Interrupted, with {_console.counts_text(study)}. The same command carries on.")
         raise typer.Exit(130) from None
-    if study.stop_reason != "max_time":
-        receipted.discard()
     read = (config.simulator or {}).get("read", {})
     maxima = [k for k, how in read.items() if how.get("reduce") in ("max", "maxabs", "min")]
     summarise(study, path, options.get("target_r2"), maxima)

@@ -11,7 +11,7 @@ import gale
 import typer
 
 from gale_plugin_cli import _console
-from gale_plugin_cli._commands.query import free_inputs, with_results
+from gale_plugin_cli._commands.query import needed_inputs, with_results
 from gale_plugin_cli._console import r2_text
 from gale_plugin_cli._fresh import fresh_scores
 from gale_plugin_cli._tables import wide
@@ -58,7 +58,7 @@ def validate(
 
 
 def _table_scores(study: gale.Study, results: Path, decimal: Decimal) -> dict[str, gale.Validation]:
-    outputs, free = wide.simulated(study.declared), free_inputs(study)
+    outputs, free = wide.simulated(study.declared), needed_inputs(study)
     needed = wide.header({k: d for k, d in outputs.items() if not d.optional})
     extra = ["status", *study.inputs, *wide.header(outputs)]
     table = Table.read(results, study.inputs, decimal, [[*free, *needed]], extra, _MOST_ROWS)

@@ -23,8 +23,7 @@ def simulator(config: Config) -> tuple[Program | Function, float | None]:
             raise gale.GaleError(
                 "There is no [simulator] to run. Add one, or use `gale ask` and `gale tell`."
             )
-        keys = ["python", "command", "timeout", *_OF_A_PROGRAM]
-        fields = Fields(config.simulator, "simulator", keys)
+        fields = _fields(config)
         timeout = fields.get("timeout", float)
         if timeout is not None and not timeout > 0:
             raise gale.GaleError(
@@ -35,7 +34,7 @@ def simulator(config: Config) -> tuple[Program | Function, float | None]:
                 '[simulator] needs either python = "model.py:simulate" or command = [...].'
             )
         if "command" in fields:
-            return _program(config, fields), None
+            return _program(config), None
         misplaced = [f"simulator.{key}" for key in _OF_A_PROGRAM if key in fields]
         for key in misplaced + ["[parameters]"] * bool(config.parameters):
             raise gale.GaleError(f"{key} goes with command, and not with python. Remove it.")
@@ -43,7 +42,14 @@ def simulator(config: Config) -> tuple[Program | Function, float | None]:
         return Function.locate(text, config.folder, "simulator.python", inputs), timeout
 
 
-def _program(config: Config, fields: Fields) -> Program:
+def _fields(config: Config) -> Fields:
+    keys = ["python", "command", "timeout", *_OF_A_PROGRAM]
+    return Fields(config.simulator or {}, "simulator", keys)
+
+
+def program_options(config: Config) -> dict[str, Any]:
+    """The arguments of the `Program`."""
+    fields = _fields(config)
     if isinstance(fields.get("command", list, str), str):
         raise gale.GaleError(
             'simulator.command must be a list such as ["solver", "-i", "case.inp"]: no shell is '
@@ -54,13 +60,18 @@ def _program(config: Config, fields: Fields) -> Program:
     tables = Fields(fields.require("read", dict), "simulator.read", names + extras)
     names += [name for name in extras if name in tables]
     read = {name: tables.require(name, dict) for name in names}
-    options: dict[str, Any] = {**(config.simulator or {}), "read": read}
-    program = Program(
-        **options,
-        parameters=config.parameters,
-        folder=config.folder,
-        runs=config.path.absolute().with_suffix(".runs"),
-    )
+    options = {key: value for key, value in (config.simulator or {}).items() if key != "python"}
+    runs = config.path.absolute().with_suffix(".runs")
+    return options | {
+        "read": read,
+        "parameters": config.parameters,
+        "folder": config.folder,
+        "runs": runs,
+    }
+
+
+def _program(config: Config) -> Program:
+    program = Program(**program_options(config))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", gale.GaleWarning)  # whoever runs it gives these notes
         program.validate(config.inputs)

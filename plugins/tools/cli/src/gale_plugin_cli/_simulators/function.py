@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import importlib
 import inspect
+import os
 import sys
 import tempfile
 import threading
@@ -14,8 +15,10 @@ from typing import Any
 
 import attrs
 import gale
+from gale_plugin_driver import scripts
 from gale_plugin_driver.fields import suggestion
 
+from gale_plugin_cli._simulators import python_code
 from gale_plugin_cli._simulators.sources import Sources
 
 _MOST_SOURCE_BYTES = 2_000_000
@@ -32,7 +35,8 @@ class Function:
     folder: str
     sources: dict[str, bytes] = attrs.field(repr=False)
     version: str
-    digest: str = ""
+    code: gale.Fingerprint = attrs.field(repr=False, eq=False)
+    on_disk: dict[Path, str] = attrs.field(repr=False)
 
     @classmethod
     def locate(cls, text: str, folder: Path, key: str, inputs: Sequence[str]) -> Function:
@@ -40,6 +44,10 @@ class Function:
         module, _, name = text.rpartition(":")
         if not module or not name:
             raise gale.GaleError(f'{key} must be like "model.py:simulate", not {text!r}.')
+        code, (entry, imported) = (
+            python_code.fingerprint(text, folder),
+            python_code.files(module, folder),
+        )
         if module.endswith(".py"):
             file = folder / module
             if not file.is_file():
@@ -47,7 +55,10 @@ class Function:
             folder, module = file.parent, file.name
         sources = _sources(folder, module)
         digest = hashlib.sha256(repr((text, sorted(sources.items()), _stamps(folder))).encode())
-        function = cls(module, name, str(folder), sources, digest.hexdigest())
+        carried = {Path(os.path.abspath(folder / file)) for file in sources}
+        others = [path for path in (entry, *imported) if path and path not in carried]
+        on_disk = {path: found for path in others if (found := scripts.file_digest(path))}
+        function = cls(module, name, str(folder), sources, digest.hexdigest(), code, on_disk)
         try:
             inspect.signature(function._load()).bind(**dict.fromkeys(inputs))
         except gale.GaleError as error:
@@ -59,11 +70,10 @@ class Function:
             ) from None
         except ValueError:
             pass  # compiled functions may hide their signature
-        # An installed module's source does not travel, but a change to it is a new simulator.
-        installed = getattr(sys.modules.get(module), "__file__", None)
-        if installed and Path(installed).is_file():
-            digest.update(Path(installed).read_bytes())
-        return attrs.evolve(function, digest=digest.hexdigest())
+        return function
+
+    def fingerprint(self, study: gale.Study) -> gale.Fingerprint:
+        return self.code
 
     def __call__(self, /, **params: Any) -> Any:
         return self._load()(**params)
@@ -79,6 +89,7 @@ class Function:
         key = (self.module, self.name, self.folder + self.version)
         with _loading:
             if key not in _loaded:
+                scripts.verify(self.on_disk)
                 _loaded[key] = self._import()
             return _loaded[key]
 

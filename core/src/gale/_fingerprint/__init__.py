@@ -1,0 +1,1 @@
+"""Describes a simulator, so that a study notices when it has changed."""

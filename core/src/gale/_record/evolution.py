@@ -1,0 +1,180 @@
+"""Carries the stored runs over to inputs that were added or renamed."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import attrs
+
+from gale._errors import GaleError
+from gale._record import fingerprints
+from gale._record.lock import sole_runner
+from gale._record.store import Store
+from gale._record.trial import Trial
+from gale._space.formula import Formula
+from gale._space.inputs import one_value
+from gale._space.space import Space
+
+_FORECASTS_TO_TRUST = 10
+
+
+@attrs.frozen
+class AddedInput:
+    """The runs up to the id `after` came before it. `was` is None if they differ in its value."""
+
+    name: str
+    after: int
+    was: Any
+
+    def varied(self, trials: Iterable[Trial]) -> list[Trial]:
+        return [t for t in trials if t.id > self.after and t.params[self.name] != self.was]
+
+
+def added_inputs(store: Store, space: Space) -> list[AddedInput]:
+    """Those whose effect new runs have to show: not a fidelity, nor one held at its old value."""
+    found = [AddedInput(name, **fields) for name, fields in store.get("added", {}).items()]
+    return [a for a in found if a.name in space.free and space.fixed.get(a.name, ...) != a.was]
+
+
+def runs_to_start(space: Space) -> int:
+    """The evenly spread runs that follow a new input: enough to fit a slope along each input."""
+    return max(4, len(space.free) - len(space.fixed) + 1)
+
+
+def runs_to_trust(space: Space) -> int:
+    """Those, and enough that were predicted before they were made to measure the error."""
+    return runs_to_start(space) + _FORECASTS_TO_TRUST
+
+
+def evolve(store: Store, stored: list[dict[str, Any]], space: Space) -> bool:
+    """Give the runs today's inputs in place of the `stored` ones. Says whether any run changed."""
+    trials, old = list(store.trials()[1].values()), {each["name"]: each for each in stored}
+    names = _new_names(old, space)
+    added = {names[k]: AddedInput(names[k], **v) for k, v in store.get("added", {}).items()}
+    new = [name for name in space.inputs if name not in names.values()]
+    gone = [name for name in names.values() if name not in space.inputs]
+    was = {names[k]: record.get("was") for k, record in old.items()}
+    corrected = [
+        name
+        for name, each in added.items()
+        if name in space.inputs and space.inputs[name].was not in (None, each.was, was.get(name))
+    ]
+    trials = [_renamed(trial, names) for trial in trials]
+    counted = [trial for trial in trials if trial.counted]
+    if released := _released(old, names, space, counted):
+        added = {k: AddedInput(k, len(trials), was) for k, was in released.items()} | added
+        _save(store, added)
+    if not (new or gone or corrected or any(k != v for k, v in names.items())):
+        return False
+    parameters = fingerprints.parameters(store)
+    lost = [name for name in gone if name not in added or added[name].varied(counted)]
+    unknown = [k for k in new if space.inputs[k].was is None and k not in parameters]
+    if counted and (lost or unknown):
+        raise GaleError(_refusal(list(old), unknown, lost))
+    filled = [name for name in new if name not in unknown]
+    added = {k: v for k, v in added.items() if k not in gone and counted}
+    with sole_runner(store.path):  # a runner would go on with the old inputs
+        for i, trial in enumerate(trials):
+            if set(names.values()) <= trial.params.keys():
+                params = {k: v for k, v in trial.params.items() if k not in gone or k in lost}
+                params |= {k: _earlier(k, space, parameters, trial.params) for k in filled}
+                early = [k for k in corrected if k in added and trial.id <= added[k].after]
+                params |= {k: space.inputs[k].was for k in early}
+                # A forecast without the new input would flatter the model that has it.
+                forecast = {} if filled or corrected else trial.forecast
+                trials[i] = attrs.evolve(trial, params=params, forecast=forecast)
+                store.put_trial(trials[i])
+        for name in [*filled, *corrected] if counted else ():
+            after = added[name].after if name in added else len(trials)
+            values = {t.params[name] for t in trials[:after] if t.counted}
+            added[name] = AddedInput(name, after, values.pop() if len(values) == 1 else None)
+        _save(store, added)
+        fingerprints.follow_inputs(store, names, filled)
+    return True
+
+
+def _save(store: Store, added: Mapping[str, AddedInput]) -> None:
+    store.put("added", {k: {"after": a.after, "was": a.was} for k, a in added.items()})
+
+
+def _released(
+    old: Mapping[str, Any], names: Mapping[str, str], space: Space, counted: list[Trial]
+) -> dict[str, Any]:
+    """An input that no run has varied is as good as new once it leaves its fixed value."""
+    held = {names[k]: v["fix"] for k, v in old.items() if "fix" in v and names[k] in space.inputs}
+    return {
+        name: value
+        for name, value in held.items()
+        if space.fixed.get(name) != value and {t.params[name] for t in counted} == {value}
+    }
+
+
+def _new_names(old: Mapping[str, Mapping[str, Any]], space: Space) -> dict[str, str]:
+    """Today's name for each stored input. A `formerly` that is stored has been carried out."""
+    names: dict[Any, str] = {}
+    for name, variable in space.inputs.items():
+        former = variable.formerly
+        if former in old and old.get(name, {}).get("formerly") != former:
+            if former in names:
+                raise GaleError(f"Two inputs were formerly {former!r}. Only one can have its runs.")
+            names[former] = name
+    for name, record in old.items():
+        former = record.get("formerly")
+        is_undone = name not in space.inputs and former in space.inputs and former not in old
+        names.setdefault(name, str(former) if is_undone else name)
+    for name in (name for name in names.values() if list(names.values()).count(name) > 1):
+        raise GaleError(
+            f"The stored runs have both {name!r} and {space.inputs[name].formerly!r}, so the one "
+            "cannot be the other renamed. Remove formerly. Nothing was changed."
+        )
+    return names
+
+
+def _renamed(trial: Trial, names: Mapping[str, str]) -> Trial:
+    derivatives = {f"{y}/{old}": f"{y}/{new}" for y in trial.y or () for old, new in names.items()}
+    return attrs.evolve(
+        trial,
+        params={names.get(k, k): v for k, v in trial.params.items()},
+        extras={derivatives.get(k, k): v for k, v in trial.extras.items()},
+    )
+
+
+def _earlier(name: str, space: Space, parameters: Mapping[str, Any], params: Any) -> Any:
+    """What a run had for an input that is new: its `was`, or the parameter of that name."""
+
+    def value(key: str) -> Any:
+        if key in params or key not in parameters:
+            return params[key]
+        if not isinstance(definition := parameters[key], str):
+            return definition
+        formula = Formula(definition)
+        return float(formula({each: value(each) for each in formula.names})[0])
+
+    variable = space.inputs[name]
+    try:
+        if name not in parameters:
+            return variable.was
+        had = one_value(variable, value(name), f"The former parameter {name}")
+    except KeyError:
+        if variable.was is None:
+            raise GaleError(_refusal(list(params), [name], [])) from None
+        return variable.was
+    if variable.was is not None and variable.was != had:
+        raise GaleError(
+            f"{name} has was = {variable.was}, but as a parameter it was {had}. Leave out was. "
+            "Nothing was changed."
+        )
+    return had
+
+
+def _refusal(old: list[str], new: list[str], gone: list[str]) -> str:
+    changes = [f"{name!r} is new" for name in new] + [f"{name!r} is gone" for name in gone]
+    renamed = [f'If {k} is {gone[0]} renamed, give it formerly = "{gone[0]}".' for k in new if gone]
+    remedies = renamed[:1]
+    remedies += [f"To add {k}, give it was = the value that those runs had." for k in new[:1]]
+    remedies += [f"To stop varying {k}, keep it, and give it fix = a value." for k in gone[:1]]
+    return (
+        f"The stored runs have the inputs {old}, but now {' and '.join(changes)}. "
+        f"{' '.join(remedies)} Nothing was changed."
+    )

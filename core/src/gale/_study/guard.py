@@ -1,0 +1,229 @@
+"""The one check that a study's results still come from the model as it is now."""
+
+from __future__ import annotations
+
+import uuid
+from collections.abc import Sequence
+from typing import Any
+
+import attrs
+
+from gale._errors import GaleError, ModelChangedError
+from gale._fingerprint.fingerprint import DESCRIBED, Fingerprint, differences, is_same
+from gale._fingerprint.functions import of_a_function
+from gale._plugins.registry import described_beside
+from gale._record.fingerprints import Provenance, units
+from gale._record.revisions import withdraw_all
+from gale._record.store import Store
+
+_MOST_NAMED = 6
+_SINCE = "(The model has changed since.)"
+
+
+def fingerprint_of(simulator: Any, study: Any) -> Fingerprint:
+    if isinstance(simulator, Fingerprint):
+        return simulator
+    if not callable(getattr(simulator, "fingerprint", None)):
+        return of_a_function(simulator)
+    if not isinstance(found := simulator.fingerprint(study), Fingerprint):
+        raise GaleError(f"{type(simulator).__name__}.fingerprint must return a gale.Fingerprint.")
+    return found
+
+
+@attrs.frozen
+class Changes:
+    """Clauses on the `model` and the `units`, and the outputs that are `unread`."""
+
+    model: list[str]
+    units: list[str]
+    unread: list[str]
+
+    def clauses(self) -> list[str]:
+        reading = [f"{name} is read in another way" for name in self.unread]
+        return [*self.model, *self.units, *reading]
+
+    def caveat(self) -> str:
+        return f"The model has changed since the stored runs: {listed(self.clauses())}."
+
+    def refusal(self) -> str:
+        lines = [f"{self.caveat()} Their results may not hold. Undo that, or else:"]
+        if self.model or self.units:
+            unconverted = " No number is converted to another unit." * bool(self.units)
+            lines.append(f"  gale accept             keeps them, if they still hold.{unconverted}")
+            lines.append("  gale accept --withdraw  starts anew; they stay on record only.")
+            lines.append("In Python: study.accept(), or study.accept(withdraw=True).")
+        if self.unread:
+            lines.append(
+                "After a change of read, fail_if or fail_unless, `gale reread` reads the run "
+                "folders again (in Python, program.reread(study))."
+            )
+        return "\n".join(lines)
+
+
+def listed(clauses: Sequence[str]) -> str:
+    more = len(clauses) - _MOST_NAMED
+    return "; ".join(clauses[:_MOST_NAMED]) + f"; and {more} more" * (more > 0)
+
+
+@attrs.define
+class Guard:
+    """Compares the stored fingerprints with the current ones.
+
+    Those are of the simulator that was last `offered` in this process, or else refused in any; and
+    of the description that a plugin finds beside the study's file, which is read once.
+    """
+
+    store: Store
+    offered: Fingerprint | None = None
+    beside: list[Fingerprint] | None = None
+    is_described: bool = False
+    _passed_at: int | None = attrs.field(default=None, init=False)
+
+    def offer(self, simulator: Any, study: Any) -> Fingerprint:
+        self.offered, self._passed_at = fingerprint_of(simulator, study), None
+        self.is_described = self.offered is simulator
+        return self.offered
+
+    def carried(self, study: Any) -> tuple[Fingerprint | None, list[Fingerprint]]:
+        """What a copy needs, which has no description beside it."""
+        is_enough = self.offered is not None and self.offered.name == DESCRIBED
+        return self.offered, [] if is_enough else self._beside(study)
+
+    def changes(self, study: Any, *, to_simulate: bool = False, always: bool = False) -> Changes:
+        """Without results there are none, unless they are `always` wanted."""
+        found = Changes([], [], [])
+        if not (always or self._has_results()):
+            return found
+        record = Provenance.of(self.store)
+        declared = units(self.store.get("settings"))
+        were, now = declared | record.units, dict[str, Any](declared)
+        for each in self._current(study, record):
+            if old := record.stored(each):
+                with_absent = to_simulate and each is self.offered and each.is_whole
+                found.model.extend(differences(old, each, with_absent=with_absent))
+            found.unread.extend(name for name in each.unread if name not in found.unread)
+            now |= each.units
+        found.units.extend(
+            f"the unit of {name} was {unit} and is {now[name]}"
+            for name, unit in were.items()
+            if now.get(name) not in (None, unit)
+        )
+        return attrs.evolve(found, model=list(dict.fromkeys(found.model)))
+
+    def check(self, study: Any) -> None:
+        if self.caveat(study):
+            self._refuse(self.changes(study), study)
+
+    def caveat(self, study: Any) -> str | None:
+        """None if nothing has changed. That is quick to say again while the runs stay the same."""
+        if (revision := self.store.trials()[0]) != self._passed_at:
+            if (changes := self.changes(study)).clauses():
+                return changes.caveat()
+            self._passed_at = revision
+        return None
+
+    def admit(self, simulator: Any, study: Any, *, always: bool = False) -> None:
+        """Before a simulator is used. A refusal is stored, since no file may show its cause."""
+        offered = self.offer(simulator, study)
+        changes = self.changes(study, to_simulate=True, always=always)
+        with self.store.transaction():
+            record = Provenance.of(self.store)
+            record.refused = offered.to_json() if changes.clauses() else None
+            record.save(self.store)
+        self._refuse(changes, study)
+
+    def begin(self) -> str:
+        """Store the fingerprint of the simulator that was admitted. Returns the study's mark."""
+        assert self.offered is not None
+        with self.store.transaction():
+            record = Provenance.of(self.store)
+            old = record.stored(self.offered)
+            if old and differences(old, self.offered, with_absent=True):  # so there is no result
+                self._write_off_failures()
+                record.start_anew()
+            if self.offered.name not in record.simulators:
+                record.take(self.offered, None)
+            record.simulators[self.offered.name]["parameters"] = dict(self.offered.parameters)
+            record.mark = record.mark or uuid.uuid4().hex
+            record.save(self.store)
+        self._passed_at = None
+        return record.mark
+
+    def forget_what_runs_alter(self, simulator: Any, study: Any) -> None:
+        """Nobody edits a function's values while it runs, so those that moved are its own state.
+
+        A file may be edited at any time, so only the first run can show that of one.
+        """
+        before, record = self.offered, Provenance.of(self.store)
+        assert before is not None
+        is_first = before.name in record.untried
+        if before.incidental and (is_first or not hasattr(simulator, "fingerprint")):
+            now, parts = (
+                fingerprint_of(simulator, study).parts,
+                record.simulators[before.name]["parts"],
+            )
+            for part in before.incidental:
+                if not is_same(before.parts[part], now.get(part, ())):
+                    parts.pop(part, None)
+        record.untried = [name for name in record.untried if name != before.name]
+        record.save(self.store)
+
+    def accept(self, study: Any, withdraw: bool) -> list[str]:
+        changes = self.changes(study, to_simulate=True, always=True)
+        if changes.unread and not (withdraw or changes.model or changes.units):
+            self._refuse(changes, study)
+        with self.store.transaction():
+            before = Provenance.of(self.store)
+            record = attrs.evolve(before, simulators={}, untried=[], refused=None, units={})
+            if withdraw:
+                withdraw_all(self.store)
+                record.start_anew()
+            elif changes.model and not self._has_results():
+                self._write_off_failures()
+            for each in self._current(study, before):
+                old, is_read = before.stored(each), each is not self.offered or self.is_described
+                is_offered = each is self.offered and each.is_whole
+                is_changed = old and differences(old, each, with_absent=is_offered)
+                # A simulator that shows no change may be outdated: the next run's is taken then.
+                if is_changed or (is_read and each.name not in record.simulators):
+                    record.take(each, old)
+                record.units |= {name: unit for name, unit in each.units.items() if unit}
+            record.save(self.store)
+        self._passed_at = None
+        return [*changes.model, *changes.units]
+
+    def after_revision(self) -> None:
+        """Results that were read in another way may have been replaced."""
+        record = Provenance.of(self.store)
+        record.refused = record.refused and record.refused | {"unread": []}
+        record.save(self.store)
+        self.offered = self.offered and attrs.evolve(self.offered, unread=())
+        self.beside = self._passed_at = None
+
+    def _current(self, study: Any, record: Provenance) -> list[Fingerprint]:
+        if self.offered is None:
+            refused = [Fingerprint(**record.refused)] if record.refused else []
+            return [*refused, *self._beside(study)]
+        return [self.offered, *self.carried(study)[1]]
+
+    def _beside(self, study: Any) -> list[Fingerprint]:
+        if self.beside is None:
+            self.beside = described_beside(study) if self.store.path else []
+        return self.beside
+
+    def _has_results(self) -> bool:
+        return any(trial.status == "done" for trial in self.store.trials()[1].values())
+
+    def _write_off_failures(self) -> None:
+        """They are another model's. With a new ending, a reason leads to no folder to reread."""
+        for trial in list(self.store.trials()[1].values()):
+            if trial.status == "failed" and trial.by_runner and _SINCE not in (trial.reason or ""):
+                reason = f"{trial.reason} {_SINCE}"
+                self.store.put_trial(attrs.evolve(trial, counted=False, y=None, reason=reason))
+
+    @staticmethod
+    def _refuse(changes: Changes, study: Any) -> None:
+        if changes.clauses():
+            error = ModelChangedError(changes.refusal())
+            error.study = study
+            raise error
