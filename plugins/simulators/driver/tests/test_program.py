@@ -133,11 +133,6 @@ def test_calculix_reads_the_default_text_whole(cli):
     assert report["outputs"]["u"]["value"] == -5.167508e-05
 
 
-def test_a_field_that_overflows_is_noted():
-    with pytest.warns(gale.GaleWarning, match="wider than 8"):
-        Program(["x", "{{a:8.4f}}"], read=READ).validate({"a": gale.Real(1, 5000)})
-
-
 @pytest.mark.parametrize(
     ("options", "words"),
     [

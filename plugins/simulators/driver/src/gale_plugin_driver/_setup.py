@@ -24,7 +24,7 @@ from gale_plugin_driver._parameters import BUILT_IN, Parameters
 from gale_plugin_driver._reading.reader import STDERR, STDOUT, Reader
 from gale_plugin_driver._results import Results
 from gale_plugin_driver._steps import Step
-from gale_plugin_driver._templates import Placeholders, written
+from gale_plugin_driver._templates import Placeholders
 from gale_plugin_driver.fields import Fields, suggestion
 from gale_plugin_driver.scripts import verify
 
@@ -78,16 +78,15 @@ class Setup:
                     f"{suggestion(name, known)} If the braces are the program's own, list the "
                     "file under copy, or set other delimiters."
                 )
-        values = self._example(inputs)
+        examples = _formats.example_values(inputs, lambda params: self.values(1, params))
         for file, name, style in self.uses:
-            where = f"{{{{{name}:{style}}}}} in {file}"
             try:
-                if name in values:
-                    written(values[name], style)
+                if name in inputs:
+                    _formats.check_input(inputs[name], style)
+                elif style:
+                    _formats.check_parameter([values[name] for values in examples], style)
             except gale.GaleError as error:
-                raise gale.GaleError(f"{where}: {error}") from None
-            if name in inputs:
-                _formats.check(where, inputs[name], style)
+                raise gale.GaleError(f"{{{{{name}:{style}}}}} in {file}: {error}") from None
         used = self.parameters.sources({name for _, name, _ in self.uses})
         if used and (unused := [name for name in inputs if name not in used]):
             warnings.warn(
@@ -96,14 +95,6 @@ class Setup:
                 gale.GaleWarning,
                 stacklevel=1,
             )
-
-    def _example(self, inputs: Mapping[str, Any]) -> dict[str, Any]:
-        ranges = {name: _formats.examples(variable) for name, variable in inputs.items()}
-        middle = {name: values[len(values) // 2] for name, values in ranges.items()}
-        try:
-            return self.values(1, middle)
-        except gale.SimulationError:  # a formula that has no value here may have one elsewhere
-            return middle
 
     def values(self, run: int, params: Mapping[str, Any]) -> dict[str, Any]:
         return self.parameters.values({"run_id": run, "study_dir": str(self.home), **params})

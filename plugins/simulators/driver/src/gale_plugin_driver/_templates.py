@@ -10,11 +10,16 @@ import attrs
 import gale
 
 from gale_plugin_driver import text
-
-LONGEST_NUMBER = 20
-"""CalculiX reads this many characters of a number, and drops the rest in silence."""
+from gale_plugin_driver._widths import LONGEST_NUMBER, Field, number_in
 
 _WIDEST = 1000
+# Fitting may cost this share of a value. An input is stored as it is written, and needs three
+# digits. Nothing records how a parameter was written, so that needs four.
+_LOSS_OF_AN_INPUT, _LOSS_OF_A_PARAMETER = 5e-3, 5e-4
+
+
+class TooWideError(gale.GaleError):
+    """A value cannot be fitted to the width of its format."""
 
 
 @attrs.frozen
@@ -48,7 +53,13 @@ class Placeholders:
             name, style = text.decode(match[1]), text.decode(match[2] or b"")
             if name not in values:
                 raise gale.GaleError(f"{name!r} has no value. Make it an input or a parameter.")
-            return written(values[name], style).encode(errors="surrogateescape")
+            # The number of a run is a label, as in run_001.dat, and may outgrow its zeros.
+            is_label = name == "run_id" and style.startswith("0")
+            try:
+                shown = (_formatted if is_label else written)(values[name], style)
+            except TooWideError as error:  # the template's fault, and no failure of this point
+                raise gale.LostRunError(f"{{{{{name}:{style}}}}}: {error}") from None
+            return shown.encode(errors="surrogateescape")
 
         return content if b"\0" in content else self.pattern.sub(value, content)
 
@@ -60,7 +71,29 @@ class Placeholders:
 
 
 def written(value: Any, style: str) -> str:
-    """A value in a Python format. With none, a number has as many digits as fit."""
+    """A value in a Python format, within its width. With none, a number has all digits that fit."""
+    return _fitted(value, style, _LOSS_OF_A_PARAMETER) or _formatted(value, style)
+
+
+def seen(value: Any, style: str) -> Any:
+    """The value that a program reads back from its text."""
+    fitted = _fitted(value, style, _LOSS_OF_AN_INPUT)
+    return type(value)(number_in(fitted)) if fitted else seen_at_any_width(value, style)
+
+
+def seen_at_any_width(value: Any, style: str) -> Any:
+    digits = re.search(r"(\.\d+)?[eEfFgG%n]?$", style)
+    if style and not (digits and digits[0]):
+        return value
+    shown = _formatted(value, digits[0] if digits else "")
+    if isinstance(value, str):
+        return shown
+    if isinstance(value, int) and not style:
+        return value
+    return int(number_in(shown)) if isinstance(value, int) else number_in(shown)
+
+
+def _formatted(value: Any, style: str) -> str:
     if isinstance(value, float) and not style:
         texts = (repr(value), *(f"{value:.{digits}g}" for digits in range(16, 11, -1)))
         # Room for a sign, which the template may put before it.
@@ -75,13 +108,20 @@ def written(value: Any, style: str) -> str:
         ) from None
 
 
-def seen(value: Any, style: str) -> Any:
-    """The value that a program reads back from its text."""
-    digits = re.search(r"(\.\d+)?[eEfFgG%]?$", style.removesuffix("n"))
-    if style and not (digits and digits[0]):
-        return value
-    shown = written(value, digits[0] if digits else "")
-    if isinstance(value, str):
-        return shown
-    number = float(shown[:-1] + "e-2" if shown.endswith("%") else shown)
-    return int(number) if isinstance(value, int) else number
+def _fitted(value: Any, style: str, loss: float) -> str | None:
+    """A shorter text, if the format's own is too long. It may lose this share of the value."""
+    shown, field = _formatted(value, style), Field.of(style)
+    is_real = isinstance(value, float) or field.kind in tuple("eEfFgG%")
+    is_long = is_real and not field.width and len(shown.lstrip("-")) >= LONGEST_NUMBER
+    if not is_long and not field.is_exceeded_by(shown):
+        return None
+    if is_real:
+        number = seen_at_any_width(value, style)
+        fitted = field.nearest(number)
+        if fitted and abs(number_in(fitted) - number) <= loss * abs(number):
+            return fitted
+    raise TooWideError(
+        f"{shown} is wider than its field of {field.width or LONGEST_NUMBER} characters"
+        + ", and would lose too many digits in it" * is_real
+        + ". Widen the field, or leave the width out if the columns are not fixed."
+    )
