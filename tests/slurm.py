@@ -1,4 +1,4 @@
-"""A real Slurm of two nodes, for the tests and the benchmark. It needs root, and Debian's packages.
+"""A real Slurm for the tests and the benchmark. It needs root, and Debian's packages.
 
 The daemons live in network and process namespaces of their own. So nothing listens outside, and
 all of it ends with the process that started it. The commands in `Slurm.environment` enter that
@@ -13,16 +13,20 @@ import tempfile
 import time
 from pathlib import Path
 
+import psutil
+
 PROGRAMS = ("slurmctld", "slurmd", "munged", "sbatch", "unshare", "nsenter", "ip")
-CLIENTS = ("sbatch", "squeue", "scancel", "scontrol", "sinfo")
+FOR_ACCOUNTING = ("slurmdbd", "mariadbd")
+CLIENTS = ("sbatch", "squeue", "scancel", "scontrol", "sinfo", "sacctmgr")
 CONFIGURATION = """
-ClusterName=test
+ClusterName={name}
+SlurmctldPort={port}0
 SlurmctldHost={host}(127.0.0.1)
 CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
 AuthInfo=socket={folder}/munge.sock
-StateSaveLocation={folder}/state
+StateSaveLocation={folder}/state-{name}
 SlurmdSpoolDir={folder}/spool-%n
-SlurmctldPidFile={folder}/slurmctld.pid
+SlurmctldPidFile={folder}/slurmctld-{name}.pid
 SlurmdPidFile={folder}/slurmd-%n.pid
 ProctrackType=proctrack/linuxproc
 SelectType=select/cons_tres
@@ -36,35 +40,81 @@ PreemptType=preempt/partition_prio
 PreemptMode=CANCEL
 ReturnToService=2
 SchedulerParameters={scheduling}
-NodeName=n[1-2] NodeHostname={host} NodeAddr=127.0.0.1 Port=[7001-7002] CPUs=8 RealMemory=64000
-PartitionName=main Nodes=ALL Default=YES MaxTime=1-0 PriorityTier=1
-PartitionName=urgent Nodes=ALL PriorityTier=2
+NodeName=DEFAULT CPUs=8 RealMemory=64000
 """
-DAEMONS = """
+# The partition `aside` is for a job that must wait for Slurm while other tests go on.
+NODES = """
+NodeName=n[1-3] NodeHostname={host} NodeAddr=127.0.0.1 Port=[7001-7003]
+PartitionName=main Nodes=n[1-2] Default=YES MaxTime=1-0 PriorityTier=1
+PartitionName=urgent Nodes=n[1-2] PriorityTier=2
+PartitionName=aside Nodes=n3
+"""
+FAR_NODES = """
+NodeName=f1 NodeHostname={host} NodeAddr=127.0.0.1 Port=7101
+PartitionName=main Nodes=f1 Default=YES
+"""
+ACCOUNTING = """
+AccountingStorageType=accounting_storage/slurmdbd
+AccountingStorageHost=127.0.0.1
+AccountingStoragePass={folder}/munge.sock
+AccountingStorageEnforce=limits,qos
+"""
+DATABASE = """
+AuthInfo=socket={folder}/munge.sock
+DbdHost={host}
+PidFile={folder}/slurmdbd.pid
+StorageType=accounting_storage/mysql
+StorageHost=127.0.0.1
+"""
+NETWORK = """
 ip link set lo up && ip address add 127.0.0.2/8 dev lo || exit
 munged --foreground --force --key-file="$PWD/munge.key" --socket="$PWD/munge.sock" \\
     --pid-file="$PWD/munge.pid" --seed-file="$PWD/munge.seed" &
-until [ -e munge.sock ]; do sleep 0.1; done
+until [ -e munge.sock ]; do sleep 0.02; done
+"""
+FAR_DAEMONS = """
+mkdir -p db/mysql
+database="mariadbd --no-defaults --user=root --datadir=$PWD/db --socket=$PWD/db.sock
+    --innodb-log-file-size=8M --innodb-flush-method=nosync --debug-no-sync --skip-grant-tables"
+{ echo 'use mysql;'; cat /usr/share/m*/m*_system_tables.sql; } | $database --bootstrap || exit
+$database &
+until [ -e db.sock ]; do sleep 0.05; done
+slurmdbd -D &
+until (: </dev/tcp/127.0.0.1/6819) 2>/dev/null; do sleep 0.05; done
+sacctmgr -i add cluster test far
+SLURM_CONF=$PWD/far.conf slurmctld -D &
+SLURM_CONF=$PWD/far.conf slurmd -D -N f1 &
+"""
+DAEMONS = """
 while true; do [ -e down ] || slurmctld -D; sleep 0.2; done &
-slurmd -D -N n1 &
-slurmd -D -N n2 &
+for node in n1 n2 n3; do slurmd -D -N $node & done
 read
 """
+PROMPTLY = "batch_sched_delay=0,sched_min_interval=0,sched_interval=1"
 
 
 class Slurm:
-    """By default it starts jobs without the delay of up to 3 s that is usual."""
+    """Two nodes of 8 CPUs. By default it starts jobs without the delay of up to 3 s that is usual.
 
-    def __init__(self, scheduling="batch_sched_delay=0,sched_min_interval=0,sched_interval=1"):
+    With `accounting` it has a database, and so limits and a second cluster, ``far``.
+    """
+
+    def __init__(self, scheduling=PROMPTLY, accounting=False):
         self.folder = folder = Path(tempfile.mkdtemp(prefix="slurm-"))
         host = socket.gethostname().partition(".")[0]
-        text = CONFIGURATION.format(host=host, folder=folder, scheduling=scheduling)
-        (folder / "slurm.conf").write_text(text)
+        common = CONFIGURATION + ACCOUNTING * accounting
+        for file, text, name, port in [
+            ("slurm.conf", common + NODES, "test", 700),
+            ("far.conf", common + FAR_NODES, "far", 710),
+            ("slurmdbd.conf", DATABASE, None, None),
+        ]:
+            values = {"host": host, "folder": folder, "scheduling": scheduling}
+            (folder / file).write_text(text.format(name=name, port=port, **values))
         (folder / "munge.key").write_bytes(os.urandom(128))
-        (folder / "munge.key").chmod(0o600)
+        for secret in ("munge.key", "slurmdbd.conf"):
+            (folder / secret).chmod(0o600)
         (folder / "calls").touch()
-        for name in ("state", "spool-n1", "spool-n2", "bin"):
-            (folder / name).mkdir()
+        (folder / "bin").mkdir()
         self.environment = {
             "SLURM_CONF": str(folder / "slurm.conf"),
             "PATH": f"{folder / 'bin'}{os.pathsep}{os.environ['PATH']}",
@@ -72,9 +122,9 @@ class Slurm:
         namespaces = ["unshare", "--net", "--pid", "--fork", "--kill-child", "--mount-proc"]
         with (folder / "log").open("w") as log:
             self._daemons = subprocess.Popen(
-                [*namespaces, "bash", "-c", DAEMONS],
+                [*namespaces, "bash", "-c", NETWORK + FAR_DAEMONS * accounting + DAEMONS],
                 cwd=folder,
-                env=os.environ | self.environment,
+                env=os.environ | {"SLURM_CONF": self.environment["SLURM_CONF"]},
                 stdin=subprocess.PIPE,
                 stdout=log,
                 stderr=log,
@@ -88,7 +138,9 @@ class Slurm:
             lines.append(f'exec $enter {shutil.which(name)} "$@"\n')
             (folder / "bin" / name).write_text("\n".join(lines))
             (folder / "bin" / name).chmod(0o755)
-        self._wait_for(lambda: self("sinfo", "-h", "-N", "-p", "main", "-o", "%t") == ["idle"] * 2)
+        self._wait_for((folder / "slurmctld-test.pid").exists)
+        nodes = ("sinfo", "-h", "-N", "-p", "main", "-o", "%t", *["-M", "all"] * accounting)
+        self._wait_for(lambda: self(*nodes).count("idle") == 2 + accounting)
 
     def __call__(self, *command):
         """The words that one of Slurm's commands prints."""
@@ -96,10 +148,22 @@ class Slurm:
         return subprocess.run(command, env=variables, capture_output=True, text=True).stdout.split()
 
     def jobs(self, states="PENDING,RUNNING,COMPLETING"):
-        return self("squeue", "--noheader", "--format=%i", "--sort=i", f"--states={states}")
+        options = ("--noheader", "--format=%i", "--sort=i", "--partition=main,urgent")
+        return self("squeue", *options, f"--states={states}")
 
     def calls(self, name):
         return (self.folder / "calls").read_text().split().count(name)
+
+    def impatient(self):
+        """A SLURM_CONF for commands that give up on the controller after 2 s, and not 10."""
+        text = (self.folder / "slurm.conf").read_text()
+        (self.folder / "impatient.conf").write_text(text + "MessageTimeout=2\n")
+        return str(self.folder / "impatient.conf")
+
+    def controller(self):
+        """Its process, in a Slurm without accounting."""
+        daemons = psutil.Process(self._daemons.pid).children(recursive=True)
+        return next(process for process in daemons if process.name() == "slurmctld")
 
     def stop_controller(self):
         (self.folder / "down").touch()

@@ -1,16 +1,12 @@
-"""What needs no scheduler: the user's options, their directives, and the reading of answers."""
+"""What needs no scheduler: the user's options, and their directives."""
 
 import datetime
-import json
-import subprocess
 
 import gale
 import pytest
 from gale_plugin_batch import _request
-from gale_plugin_batch._job import Job
 from gale_plugin_batch._lsf import Lsf
 from gale_plugin_batch._pbs import Pbs
-from gale_plugin_batch._scheduler import UnreachableError
 
 
 @pytest.mark.parametrize(
@@ -25,6 +21,7 @@ from gale_plugin_batch._scheduler import UnreachableError
         ({"directives": ["--qos=a\ntouch x"]}, "one line each"),
         ({"directives": {"qos": "high"}}, "a list of text"),
         ({"directives": ["--array=1-9"]}, "has --array"),
+        ({"directives": ["--comment='a"]}, "quotes are closed"),
         ({"setup": [1]}, "a list of text"),
         ({"poll": 0}, "seconds above 0"),
         ({"cpu": 2}, "Did you mean 'cpus'"),
@@ -41,51 +38,44 @@ def test_bad_options_are_refused_before_any_run_is_stored(options, words, monkey
 
 def test_the_forms_of_a_wall_time_and_of_memory():
     forms = ["36:00:00", "1-12:00:00", datetime.time(12)]
-    assert [_request.walltime(form).total_seconds() / 3600 for form in forms] == [36, 36, 12]
+    assert [_request.walltime(form) / 3600 for form in forms] == [36, 36, 12]
     assert {_request.memory(form) for form in ("2G", "2gb", "2 GiB", "2048M")} == {2**31}
 
 
+def header(scheduler, nodes=1, ranks=1, cpus=1, memory=None, directives=()):
+    request = _request.Request("q", "p", nodes, ranks, cpus, memory, 36 * 3600, [], [*directives])
+    return [line.removeprefix(f"{scheduler.prefix} ") for line in scheduler.header(request)]
+
+
+def test_pbs_gets_ranks_and_threads_in_a_chunk_for_each_node():
+    wanted = ["-l select=2:ncpus=12:mpiprocs=4:ompthreads=3:mem=1024mb", "-l place=scatter", "-V"]
+    wanted += ["-l walltime=36:00:00", "-q q", "-A p", "-j oe", "-o scheduler.txt", "-R oe"]
+    assert sorted(header(Pbs(), 2, 4, 3, 2**30)) == sorted(wanted)
+    assert "-l select=1:ncpus=8:mpiprocs=1:ompthreads=8" in header(Pbs(), cpus=8)
+
+
 @pytest.mark.parametrize(
-    ("scheduler", "wanted"),
+    ("keys", "theirs", "wanted"),
     [
-        (Pbs(), ["-l select=2:ncpus=8:mpiprocs=8:mem=1073741824", "-l walltime=36:00:00", "-A p"]),
-        (Lsf(), ["-n 16", '-R "span[ptile=8]"', "-M 1048576KB", "-W 2160", '-P "p"']),
+        ({}, "-l select=2:ncpus=32:mpiprocs=32", "-l select=2:ncpus=32:mpiprocs=32"),
+        ({"cpus": 4}, "-lselect=1:ngpus=1", "-lselect=1:ngpus=1:ncpus=4:ompthreads=4"),
+        ({"nodes": 3}, '-l "select=ngpus=1"', '-l "select=3:ngpus=1"'),
+        (
+            {"memory": 2**30},
+            "-l place=pack,select=1:mem=9gb+2:ncpus=2,walltime=1:00:00",
+            "-l place=pack,select=1:mem=9gb+2:ncpus=2:mem=1024mb,walltime=1:00:00",
+        ),
     ],
 )
-def test_the_directives_of_other_schedulers(scheduler, wanted):
-    walltime = datetime.timedelta(hours=36)
-    header = scheduler.header(_request.Request("q", "p", 2, 8, 1, 2**30, walltime, [], ["-x"]))
-    assert {f"{scheduler.prefix} {text}" for text in [*wanted, "-x"]} <= set(header)
-    assert not any(" -G " in line or "-nnodes" in line for line in header)
+def test_a_select_of_the_users_is_the_only_one_and_gets_what_it_lacks(keys, theirs, wanted):
+    lines = header(Pbs(), **keys, directives=[theirs, "-q gpu"])
+    assert [line for line in lines if "select=" in line] == [wanted]
+    assert sum("walltime=" in line for line in lines) == 1 and "-q q" not in lines
 
 
-PBS_JOBS = {
-    "1": {"job_state": "Q"},
-    "2": {"job_state": "R"},
-    "3": {"job_state": "F", "Exit_status": 0},
-    "4": {"job_state": "F", "Exit_status": -29},
-}
-LSF_JOBS = [
-    {"JOBID": "1", "STAT": "PEND"},
-    {"JOBID": "2", "STAT": "RUN"},
-    {"JOBID": "3", "STAT": "DONE"},
-    {"JOBID": "4", "STAT": "EXIT", "EXIT_REASON": "TERM_RUNLIMIT: job killed"},
-    {"JOBID": "5", "ERROR": "Job <5> is not found"},
-]
-
-
-@pytest.mark.parametrize(
-    ("scheduler", "listing"), [(Pbs(), {"Jobs": PBS_JOBS}), (Lsf(), {"RECORDS": LSF_JOBS})]
-)
-def test_the_listings_of_other_schedulers(scheduler, listing, tmp_path, monkeypatch):
-    """Neither can be installed here, so these listings are written in the form that PSI/J reads."""
-    answers = iter([(0, json.dumps(listing), ""), (1, "", "cannot connect to server")])
-    monkeypatch.setattr(
-        scheduler, "_ask", lambda command: subprocess.CompletedProcess(command, *next(answers))
-    )
-    jobs = [Job(tmp_path, scheduler.name, "gale", id=id) for id in "12345"]
-    found = {job.id: (s.state, s.cause) for job, s in scheduler.statuses(jobs).items()}
-    states = [("queued", None), ("running", None), ("ended", None), ("failed", "wall time")]
-    assert found == dict(zip("1234", states, strict=True))
-    with pytest.raises(UnreachableError, match="cannot connect"):
-        scheduler.statuses(jobs)
+def test_lsf_reserves_the_memory_of_each_node_and_leaves_the_users_choices_alone():
+    common = ["-n 16", "-M 1024MB", "-q q", "-P p", "-o /dev/null"]
+    own = ["-W 2160", '-R "span[ptile=8]"', '-R "rusage[mem=1024MB/host]"']
+    assert sorted(header(Lsf(), 2, 4, 2, 2**30)) == sorted(common + own)
+    theirs = ["-W 5", '-R "span[hosts=1] rusage[lic=1:mem=9]"']
+    assert sorted(header(Lsf(), 2, 4, 2, 2**30, theirs)) == sorted(common + theirs)

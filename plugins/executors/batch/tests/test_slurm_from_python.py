@@ -19,7 +19,7 @@ pytestmark = [pytest.mark.needs(*PROGRAMS), pytest.mark.slow, pytest.mark.xdist_
 
 @pytest.mark.usefixtures("slurm")
 def test_it_keeps_the_contract():
-    gale.testing.check_executor("slurm", poll=1)
+    gale.testing.check_executor("slurm", poll=0.3)
     assert not list(Path().iterdir())
 
 
@@ -28,8 +28,13 @@ def test_resources_and_text_reach_the_job_as_given(slurm, monkeypatch, tmp_path)
     Path(text).mkdir()
     monkeypatch.chdir(text)
     monkeypatch.delenv("OMP_NUM_THREADS")
+    # The executor's keys overrule the shell, whose other wishes hold. There is no other cluster.
+    shell = {"PARTITION": "aside", "TIMELIMIT": "1", "MEM_PER_CPU": "9", "ACCOUNT": "other"}
+    shell |= {"EXPORT": "NONE", "ARRAY_INX": "1-3", "WAIT": "1", "CLUSTERS": "far"}
+    for name, value in (shell | {"NETWORK": "mine", "JOB_NAME": "mine"}).items():
+        monkeypatch.setenv(f"SBATCH_{name}", value)
     executor = {"name": "slurm", "nodes": 2, "tasks_per_node": 2, "cpus": 3, "memory": "1.5G"}
-    executor |= {"walltime": "02:03:00", "account": "p-7", "poll": 1}
+    executor |= {"walltime": "02:03:00", "account": "p-7", "partition": "main", "poll": 0.3}
     executor |= {
         "setup": ["export A='x y' # a comment"],
         "directives": ["--comment='$(touch hit)'"],
@@ -47,6 +52,8 @@ def test_resources_and_text_reach_the_job_as_given(slurm, monkeypatch, tmp_path)
     assert done.y == {"y": 4} and "process died: Killed" in crashed.reason
     wanted = ["NumNodes=2 NumCPUs=12 NumTasks=4 CPUs/Task=3", "MinMemoryNode=1.50G", "x y/3"]
     wanted += ["TimeLimit=02:03:00", "Account=p-7", "Comment=$(touch hit)"]
+    wanted += ["Partition=main", "Network=mine"]
+    assert "ArrayTaskId" not in Path("job").read_text()
     assert [words for words in wanted if words not in Path("job").read_text()] == []
     assert not list(tmp_path.rglob("hit"))
 
@@ -58,12 +65,14 @@ def test_the_manuals_dask_recipe_gets_new_jobs_when_its_workers_end(cli, slurm):
     recipe = recipe.replace("=20", "=1").replace("budget=400", "budget=1")
     cli.write("recipe.py", recipe.replace("SLURMCluster(", 'SLURMCluster(interface="lo", '))
     model = """
-        import os, time
+        import os, signal, time
         def simulate(load, gap):
+            stopped = []
+            signal.signal(signal.SIGTERM, lambda *_: stopped.append(1))
             print(1, file=open("began", "a"), flush=True)
-            while os.path.exists("hold"):
-                time.sleep(0.1)
-            return gap
+            while os.path.exists("hold") and not stopped:
+                time.sleep(0.01)
+            return -1 if stopped else gap
     """
     cli.write("model.py", model)
     cli.write("hold", "")
@@ -74,4 +83,4 @@ def test_the_manuals_dask_recipe_gets_new_jobs_when_its_workers_end(cli, slurm):
     slurm("scancel", *slurm.jobs())  # the same signals as at the wall time
     cli.wait_until(lambda: len(began.read_text().split()) == 2)
     Path("hold").unlink()
-    assert run.wait(90) == 0 and len(gale.load("study.gale").y) == 1
+    assert run.wait(90) == 0 and [y > 0 for y in gale.load("study.gale").y] == [True]

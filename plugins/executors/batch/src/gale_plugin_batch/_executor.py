@@ -27,6 +27,8 @@ from gale_plugin_batch._script import script
 from gale_plugin_batch._slurm import Slurm
 from gale_plugin_batch._watcher import Watcher
 
+_MOST_SECONDS_BETWEEN_BEATS = 10.0
+
 
 class BatchExecutor(futures.Executor):
     """The nodes must see the study's folder and this Python under the same paths.
@@ -84,13 +86,12 @@ class BatchExecutor(futures.Executor):
         )
         self._poll = _request.seconds("poll", poll)
         self._file_wait = _request.seconds("file_wait", file_wait)
-        self.scheduler.check(self._request)
+        self._header = self.scheduler.header(self._request)
         if shutil.which(self.scheduler.program) is None:
             raise gale.GaleError(
                 f"The executor {self.scheduler.name!r} needs {self.scheduler.program}, which is "
                 "not on the PATH. Run GALE on the cluster's login node, or remove the executor."
             )
-        self._header = self.scheduler.header(self._request)
         self._scratch = Path(folder).absolute() / f"gale-jobs-{uuid.uuid4().hex[:8]}"
         self._study: StudyJobs | None = None
         self._watcher: Watcher | None = None
@@ -107,22 +108,23 @@ class BatchExecutor(futures.Executor):
         if study.path is None:
             return ()
         found = StudyJobs(study, simulator)
-        wanted, others = found.sorted_out()
+        try:
+            wanted, others = found.sorted_out()
+        except OSError as error:
+            raise gale.GaleError(
+                f"The jobs in {found.home} cannot be read: {error}. Mend that, and start again."
+            ) from None
         for job in (job for job in wanted.values() if job.scheduler != self.scheduler.name):
             raise gale.GaleError(
                 f"Run {job.run} has a job of the executor {job.scheduler!r}. Carry on with that "
                 f"executor, or cancel its jobs and delete {found.home}."
             )
+        found.remember(list(wanted.values()))
         self._study, self._adopted = found, wanted
         for job in others:
-            if not job.has(RESULT):
+            if job.is_sent and not job.has(RESULT):
                 self._watching().cancel(job)
             job.close()
-        if outdated := [job for job in wanted.values() if job.digest != found.digest]:
-            note(
-                f"The simulator has changed since the submission of {listed(outdated)}, whose "
-                "results will be those of the earlier one. If that matters, withdraw their runs."
-            )
         return set(wanted)
 
     def detach(self) -> None:
@@ -133,7 +135,9 @@ class BatchExecutor(futures.Executor):
             for future in list(watcher.futures) if study is None else []:
                 future.cancel()
             watcher.stop()
-        with contextlib.suppress(gale.GaleError):  # the study's file may be what has failed
+        with contextlib.suppress(
+            gale.GaleError, OSError
+        ):  # the study's file may be what has failed
             for job in study.sorted_out()[1] if study else Job.all_in(self._scratch):
                 if job.has(RESULT) or study is None:
                     job.close()
@@ -151,7 +155,7 @@ class BatchExecutor(futures.Executor):
         """The job keeps the time, so the queue does not count, and it holds while GALE is away."""
         if job := self._adopted.pop(trial.id, None):
             self._latest[trial.id] = job
-            return self._watching().follow(job, is_new=False)
+            return self._watching().follow(job)
         if earlier := self._latest.pop(trial.id, None):
             earlier.close()
         return self._submit(trial, seconds, functools.partial(fn, *args))
@@ -187,7 +191,7 @@ class BatchExecutor(futures.Executor):
             self._header,
             self.scheduler.id_variable,
             self._request,
-            job.folder,
+            job,
             seconds,
             self._file_wait,
         )
@@ -199,14 +203,18 @@ class BatchExecutor(futures.Executor):
         except OSError as error:
             job.close()
             raise gale.LostRunError(f"could not write the job's files: {error}") from None
-        return self._watching().follow(job, is_new=True)
+        if trial and self._study:
+            self._study.remember([job])
+        return self._watching().follow(job)
 
     def _new_job(self, trial: gale.Trial | None) -> Job:
         label = f"{trial.id if trial else 0:04d}-{uuid.uuid4().hex[:8]}"
         home = self._study.home if trial and self._study else self._scratch
         job = Job(home / label, self.scheduler.name, f"gale-{label}", trial.id if trial else None)
+        job.is_sent, job.walltime = False, self._request.walltime
+        job.pulse_seconds = min(_MOST_SECONDS_BETWEEN_BEATS, self._file_wait / 4)
         if trial and self._study:
-            job.subject, job.digest = self._study.subject(trial), self._study.digest
+            job.subject = self._study.subject(trial)
             self._latest[trial.id] = job
         return job
 
@@ -218,12 +226,12 @@ class SlurmExecutor(BatchExecutor):
 
 
 class PbsExecutor(BatchExecutor):
-    """One PBS job for each run. Not tested on a real PBS."""
+    """One PBS job for each run. Tested with stand-ins, and not on a real PBS."""
 
     scheduler = Pbs()
 
 
 class LsfExecutor(BatchExecutor):
-    """One LSF job for each run. Not tested on a real LSF."""
+    """One LSF job for each run. Tested with stand-ins, and not on a real LSF."""
 
     scheduler = Lsf()

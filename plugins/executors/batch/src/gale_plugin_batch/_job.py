@@ -8,12 +8,15 @@ import os
 import pickle
 import shutil
 from pathlib import Path
+from typing import Any
 
 import attrs
 
 RECORD, SCRIPT, TASK, CANCEL = "job.json", "job.sh", "task.pickle", "cancel"
-STARTED, LOG, RESULT = "started", "log.txt", "result.pickle"
-"""The job writes these three. It creates `STARTED`, with its id, only if no other job has."""
+STARTED, PULSE, LOG, RESULT = "started", "pulse", "log.txt", "result.pickle"
+"""The job writes these four. It creates `STARTED`, with its id, only if no other job has."""
+REPORT = "scheduler.txt"
+"""What a scheduler delivers after the job's end."""
 
 _LOG_BYTES = 50_000
 
@@ -26,8 +29,14 @@ class Job:
     ----------
     name
         Unique, so that the job is found even if its `id` was never stored.
-    run, subject, digest
-        The trial's id; what its result is about; and the state of the simulator that it runs.
+    run, subject
+        The trial's id, and what its result is about.
+    is_sent
+        Whether the scheduler may have it.
+    cluster
+        Where it was sent, of several clusters. It is empty for the local one.
+    walltime, pulse_seconds
+        The seconds that it asks for, and those between two writes of `PULSE`.
     """
 
     folder: Path
@@ -35,16 +44,20 @@ class Job:
     name: str
     run: int | None = None
     subject: str = ""
-    digest: str = ""
     id: str | None = None
+    is_sent: bool = True
+    cluster: str | None = None
+    walltime: int | None = None
+    pulse_seconds: float = 0
 
     @classmethod
     def all_in(cls, home: Path) -> list[Job]:
         """The jobs that have not been closed."""
-        found = []
+        found, known = [], attrs.fields_dict(cls)
         for file in sorted(home.glob(f"*/{RECORD}")):
             with contextlib.suppress(FileNotFoundError, ValueError, TypeError):
-                found.append(cls(file.parent, **json.loads(file.read_bytes())))
+                fields = dict(json.loads(file.read_bytes()))
+                found.append(cls(file.parent, **{k: v for k, v in fields.items() if k in known}))
         return found
 
     def save(self) -> None:
@@ -52,30 +65,41 @@ class Job:
         write_whole(self.folder / RECORD, json.dumps(fields).encode())
 
     def has(self, file: str) -> bool:
-        """By a listing, since NFS remembers for a while that a name was not found."""
         try:
-            return file in os.listdir(self.folder)
+            return file in self._files()
         except OSError:
             return False
 
-    def started_id(self) -> str | None:
-        return self._read(STARTED).decode(errors="replace").strip() or None
+    def read(self, file: str, last: int | None = None) -> bytes:
+        """Empty if there is no such file. A disk that fails raises an OSError."""
+        with contextlib.suppress(FileNotFoundError):
+            if file in self._files():
+                with (self.folder / file).open("rb") as stream:
+                    if last is not None:
+                        stream.seek(max(0, stream.seek(0, os.SEEK_END) - last))
+                    return stream.read()
+        return b""
 
-    def result(self) -> tuple[str, bytes] | None:
-        """Its kind and its pickle, once the whole file has arrived."""
+    def started_id(self) -> str | None:
+        with contextlib.suppress(OSError):
+            return self.read(STARTED).decode(errors="replace").strip() or None
+        return None
+
+    def result(self) -> tuple[Any, ...] | None:
+        """Its kind, its pickle, and any seconds of suspension, once the whole file has arrived."""
         try:
-            return pickle.loads(self._read(RESULT))
+            return pickle.loads(self.read(RESULT))
         except (EOFError, pickle.UnpicklingError):
             return None
 
     def log(self) -> str:
         """The end of what the job and the scheduler have printed."""
-        return self._read(LOG, _LOG_BYTES).decode(errors="replace")
+        return (self.read(LOG, _LOG_BYTES) + self.read(REPORT, _LOG_BYTES)).decode(errors="replace")
 
     def seconds(self) -> float | None:
-        """From its start to the last file that it wrote."""
+        """From its start to the last file that it wrote. One clock has stamped them all."""
         try:
-            files = [self.folder / name for name in (LOG, RESULT) if self.has(name)]
+            files = [self.folder / name for name in (PULSE, LOG, RESULT) if self.has(name)]
             last = max((file.stat().st_mtime for file in files), default=0)
             return max(0, last - (self.folder / STARTED).stat().st_mtime) or None
         except OSError:
@@ -94,19 +118,13 @@ class Job:
     def close(self) -> None:
         """It will not be adopted any more. The folder stays if the job has printed something."""
         self.discard(RECORD, TASK, RESULT)
-        if not self.log() and not self.has(CANCEL):
-            shutil.rmtree(self.folder, ignore_errors=True)
+        with contextlib.suppress(OSError):
+            if not self.read(LOG, 1) and not self.has(CANCEL):
+                shutil.rmtree(self.folder)
 
-    def _read(self, file: str, last: int | None = None) -> bytes:
-        if not self.has(file):
-            return b""
-        try:
-            with (self.folder / file).open("rb") as stream:
-                if last is not None:
-                    stream.seek(max(0, stream.seek(0, os.SEEK_END) - last))
-                return stream.read()
-        except OSError:
-            return b""
+    def _files(self) -> list[str]:
+        """By a listing, since NFS remembers for a while that a name was not found."""
+        return os.listdir(self.folder)
 
 
 def write_whole(path: Path, content: bytes) -> None:

@@ -31,6 +31,8 @@ _PR_SET_CHILD_SUBREAPER = 36
 _STEP, _SECONDS_BETWEEN_LOOKS = 0.05, 5.0
 # A scheduler signals a job's processes one after another, so the solver may be first.
 _SECONDS_FOR_A_SIGNAL = 0.1
+# A step that takes this long shows that the job was suspended, which is no time of the run's.
+_SECONDS_OF_A_SUSPENSION = 1.5
 
 
 def main(folder: Path, timeout: float) -> int:
@@ -41,7 +43,7 @@ def main(folder: Path, timeout: float) -> int:
     loaded = context.Event()
     child = context.Process(target=_call, args=(folder, loaded))
     child.start()
-    deadline, next_look = math.inf, 0.0
+    deadline, next_look, suspended = math.inf, 0.0, 0.0
     while child.is_alive() and not received and (now := time.monotonic()) < deadline:
         if math.isinf(deadline) and loaded.is_set():
             deadline = now + timeout
@@ -49,7 +51,10 @@ def main(folder: Path, timeout: float) -> int:
             next_look = now + _SECONDS_BETWEEN_LOOKS
             if os.path.exists(folder / CANCEL):
                 received.append(signal.SIGTERM)
+        before = time.monotonic()
         child.join(_STEP)
+        if (gap := time.monotonic() - before) > _SECONDS_OF_A_SUSPENSION and loaded.is_set():
+            deadline, suspended = deadline + gap, suspended + gap
     code = child.exitcode
     _kill_descendants()
     time.sleep(_SECONDS_FOR_A_SIGNAL)
@@ -58,6 +63,9 @@ def main(folder: Path, timeout: float) -> int:
         write_whole(folder / RESULT, _packed("stopped", None))
         return 1
     if (folder / _DRAFT).exists():
+        if suspended:
+            result = pickle.loads((folder / _DRAFT).read_bytes())
+            write_whole(folder / _DRAFT, pickle.dumps((*result, suspended)))
         (folder / _DRAFT).replace(folder / RESULT)
     else:
         write_whole(folder / RESULT, _packed("error", _failure(code, timeout)))

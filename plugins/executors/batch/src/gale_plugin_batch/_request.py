@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import datetime
 import math
 import numbers
 import re
+import shlex
 from typing import Any
 
 import attrs
@@ -19,7 +19,7 @@ _NAME = re.compile(r"[\w@%+=:,./-]+", re.ASCII)
 
 @attrs.frozen
 class Request:
-    """`cpus` are those of one task, `memory` is the bytes of one node."""
+    """`cpus` are those of one task, `memory` is the bytes of one node, `walltime` in seconds."""
 
     partition: str | None
     account: str | None
@@ -27,7 +27,7 @@ class Request:
     tasks_per_node: int
     cpus: int
     memory: int | None
-    walltime: datetime.timedelta | None
+    walltime: int | None
     setup: list[str]
     directives: list[str]
 
@@ -60,7 +60,7 @@ def memory(value: Any) -> int | None:
     return math.ceil(size)
 
 
-def walltime(value: Any) -> datetime.timedelta | None:
+def walltime(value: Any) -> int | None:
     """All three parts are needed, since "12:00" is minutes to Slurm and hours to LSF."""
     if value is None:
         return None
@@ -69,7 +69,7 @@ def walltime(value: Any) -> datetime.timedelta | None:
     if not any(parts):
         wanted = 'hours, minutes and seconds, such as "12:00:00", or with days "2-00:00:00"'
         raise _refusal("walltime", wanted, value)
-    return datetime.timedelta(days=parts[0], hours=parts[1], minutes=parts[2], seconds=parts[3])
+    return ((parts[0] * 24 + parts[1]) * 60 + parts[2]) * 60 + parts[3]
 
 
 def setup(value: Any) -> list[str]:
@@ -86,6 +86,14 @@ def directives(value: Any, prefix: str) -> list[str]:
         if not text.startswith("-") or not text.isprintable():
             raise _refusal("directives", f"options of one line each, such as {example}", text)
     return found
+
+
+def arguments(directives: list[str]) -> list[str]:
+    """The words of directives, without their quotes and comments."""
+    try:
+        return [word for text in directives for word in shlex.split(text, comments=True)]
+    except ValueError:
+        raise _refusal("directives", "options whose quotes are closed", directives) from None
 
 
 def _texts(key: str, value: Any, example: str) -> list[str]:

@@ -54,9 +54,11 @@ def perform(key: str, payload: bytes, seconds: float | None, slots: dict[str, in
                 raise gale.SimulationError(f"timed out after {seconds:g} s")
             if seconds is not None and math.isinf(deadline) and future.running():
                 deadline = time.monotonic() + seconds
-        if future.exception():
-            # If the whole job is being killed, this worker must not live to blame the run.
-            time.sleep(_GRACE)
+        # If the whole job is being killed, this worker must not live to blame the run, nor to pass
+        # on the last iterate with which a solver has answered the signal.
+        time.sleep(_GRACE if future.exception() else _POLL)
+        if _is_unwanted(worker, key):
+            raise gale.LostRunError("its Dask worker gave it up.")
         return future.result()
     finally:
         pool.shutdown(wait=False)
