@@ -65,6 +65,14 @@ class Fingerprint:
     earlier: Parts | None = None
     is_whole: bool = True
 
+    def without_altered(self, now: Fingerprint) -> Fingerprint:
+        """Without the incidental parts that differ `now`, which runs have written."""
+        altered = {
+            k for k in self.incidental if not is_same(self.parts.get(k, ()), now.parts.get(k, ()))
+        }
+        parts = {k: text for k, text in self.parts.items() if k not in altered}
+        return attrs.evolve(self, parts=parts, incidental={*self.incidental, *now.incidental})
+
     def to_json(self) -> dict[str, Any]:
         fields = {"incidental": sorted(self.incidental), "parameters": dict(self.parameters)}
         return {"parts": self.parts, "name": self.name, "unread": list(self.unread), **fields}
@@ -83,5 +91,6 @@ def differences(old: Fingerprint, new: Fingerprint, *, with_absent: bool) -> lis
         elif not is_same(was, now):
             is_shown = not (was[0].startswith("#") or now[0].startswith("#"))
             found.append(f"{part} was {was[0]} and is {now[0]}" if is_shown else f"{part} differs")
-    absent = [part for part in old.parts if part not in new.parts and part not in old.incidental]
+    optional = {*old.incidental, *(f"the parameter {name}" for name in old.parameters)}
+    absent = [part for part in old.parts if part not in new.parts and part not in optional]
     return found + [f"{part} is gone" for part in absent if with_absent]

@@ -23,7 +23,7 @@ class Provenance:
     simulators
         Each fingerprint as JSON data, by its name.
     untried
-        The names of those that no run has followed yet.
+        The names of those that no result has followed yet, and whether a run has begun.
     refused
         The changed one that was last offered. It stops answers until it is accepted or replaced.
     units
@@ -33,7 +33,7 @@ class Provenance:
     """
 
     simulators: dict[str, dict[str, Any]] = attrs.field(factory=dict)
-    untried: list[str] = attrs.field(factory=list)
+    untried: dict[str, bool] = attrs.field(factory=dict)
     refused: dict[str, Any] | None = None
     units: dict[str, str] = attrs.field(factory=dict)
     mark: str | None = None
@@ -48,19 +48,23 @@ class Provenance:
 
     def stored(self, now: Fingerprint) -> Fingerprint | None:
         """The one to compare with `now`."""
-        if now.name in self.simulators:
-            return Fingerprint(**self.simulators[now.name])
-        return None if now.earlier is None else Fingerprint(now.earlier)
+        if now.name not in self.simulators:
+            return None if now.earlier is None else Fingerprint(now.earlier)
+        old = Fingerprint(**self.simulators[now.name])
+        # The first run is still going, or was killed, and may have written to files.
+        return old.without_altered(now) if self.untried.get(now.name) else old
 
     def take(self, now: Fingerprint, old: Fingerprint | None) -> None:
-        """What could not be found is taken to be as in the `old` one."""
+        """The `old` one tells what could not be found, and which parts the runs write."""
         absent = {} if now.is_whole or old is None else old.parts
-        taken = attrs.evolve(now, parts=absent | now.parts, unread=())
-        self.simulators[now.name] = taken.to_json()
-        self.untried = sorted({*self.untried, now.name})
+        written = {k for k in old.incidental if k not in old.parts} if old else set()
+        written -= now.parts.keys() - set(now.incidental)
+        parts = absent | {k: text for k, text in now.parts.items() if k not in written}
+        taken = attrs.evolve(now, parts=parts, incidental={*now.incidental, *written}, unread=())
+        self.simulators[now.name], self.untried[now.name] = taken.to_json(), False
 
     def start_anew(self) -> None:
-        self.simulators, self.untried, self.units, self.mark = {}, [], {}, uuid.uuid4().hex
+        self.simulators, self.untried, self.units, self.mark = {}, {}, {}, uuid.uuid4().hex
 
 
 def units(settings: Mapping[str, Any]) -> dict[str, str]:

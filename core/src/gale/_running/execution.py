@@ -56,7 +56,7 @@ class Execution:
                 _refuse_to_orphan(study, access)
             elif dispatcher and dispatcher.adopted:  # they are results, though none is stored yet
                 access.guard.admit(self.f, study, always=True)
-            access.guard.begin()
+            access.guard.begin(self.f)
             # A job keeps its own result. A receipt would also keep that of a cancelled run.
             receipts = None if has_jobs else access.receipts()
             settle = functools.partial(access.guard.forget_what_runs_alter, self.f, study)

@@ -9,7 +9,7 @@ from typing import Any
 import attrs
 
 from gale._errors import GaleError, ModelChangedError
-from gale._fingerprint.fingerprint import DESCRIBED, Fingerprint, differences, is_same
+from gale._fingerprint.fingerprint import DESCRIBED, Fingerprint, differences
 from gale._fingerprint.functions import of_a_function
 from gale._plugins.registry import described_beside
 from gale._record.fingerprints import Provenance, units
@@ -23,11 +23,15 @@ _SINCE = "(The model has changed since.)"
 def fingerprint_of(simulator: Any, study: Any) -> Fingerprint:
     if isinstance(simulator, Fingerprint):
         return simulator
-    if not callable(getattr(simulator, "fingerprint", None)):
+    if not _has_own(simulator):
         return of_a_function(simulator)
     if not isinstance(found := simulator.fingerprint(study), Fingerprint):
         raise GaleError(f"{type(simulator).__name__}.fingerprint must return a gale.Fingerprint.")
     return found
+
+
+def _has_own(simulator: Any) -> bool:
+    return callable(getattr(simulator, "fingerprint", None))
 
 
 @attrs.frozen
@@ -132,41 +136,38 @@ class Guard:
             record.save(self.store)
         self._refuse(changes, study)
 
-    def begin(self) -> str:
-        """Store the fingerprint of the simulator that was admitted. Returns the study's mark."""
-        assert self.offered is not None
+    def begin(self, simulator: Any) -> None:
+        """Store the fingerprint of the simulator that was admitted."""
+        now = self.offered
+        assert now is not None
         with self.store.transaction():
             record = Provenance.of(self.store)
-            old = record.stored(self.offered)
-            if old and differences(old, self.offered, with_absent=True):  # so there is no result
+            old = record.stored(now)
+            if old and differences(old, now, with_absent=now.is_whole):  # so it has no result
                 self._write_off_failures()
                 record.start_anew()
-            if self.offered.name not in record.simulators:
-                record.take(self.offered, None)
-            record.simulators[self.offered.name]["parameters"] = dict(self.offered.parameters)
+            if old is None or now.name not in record.simulators:
+                record.take(now, old)
+            else:
+                record.simulators[now.name] = attrs.evolve(old, parameters=now.parameters).to_json()
+            if record.untried.pop(now.name, None) is not None and _has_own(simulator):
+                record.untried[now.name] = True
             record.mark = record.mark or uuid.uuid4().hex
             record.save(self.store)
         self._passed_at = None
-        return record.mark
 
     def forget_what_runs_alter(self, simulator: Any, study: Any) -> None:
         """Nobody edits a function's values while it runs, so those that moved are its own state.
 
         A file may be edited at any time, so only the first run can show that of one.
         """
-        before, record = self.offered, Provenance.of(self.store)
-        assert before is not None
-        is_first = before.name in record.untried
-        if before.incidental and (is_first or not hasattr(simulator, "fingerprint")):
-            now, parts = (
-                fingerprint_of(simulator, study).parts,
-                record.simulators[before.name]["parts"],
-            )
-            for part in before.incidental:
-                if not is_same(before.parts[part], now.get(part, ())):
-                    parts.pop(part, None)
-        record.untried = [name for name in record.untried if name != before.name]
-        record.save(self.store)
+        record = Provenance.of(self.store)
+        assert self.offered is not None
+        if record.untried.pop(name := self.offered.name, False) or not _has_own(simulator):
+            old = Fingerprint(**record.simulators[name])
+            now = fingerprint_of(simulator, study)
+            record.simulators[name] = old.without_altered(now).to_json()
+            record.save(self.store)
 
     def accept(self, study: Any, withdraw: bool) -> list[str]:
         changes = self.changes(study, to_simulate=True, always=True)
@@ -174,7 +175,7 @@ class Guard:
             self._refuse(changes, study)
         with self.store.transaction():
             before = Provenance.of(self.store)
-            record = attrs.evolve(before, simulators={}, untried=[], refused=None, units={})
+            record = attrs.evolve(before, simulators={}, untried={}, refused=None, units={})
             if withdraw:
                 withdraw_all(self.store)
                 record.start_anew()

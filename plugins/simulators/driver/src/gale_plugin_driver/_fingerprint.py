@@ -52,6 +52,7 @@ def fingerprint(setup: Setup, table: Mapping[str, Any]) -> gale.Fingerprint:
     files, swept = _case(setup, [*entries["templates"], *entries["copy"]])
     on_disk = {scripts.label(path, setup.home): text for path, text in read_by_runs(setup).items()}
     data = {scripts.label(path, setup.home): path for path in _named_data(setup)}
+    files = {k: text for k, text in files.items() if k not in swept or k not in data}
     data = {k: path for k, path in data.items() if k not in files and k not in on_disk}
     digests = {k: text for k, path in data.items() if (text := scripts.file_digest(path))}
     values = _parameters(setup)
@@ -121,7 +122,7 @@ def _case(setup: Setup, entries: list[str]) -> tuple[dict[str, str], set[str]]:
     texts = [text for step in setup.steps for text in step.texts]
     digests, swept = {}, set()
     for name, file in setup.case.files.items():
-        is_listed = name in entries or any(name in text for text in texts)
+        is_listed = name in entries or name in texts
         is_litter = _LITTER.fullmatch(name.rpartition("/")[2]) or _HIDDEN_FOLDER.search(name)
         is_study = name.endswith(".toml") and b"[simulator]" in file.content
         is_swept = sweeps and "/" not in name

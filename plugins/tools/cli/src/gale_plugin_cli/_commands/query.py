@@ -93,7 +93,7 @@ def predict(
     such a pair for each value.
     """
     study = with_results(path)
-    table = Table.read(points, study.inputs, decimal, required=[needed_inputs(study)])
+    table = Table.read(points, study.inputs, decimal, [needed_inputs(study)], free_inputs(study))
     columns = {
         name: table.inputs(name)
         if name in table.cells
