@@ -20,12 +20,12 @@ FOLDERS = {
 }
 PLUGINS = sorted(FOLDERS)
 HEAVY = {"scipy", "sklearn", "pandas", "matplotlib", "tensorflow", "GPy", "pygmo", "distributed"}
-HEAVY |= {"dask", "onnx", "uqtestfuns", "openpyxl", "loky", "jinja2", "emcee"}
+HEAVY |= {"dask", "onnx", "uqtestfuns", "openpyxl", "loky", "jinja2", "emcee", "pint", "bs4"}
 # The public modules of other plugins that a plugin may import.
 BUILDS_ON = {
     "calibrate": ["cli", "quantities", "tables"],
-    "cli": ["driver", "driver.text", "driver.fields", "driver.scripts"],
-    "driver": ["processes.windows"],
+    "cli": ["driver", "driver.fields", "driver.scripts", "tables"],
+    "driver": ["processes.windows", "tables", "tables.suffixes"],
     "export": ["cli"],
     "learning": ["propagate"],
     "onnx": ["export"],

@@ -13,7 +13,8 @@ from pathlib import Path
 
 import gale
 import numpy as np
-from gale_plugin_driver._reading.reader import Reader, load
+from gale_plugin_driver._reading.files import load
+from gale_plugin_driver._reading.reader import Reader
 
 sys.path.insert(0, str(Path(__file__).parents[2] / "tests"))
 import layouts

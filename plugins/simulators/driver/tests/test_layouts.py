@@ -6,8 +6,8 @@ import math
 import gale
 import numpy as np
 import pytest
-from gale_plugin_driver._reading import blocks, interleaved
 from gale_plugin_driver._reading.reader import Reader
+from gale_plugin_tables._printed import blocks, interleaved
 
 from tests import layouts
 
@@ -103,6 +103,8 @@ def test_an_ordinary_table_is_read_without_a_warning(content, column, reduce, va
         ("time,stress\n1,3\n2,\n3,4\n", "stress", "not a number"),
         ("time stress\n1 3\n2 n/a\n", "stress", "not a number"),
         ("t v\n0 1.50\n1 7.25\nfinal 3.75\n", "v", "may be a row"),
+        ("t v\n0 1\n1 7.25\nfinal 3\n", "v", "'final 3' may be a row"),
+        ("t v\n1 1,234\n2 2,500\n", "v", "decimal ="),
         ("part mass\nwing 12.5\ntail 3\ntotal 15.5\n", "mass", "may be a row"),
         ("t v\n1 1.500e+02\n2 2.500e+02\n3 3.5", "v", "cut off"),
         ("t v\n1 5\n2 6\n\nt v\n", "v", "cut off"),
@@ -119,19 +121,16 @@ def test_a_doubt_is_a_refusal(content, column, words):
         read(content, column=column, reduce="mean")
 
 
-def test_a_row_that_is_left_out_is_named():
-    reading = read("t v\n0 1\n1 7.25\nfinal 3\n", column="v", reduce="sum")
-    assert reading.value == 8.25 and "'final 3' may be a row" in reading.notes[0]
-
-
 @pytest.mark.parametrize("where", [{"column": "x-disp"}, {"column": 2, "after": "n o d a l"}])
 def test_a_table_for_each_step(where):
     for tables, value in {"all": 420, "first": 300, "last": 30}.items():
         reading = read(STEPS, **where, reduce="sum", tables=tables)
         assert reading.value == value and not reading.notes
-    unsaid = read(STEPS, **where, reduce="max")
-    assert unsaid.value == 20 and "tables =" in unsaid.notes[0]
-    assert not read(STEPS, **where).notes  # the last value is the same either way
+    for reduce in ("max", "first", "mean"):
+        with pytest.raises(gale.SimulationError, match="tables ="):
+            read(STEPS, **where, reduce=reduce)
+    # These are the same, whether the last table counts or all do.
+    assert read(STEPS, **where).value == read(STEPS, **where, reduce="min").value == 10
 
 
 def test_a_long_table_with_labels_is_read_to_its_end():

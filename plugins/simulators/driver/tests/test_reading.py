@@ -5,7 +5,7 @@ import gale
 import numpy as np
 import pytest
 from gale_plugin_driver._reading.reader import Reader
-from gale_plugin_driver.text import number
+from gale_plugin_tables import number
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -24,6 +24,7 @@ CALCULIX = """
 
         17  1.000000E-02 -7.000000E+00  0.000000E+00
 """
+LAST = {"after": "stresses", "tables": "last"}
 XFOIL = """
        XFOIL         Version 6.99
 
@@ -49,9 +50,10 @@ def read(content, **table):
 @pytest.mark.parametrize(
     ("content", "table", "value"),
     [
-        (CALCULIX, {"after": "stresses", "column": 3, "reduce": "maxabs"}, 4),
-        (CALCULIX, {"after": "stresses", "column": 4, "reduce": "min"}, 1.5e-100),
-        (CALCULIX, {"after": "stresses", "column": "sxx", "reduce": "max"}, 3),
+        (CALCULIX, LAST | {"column": 3, "reduce": "maxabs"}, 4),
+        (CALCULIX, LAST | {"column": 4, "reduce": "min"}, 1.5e-100),
+        (CALCULIX, LAST | {"column": "sxx", "reduce": "max"}, 3),
+        (CALCULIX, {"after": "stresses", "column": "sxx", "reduce": "min"}, -4),
         (CALCULIX, {"column": "vy"}, -7),
         (XFOIL, {"column": "CL"}, 0.71),
         (XFOIL, {"column": 3, "reduce": "first"}, 0.0056),
@@ -105,6 +107,7 @@ def test_what_solvers_write(content, table, value):
         ("1 5 7\n2 6", {"column": 2}, "uneven"),
         ("1.2345672.345678 9\n", {"column": 2}, "widths"),
         (CALCULIX, {"column": 3}, "3 tables"),
+        (CALCULIX, {"after": "stresses", "column": "sxx", "reduce": "max"}, "tables ="),
         (CALCULIX, {"after": "strains", "column": 3}, "matches nothing"),
         (XFOIL.partition("   0.000   0.24")[0], {"column": "CL"}, "no rows"),
         ("f v v\n1 2 3\n", {"column": "v"}, "Give its position"),

@@ -18,7 +18,7 @@ def read(content, **table):
 
 def curve(content, grid, **table):
     reader = Reader.parse("y", {"column": 2, "along": 1, **table})
-    return reader.serving(gale.Curve(grid)).read(content, "out").value
+    return reader.serving({"y": gale.Curve(grid)}, {}).read(content, "out").value
 
 
 def printing(*texts):
@@ -72,10 +72,14 @@ def test_m_is_milli_in_spice_and_mega_in_si():
 
 
 @pytest.mark.parametrize(("number", "letter"), [(12.5, "m"), (300, "K")])
-def test_a_letter_that_may_be_a_unit_is_noted_unless_the_pattern_has_it(number, letter):
-    unsure, sure = (read(f"tr = {number}{letter}", regex=NARROW + end) for end in ("", letter))
-    assert unsure.value == sure.value == number
-    assert "suffixes" in unsure.notes[0] and not sure.notes
+def test_a_letter_that_may_be_a_scale_is_refused_until_it_is_known(number, letter):
+    content = f"tr = {number}{letter}"
+    with pytest.raises(gale.SimulationError, match="suffixes"):
+        read(content, regex=NARROW)
+    assert read(content, regex=NARROW + letter).value == number
+    declared = Reader.parse("y", {"regex": NARROW}).serving({"y": gale.Output(unit=letter)}, {})
+    assert declared.read(content, "out").value == number
+    assert read(f"tr = 0{letter}", regex=NARROW).value == 0
 
 
 @pytest.mark.parametrize(
@@ -85,6 +89,9 @@ def test_a_letter_that_may_be_a_unit_is_noted_unless_the_pattern_has_it(number, 
         ({"tables": "al"}, "all"),
         ({"suffixes": "ngspice"}, "spice"),
         ({"stretch": True}, "Give along"),
+        ({"scale": 0}, "other than 0"),
+        ({"scale": float("inf")}, "finite number"),
+        ({"decimal": ";"}, "cannot be"),
         ({"along": 1, "stretch": True, "beyond": 0}, "Keep one"),
         ({"along": 1, "beyond": "first"}, "finite number"),
         ({"along": 1, "beyond": float("nan")}, "finite number"),
@@ -106,10 +113,10 @@ def test_fail_unless_looks_at_what_all_the_steps_printed(cli):
 
 
 def test_a_note_is_given_at_the_first_run_only(cli):
-    table = {"y": {"column": "s", "reduce": "max"}}
-    program = Program(printing("n s\n1 200\n\nn s\n1 20"), read=table)
-    assert "tables" in program.check({"a": 1})["outputs"]["y"]["notes"][0]
-    with pytest.warns(gale.GaleWarning, match="tables"):
+    table = {"y": {"column": 1, "reduce": "max"}}
+    program = Program([sys.executable, "-c", "for i in range(50_001): print(i)"], read=table)
+    assert "only the peak" in program.check({"a": 1})["outputs"]["y"]["notes"][0]
+    with pytest.warns(gale.GaleWarning, match="only the peak"):
         program.run_trial(gale.Trial(1, {"a": 1}))
     with warnings.catch_warnings(action="error"):
-        assert program.run_trial(gale.Trial(2, {"a": 1})) == {"y": 20}
+        assert program.run_trial(gale.Trial(2, {"a": 1})) == {"y": 50_000}

@@ -180,4 +180,4 @@ def test_a_study_of_the_first_release_is_guarded_and_reread_too(cli):
 def test_check_says_when_one_of_several_tables_is_reduced(cli):
     cli.write("job.py", r"print('u = 1\nn s\n1 200\n\nn s\n1 20')")
     study(cli, 'read.z = { column = "s", reduce = "max" }', y="u")
-    assert 'tables = "all"' in cli.ok("check").err
+    assert 'tables = "all"' in cli("check").err and cli("check").code != 0

@@ -8,8 +8,7 @@ import gale
 import openpyxl
 import pytest
 import xlsxwriter
-from gale_plugin_cli._tables import numerals
-from gale_plugin_driver.text import number
+from gale_plugin_tables import _numerals, digits, number
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -43,11 +42,8 @@ def tell(cli, content, *options):
 @pytest.mark.parametrize(
     "content",
     [
-        *(
-            CLEAN.encode(e)
-            for e in ("utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252", "cp850")
-        ),
-        CLEAN.encode("mac_roman").replace(b"\n", b"\r"),
+        *(CLEAN.encode(e) for e in ("utf-8", "utf-8-sig", "utf-16", "cp1252")),
+        CLEAN.replace("\n", "\r"),
         CLEAN.replace(",", "\t"),
         "# " + CLEAN.replace(",", "   "),
         "sep=;\n" + GERMAN,
@@ -63,6 +59,14 @@ def test_files_as_people_save_them(cli, content):
     assert stored() == EXPECTED
     rows = cli.ok("predict", "study.toml", "t.csv").rows
     assert [float(row["stress"]) for row in rows] == pytest.approx(EXPECTED[1], abs=1e-3)
+
+
+@pytest.mark.parametrize("encoding", ["utf-16-be", "cp850", "mac_roman"])
+def test_names_in_another_encoding_need_its_name(cli, encoding):
+    assert "--encoding" in tell(cli, CLEAN.encode(encoding)).err
+    assert "cannot be 'rot13'" in tell(cli, CLEAN.encode(encoding), "--encoding", "rot13").err
+    assert tell(cli, CLEAN.encode(encoding), "--encoding", encoding).code == 0
+    assert stored() == EXPECTED
 
 
 def test_a_workbook(cli):
@@ -163,6 +167,28 @@ def test_earlier_runs_are_not_stored_twice_but_a_replicate_is(cli):
     assert stored()[1] == [1500, -0.25, 1600]
 
 
+def test_a_close_run_is_taken_for_a_stored_one_only_if_it_must_be_that(cli):
+    header = "länge,alloy,stress\n"
+    tell(cli, header + "1004,007,502\n")
+    assert "1 stored" in tell(cli, header + "1000,007,500\n").err  # its zeros are digits
+    tell(cli, header + "100.4,007,50.2\n")
+    assert "1 stored, 1 already known" in tell(cli, header + "100,007,50\n100.4,007,50.2\n").err
+    assert stored()[1] == [502, 500, 50.2, 50]
+
+
+def test_a_rounded_input_that_is_far_off_in_a_narrow_range_is_refused(cli):
+    cli.write("study.toml", 'surrogate = "gp"\n[inputs]\nx = { low = 1000, high = 1010 }')
+    tell(cli, "x,y\n1003.4,7.004\n")
+    assert "may be the 1003.4 of run 1" in tell(cli, "x,y\n1003,7\n").err
+    assert "1 already known" in tell(cli, "id,x,y\n1,1003,7\n").err
+    assert "1 stored" in tell(cli, "x,y\n1003.0,7\n").err
+
+
+def test_an_overload_is_a_failed_run(cli):
+    assert "2 stored, 1 failed" in tell(cli, CLEAN + "1,007,9.99999999e+37\n").err
+    assert stored() == EXPECTED
+
+
 def test_predict_warns_outside_the_bounds(cli):
     tell(cli, CLEAN)
     cli.write("p.csv", "länge,alloy\n1,007\n2500,<b>\n")
@@ -255,8 +281,8 @@ def test_runs_outside_the_bounds_are_used_when_the_user_says_so(cli):
 @settings(max_examples=400)
 @given(st.text("0123456789.,+-−eEdD '\u00a0", max_size=14) | st.text(max_size=8))
 def test_any_cell_is_a_number_or_none(cell):
-    for plain in numerals.readings(cell).values():
-        assert isinstance(number(plain), float) and numerals.precision(plain) >= 0
+    for plain in _numerals.readings(cell).values():
+        assert isinstance(number(plain), float) and digits(plain)[1] <= 300
 
 
 def test_a_row_may_be_longer_than_the_csv_module_allows_a_cell(cli):

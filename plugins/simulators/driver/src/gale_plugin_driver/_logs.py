@@ -6,10 +6,9 @@ import re
 from pathlib import Path
 
 import attrs
+from gale_plugin_tables import decode, line_at, text_of
 
-from gale_plugin_driver import text
-from gale_plugin_driver._reading.cell import line_at
-from gale_plugin_driver._reading.reader import STDERR, STDOUT, load
+from gale_plugin_driver._reading.files import STDERR, STDOUT, load
 
 _BYTES_AT_EACH_END = 500_000
 # The surest first. Each takes in the lines that continue its message.
@@ -31,16 +30,18 @@ class Logs:
 
     folder: Path
     starts: tuple[int, ...] = (0, 0)
+    encoding: str | None = None
 
     @classmethod
-    def from_now(cls, folder: Path) -> Logs:
+    def from_now(cls, folder: Path, encoding: str | None = None) -> Logs:
         paths = [folder / STDERR, folder / STDOUT]
-        return cls(folder, tuple(path.stat().st_size if path.exists() else 0 for path in paths))
+        starts = tuple(path.stat().st_size if path.exists() else 0 for path in paths)
+        return cls(folder, starts, encoding)
 
     def matching(self, pattern: re.Pattern[str]) -> str | None:
         """The first line in which the pattern matches, whichever step printed it."""
         for name in (STDERR, STDOUT):
-            if match := pattern.search(content := load(self.folder / name)):
+            if match := pattern.search(content := text_of(load(self.folder / name, self.encoding))):
                 return line_at(content, match.start())
         return None
 
@@ -64,5 +65,5 @@ class Logs:
                     file.seek(start)
                     head = file.read(_BYTES_AT_EACH_END)
                     file.seek(max(file.tell(), path.stat().st_size - _BYTES_AT_EACH_END))
-                    found.append(text.decode(head + file.read()).replace("\r\n", "\n"))
+                    found.append(decode(head + file.read(), self.encoding).replace("\r\n", "\n"))
         return found

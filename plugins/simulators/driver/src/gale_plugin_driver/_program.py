@@ -257,7 +257,7 @@ def described(
 
 
 def _reported(reading: Reading) -> dict[str, Any]:
-    return attrs.asdict(reading, filter=attrs.filters.exclude("among"))
+    return attrs.asdict(reading, filter=attrs.filters.exclude("among", "ending", "is_converted"))
 
 
 @contextlib.contextmanager

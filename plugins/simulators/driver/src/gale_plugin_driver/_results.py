@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import json
 import re
 import warnings
 from collections.abc import Mapping
@@ -11,11 +12,14 @@ from typing import Any
 
 import attrs
 import gale
+import numpy as np
 from gale import kit
+from gale_plugin_tables import Ending
 
 from gale_plugin_driver._case import Case
 from gale_plugin_driver._logs import Logs
-from gale_plugin_driver._reading.reader import Reader, Reading, load
+from gale_plugin_driver._reading.files import load, locate
+from gale_plugin_driver._reading.reader import Reader, Reading
 
 # The outputs that this process has warned of, by study. A worker gets a new copy of the program
 # for each run, so the program cannot remember them.
@@ -23,9 +27,14 @@ _warned: set[tuple[str, str]] = set()
 
 
 class Values(dict[str, Any]):
-    """A run's outputs by name. A study also keeps the `extras`, as `gale.Trial` describes."""
+    """A run's outputs by name. A study also keeps the `extras`, as `gale.Trial` describes.
+
+    `endings` say how far the outputs' tables got, and `converted` names those that were converted.
+    """
 
     extras: dict[str, Any]
+    endings: dict[str, Ending]
+    converted: list[str]
 
 
 @attrs.frozen
@@ -34,13 +43,15 @@ class Results:
     fail_if: re.Pattern[str] | None
     fail_unless: re.Pattern[str] | None
     case: Case
+    encoding: str | None = None
     optional: frozenset[str] = frozenset()
     extras: frozenset[str] = frozenset()
 
-    def serving(self, declared: Mapping[str, Any]) -> Results:
-        readers = [
-            r.serving(declared[r.output]) if r.output in declared else r for r in self.readers
-        ]
+    def serving(
+        self, declared: Mapping[str, Any], inputs: Mapping[str, Any] | None = None
+    ) -> Results:
+        """For a study's outputs. A derivative's unit comes from its `inputs` too."""
+        readers = [reader.serving(declared, inputs or {}) for reader in self.readers]
         optional = frozenset(name for name, output in declared.items() if output.optional)
         extras = frozenset(r.output for r in readers if kit.extra_owner(declared, r.output))
         return attrs.evolve(self, readers=readers, optional=optional | extras, extras=extras)
@@ -50,14 +61,26 @@ class Results:
         """For each output, JSON data that differs whenever its values might."""
         fail_if = self.fail_if and self.fail_if.pattern
         conditions = [fail_if, self.fail_unless.pattern] if self.fail_unless else fail_if
-        return {reader.output: [*reader.description, conditions] for reader in self.readers}
+        found = {reader.output: [*reader.description, conditions] for reader in self.readers}
+        for how in found.values():
+            if self.encoding and self._depends_on_the_encoding(how):
+                how.append(["encoding", self.encoding])
+        return found
+
+    def _depends_on_the_encoding(self, how: list[Any]) -> bool:
+        """Most encodings read ASCII alike. The name of a file is not decoded by it."""
+        is_like_ascii = b"x = 1.5\n".decode(self.encoding or "ascii", "replace") == "x = 1.5\n"
+        return not (is_like_ascii and json.dumps(how[1:], ensure_ascii=False).isascii())
+
+    def logs(self, folder: Path) -> Logs:
+        return Logs(folder, encoding=self.encoding)
 
     def check_logs(self, folder: Path, finished: bool = True) -> None:
         """`fail_unless` waits until all the steps have `finished`, since any may print it."""
-        if self.fail_if and (line := Logs(folder).matching(self.fail_if)) is not None:
+        if self.fail_if and (line := self.logs(folder).matching(self.fail_if)) is not None:
             raise gale.SimulationError(f"fail_if matched: {line}")
-        if finished and self.fail_unless and Logs(folder).matching(self.fail_unless) is None:
-            said = Logs(folder).complaint() or Logs(folder).last_line()
+        if finished and self.fail_unless and self.logs(folder).matching(self.fail_unless) is None:
+            said = self.logs(folder).complaint() or self.logs(folder).last_line()
             raise gale.SimulationError(
                 f"fail_unless, {self.fail_unless.pattern}, matches nothing that was printed"
                 + f"; it printed: {said}" * bool(said)
@@ -69,17 +92,19 @@ class Results:
         found: dict[str, Reading | str] = {}
         for reader in self.readers:
             try:
-                name = reader.locate(folder)
+                name = locate(reader.file, folder)
                 if self.case.is_leftover(folder, name):
                     raise gale.SimulationError(
                         f"{name} was copied in with the templates, and the command left it as it "
                         "was. Remove the old result from there"
                     )
-                found[reader.output] = reader.read(content(folder / name), name)
+                found[reader.output] = reader.read(content(folder / name, self.encoding), name)
             except gale.LostRunError:
                 raise
             except gale.GaleError as error:
                 found[reader.output] = str(error)
+        for name in (reader.output for reader in self.readers if reader.relative):
+            found[name] = _absolute(found[name], found.get(name.removesuffix("_std")), name)
         return found
 
     def values(self, folder: Path, study: str | None = None) -> Values:
@@ -93,10 +118,12 @@ class Results:
         _warn_once({name: reading.notes for name, reading in read.items()}, study)
         values = Values(dict.fromkeys(found) | {name: r.value for name, r in read.items()})
         values.extras = {f"{name}[]": r.among for name, r in read.items() if r.among is not None}
+        values.endings = {name: r.ending for name, r in read.items() if r.ending}
+        values.converted = [name for name, r in read.items() if r.is_converted]
         values.extras |= {name: values.pop(name) for name in self.extras}
         for name, reading in found.items():
             if isinstance(reading, str) and name not in self.optional:
-                complaint = Logs(folder).complaint()
+                complaint = self.logs(folder).complaint()
                 error = gale.SimulationError(
                     reading + f"; it printed: {complaint}" * bool(complaint)
                 )
@@ -109,6 +136,15 @@ class Results:
         }
         _warn_once(unread, study)
         return values
+
+
+def _absolute(share: Reading | str, whole: Reading | str | None, name: str) -> Reading | str:
+    """The deviation that is this share of a value."""
+    if isinstance(share, str):
+        return share
+    if not isinstance(whole, Reading) or isinstance(whole.value, list):
+        return f"{name} is relative to a value that was not read"
+    return attrs.evolve(share, value=float(np.multiply(share.value, abs(whole.value))), among=None)
 
 
 def _warn_once(notes: Mapping[str, list[str]], study: str | None) -> None:

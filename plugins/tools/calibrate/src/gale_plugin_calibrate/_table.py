@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,6 +9,7 @@ import attrs
 import gale
 import numpy as np
 from gale import Array
+from gale_plugin_tables import is_unset
 
 MOST_VALUES = 5000
 
@@ -76,17 +76,35 @@ def _columns(measured: Any) -> dict[str, Any]:
 
 
 def _numbers(name: str, given: Any) -> Array:
-    """With NaN for a gap."""
+    """With NaN for a gap, for what is masked, and for a meter's mark of an overload."""
     try:
-        if hasattr(given, "to_numpy"):
-            with contextlib.suppress(TypeError):
-                given = given.to_numpy(dtype=float, na_value=np.nan)
-        found = np.atleast_1d(np.array(given, dtype=float))
+        cells = _cells(given)
+        if any(isinstance(cell, complex | np.complexfloating) for cell in cells.flat):
+            raise gale.GaleError(
+                f"The column {name!r} has complex numbers. Give what the study's output is: the "
+                "magnitude, the phase, or the real or the imaginary part."
+            )
+        found = cells.astype(float)
+    except gale.GaleError:
+        raise
     except (TypeError, ValueError):
         raise gale.GaleError(f"The column {name!r} must hold numbers. Leave a gap empty.") from None
+    found[is_unset(found)] = np.nan
     if np.isinf(found).any():
         raise gale.GaleError(f"The column {name!r} has an infinite value. Leave a gap empty.")
     return found
+
+
+def _cells(given: Any, depth: int = 0) -> Array:
+    """As objects, with None for what is masked or missing. NumPy's conversions drop a mask."""
+    if isinstance(given, list | tuple) and depth < 2 and any(map(np.ma.isMaskedArray, given)):
+        rows = [_cells(row, depth + 1).reshape(np.shape(row)) for row in given]
+        return np.array([row.tolist() for row in rows], dtype=object)
+    if hasattr(given, "isna"):
+        given = np.ma.masked_array(given.to_numpy(dtype=object), np.asarray(given.isna()))
+    if np.ma.isMaskedArray(given):
+        given = np.where(np.ma.getmaskarray(given), None, given.data.astype(object))
+    return np.atleast_1d(np.array(given, dtype=object))
 
 
 def _entries(study: gale.Study, name: str, columns: Mapping[str, Any]) -> Entries | None:
@@ -105,8 +123,14 @@ def _entries(study: gale.Study, name: str, columns: Mapping[str, Any]) -> Entrie
         raise gale.GaleError(f"{name} has the shape {values.shape}. Give it one value a row.")
     std = _numbers(f"{name}_std", columns.get(f"{name}_std", np.nan))
     std = _beside(f"{name}_std", std, name, values, along=std.shape != values.shape[:1])
+    for flat in np.flatnonzero((std <= 0) & ~np.isnan(values.ravel()))[:1]:
+        raise gale.GaleError(
+            f"{name}_std is {std[flat]:g} in row {np.unravel_index(flat, values.shape)[0]}, counted "
+            "from 0, and a deviation must be above 0. For a count of 0, give 1. Or make it NaN, and "
+            "give the noise."
+        )
     conditions = {
-        key: _beside(key, np.atleast_1d(np.array(columns[key], dtype=object)), name, values)
+        key: _beside(key, _cells(columns[key]), name, values)
         for key in study.inputs
         if key in columns
     }

@@ -56,11 +56,15 @@ def open_simulator(path: Path) -> dict[str, Any]:
     }
 
 
-def read_inputs(path: Path, study: gale.Study, decimal: str | None = None) -> dict[str, list[Any]]:
+def read_inputs(
+    path: Path, study: gale.Study, decimal: str | None = None, encoding: str | None = None
+) -> dict[str, list[Any]]:
     """The columns of a table that are named after inputs; there must be at least one."""
-    from gale_plugin_cli._tables.table import Table
+    from gale_plugin_tables import Table
 
-    table = Table.read(path, study.inputs, decimal, required=[[name] for name in study.inputs])
+    table = Table.read(
+        path, study, [[name] for name in study.inputs], decimal=decimal, encoding=encoding
+    )
     return {name: table.inputs(name) for name in table.cells}
 
 
@@ -70,6 +74,7 @@ def read_columns(
     wanted: Sequence[str],
     others: Sequence[str],
     decimal: str | None = None,
+    encoding: str | None = None,
 ) -> dict[str, list[Any]]:
     """The columns of a table that have these names, of which one must be `wanted`.
 
@@ -78,4 +83,4 @@ def read_columns(
     """
     from gale_plugin_cli._tables.gaps import read
 
-    return read(path, study, wanted, others, decimal)
+    return read(path, study, wanted, others, decimal, encoding)

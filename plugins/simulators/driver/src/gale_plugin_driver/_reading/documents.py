@@ -7,8 +7,7 @@ import re
 from typing import Any
 
 import gale
-
-from gale_plugin_driver._reading.cell import Cell
+from gale_plugin_tables import Cell, encoding_advice
 
 # A log's "[12:00:01]" is not tried, since every failure to decode costs a pass over the text.
 _START = re.compile(
@@ -27,7 +26,9 @@ def cells(key: str, content: str, file: str, *, several: bool) -> list[Cell]:
             value = value[int(part)] if isinstance(value, list) else value[part]
             offset = max(offset, content.find(f'"{part}"', offset))
     except (LookupError, ValueError):
-        raise gale.SimulationError(f"{file} has no key {key!r}") from None
+        raise gale.SimulationError(
+            f"{file} has no key {key!r}" + encoding_advice(not key.isascii())
+        ) from None
     if not isinstance(value, list):
         return [Cell(str(value), offset)]
     if not several or not value:

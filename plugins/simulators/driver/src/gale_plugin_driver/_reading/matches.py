@@ -5,9 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 
-from gale_plugin_driver import text
-from gale_plugin_driver._reading import suffixes
-from gale_plugin_driver._reading.cell import NOT_FINITE, Cell, line_at
+from gale_plugin_tables import NOT_FINITE, Cell, Unit, line_at, number, suffixes
 
 _DIGITS = r"(?:\d++\.?\d*+|\.\d++)"
 _WHOLE_NUMBER = re.compile(
@@ -21,13 +19,17 @@ _EASILY_MISSED = rf"{_UNDEFINED}|\*{{3,}}+|[-+]{_DIGITS}(?:[eEdD][-+]?\d+)?|{_DI
 _EASILY_MISSED += rf"|{_DIGITS}(?:[fpnuµμmk]|(?i:meg))\b"
 _LETTERS = re.compile(r"( ?)([^\W\d_]{1,20}+)(\d*+)")
 _SYNTAX = re.compile(r"\\.|\[\^?\]?(?:\\.|[^\]\\])*\]|\(\?#[^)]*\)|(\((?!\?)|\(\?P<\w+>)", re.S)
+# A unit after a number. Within a sentence, "in" is a word.
+_BESIDE = re.compile(
+    r" ?(?:\[([^\[\]\n]{1,30})\]|(?!in +\S)([^\s,;()]{1,30}?)[.)]?(?=[\s,;]|$)(?! *=))"
+)
 _NEARBY = 40
 
 
-def cells(regex: re.Pattern[str], content: str, scales: str | None) -> list[Cell]:
+def cells(regex: re.Pattern[str], content: str, scales: str | None, unit: Unit) -> list[Cell]:
     """The matches in order, and among them as faults the values that the pattern skips."""
     matches = (match for match in regex.finditer(content) if match[1] is not None)
-    found = {match.start(1): _cell(match, content, scales) for match in matches}
+    found = {match.start(1): _cell(match, content, scales, unit) for match in matches}
     lines = {_line_start(content, start) for start in found}
     for match in _skipped(regex, content):
         start, is_number = match.start(1), suffixes.number(match[1], "spice") is not None
@@ -45,7 +47,7 @@ def _line_start(content: str, offset: int) -> int:
     return content.rfind("\n", max(0, offset - 1000), offset)
 
 
-def _cell(match: re.Match[str], content: str, scales: str | None) -> Cell:
+def _cell(match: re.Match[str], content: str, scales: str | None, unit: Unit) -> Cell:
     """A fault if the group holds only a part of the number that stands there."""
     value = match[1].strip()
     start = match.start(1) + match[1].find(value)
@@ -53,13 +55,22 @@ def _cell(match: re.Match[str], content: str, scales: str | None) -> Cell:
     if content[start - 1 : start].strip() or content[end : end + 1].strip():
         for whole in _WHOLE_NUMBER.finditer(content, max(0, start - _NEARBY), end + _NEARBY):
             covers = whole.start() <= start and end <= whole.end()
-            if covers and text.number(whole[0]) != text.number(value):
+            if covers and number(whole[0]) != number(value):
                 fault = f"the pattern takes only {value!r} of {whole[0].strip()!r}"
                 return Cell(value, start, fault + r". Write its group as (\S+)")
+    after = _BESIDE.match(content, end)
+    word = after and (after[1] or after[2])
+    cell = Cell(
+        value,
+        start,
+        beside=word
+        if word and suffixes.UNIT.fullmatch(word) and word != "1" and word[0] != "-"
+        else None,
+    )
     letters = _LETTERS.match(content, end)
-    if letters is None or text.number(value) is None or _asks_for(match, letters):
-        return Cell(value, start)
-    return _with_letters(Cell(value, start), letters, scales)
+    if letters is None or number(value) is None or _asks_for(match, letters):
+        return cell
+    return _with_letters(cell, letters, scales, unit)
 
 
 def _asks_for(match: re.Match[str], letters: re.Match[str]) -> bool:
@@ -71,7 +82,7 @@ def _asks_for(match: re.Match[str], letters: re.Match[str]) -> bool:
     return other is None or len(other[0]) < len(match[0])
 
 
-def _with_letters(cell: Cell, letters: re.Match[str], scales: str | None) -> Cell:
+def _with_letters(cell: Cell, letters: re.Match[str], scales: str | None, unit: Unit) -> Cell:
     """A number whose pattern stops short of the letters after it."""
     space, word, digits = letters.groups()
     whole = cell.text + letters[0]
@@ -81,12 +92,16 @@ def _with_letters(cell: Cell, letters: re.Match[str], scales: str | None) -> Cel
     if not space and suffixes.SCALE.fullmatch(word):
         fault = f"the pattern takes only {cell.text!r} of {whole!r}. {suffixes.ADVICE}"
         return cell._replace(fault=fault)
-    if not space and suffixes.SCALE_OR_UNIT.fullmatch(word):
-        note = (
-            f"{whole!r} is read as {cell.text}. {suffixes.ADVICE}. If it is a unit, put it in the "
-            "pattern after the group"
+    own = cell.beside or word
+    is_unit = own == unit.text or (
+        unit.text and own not in suffixes.LETTERS and unit.find(own) is not None
+    )
+    if not space and suffixes.SCALE_OR_UNIT.fullmatch(word) and number(cell.text) and not is_unit:
+        fault = (
+            f"the pattern takes only {cell.text!r} of {whole!r}. {suffixes.ADVICE}. If it is a "
+            "unit, put it in the pattern after the group"
         )
-        return cell._replace(note=note)
+        return cell._replace(fault=fault)
     return cell
 
 

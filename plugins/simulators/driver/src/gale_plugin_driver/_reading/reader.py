@@ -2,32 +2,34 @@
 
 from __future__ import annotations
 
-import glob
 import hashlib
-import math
 import re
-from collections.abc import Sequence
-from pathlib import Path
+from collections.abc import Mapping
 from typing import Any
 
 import attrs
 import gale
 import numpy as np
-from gale.kit import is_unset
+from gale import kit
+from gale_plugin_tables import (
+    Column,
+    Content,
+    Doubt,
+    Ending,
+    Series,
+    Unit,
+    encoding_advice,
+    is_unset,
+    name_and_unit,
+    text_of,
+)
 
-from gale_plugin_driver import text
-from gale_plugin_driver._reading import curves, documents, matches, reductions, suffixes
-from gale_plugin_driver._reading.cell import Series, line_at
-from gale_plugin_driver._reading.columns import TABLES, Column
-from gale_plugin_driver.fields import Fields, suggestion
+from gale_plugin_driver._reading import curves, documents, matches, reductions, settings
+from gale_plugin_driver._reading.files import STDERR, STDOUT  # noqa: F401
 
-STDOUT, STDERR = "stdout.txt", "stderr.txt"
-_MOST_MEGABYTES = 1000
 # A study keeps no more of the values behind a peak.
 _MOST_KEPT = 50_000
 _UNSET = "a number that programs write for a value that they have not set"
-_KEYS = ["regex", "json", "key", "column", "after", "widths", "reduce", "file", "along"]
-_KEYS += ["tables", "stretch", "beyond", "suffixes"]
 
 _Source = re.Pattern[str] | str | Column
 
@@ -36,8 +38,9 @@ _Source = re.Pattern[str] | str | Column
 class Reading:
     """A value, how many values it was reduced from, and the line of the one nearest to it.
 
-    An array's value is a list, and its line the first. `notes` say why it may not be what is meant.
-    `among` are the values of which it is the largest or smallest.
+    An array's value is a list, and its line the first. `among` are the values of which it is the
+    largest or smallest. It `is_converted` from a unit that the file states. `ending` says how far
+    its table got, if a cut at a row's end would change it.
     """
 
     value: float | list[float]
@@ -47,6 +50,8 @@ class Reading:
     text: str
     notes: list[str]
     among: gale.Array | None = attrs.field(default=None, eq=False, repr=False)
+    is_converted: bool = False
+    ending: Ending | None = attrs.field(default=None, repr=False)
 
 
 @attrs.frozen
@@ -54,7 +59,8 @@ class Reader:
     """`source` is a pattern, the dotted key of a JSON document, or a table's column.
 
     `along` is a second one of the same kind, for the values' places. `scales` is the setting
-    ``suffixes``. `array` is the output's declaration, if it has many values.
+    ``suffixes``. `array` is the output's declaration, if it has many values. `unit` is the
+    study's for the values, and `axis` that for their places.
     """
 
     output: str
@@ -65,43 +71,29 @@ class Reader:
     scales: str | None = None
     stretch: bool = False
     beyond: float | str | None = None
+    scale: float | None = None
+    relative: bool = False
     array: gale.Curve | gale.Vector | None = None
+    unit: Unit = attrs.field(factory=Unit)
+    axis: Unit = attrs.field(factory=Unit)
 
     @classmethod
     def parse(cls, output: str, table: Any) -> Reader:
-        where = f"simulator.read.{output}"
-        fields = Fields(table, where, _KEYS)
-        regex, key = fields.pattern("regex"), fields.get("json", str) or fields.get("key", str)
-        sources = [s for s in (regex, key, _column(fields, where)) if s is not None]
-        if len(sources) != 1:
-            raise gale.GaleError(
-                f'{where} needs one of regex = \'...\', json = "key" and column = 2 or "name".'
-            )
-        if regex is not None and regex.groups != 1:
-            raise gale.GaleError(
-                f"{where}.regex needs exactly one (group) around the number, and has "
-                f"{regex.groups}. Write other groups as (?:...)."
-            )
-        reduce = _one_of(fields, where, "reduce", reductions.NAMES)
-        if reduce in reductions.WEIGHTED and "along" not in fields:
-            raise gale.GaleError(
-                f"{where} needs along for its {reduce}, such as the column of the time. For the "
-                'plain mean or sum of the values, reduce is "mean" or "sum".'
-            )
-        return cls(
-            output,
-            fields.get("file", str) or STDOUT,
-            sources[0],
-            reduce,
-            _along(fields, where, sources[0]),
-            _one_of(fields, where, "suffixes", suffixes.KINDS),
-            *_early_end(fields, where),
-        )
+        return cls(output, **settings.parse(output, table))
 
-    def serving(self, declared: Any) -> Reader:
-        """The reader for an output that is declared so."""
-        where, is_array = f"simulator.read.{self.output}", getattr(declared, "size", None)
-        is_curve = isinstance(declared, gale.Curve)
+    def serving(self, outputs: Mapping[str, Any], inputs: Mapping[str, Any]) -> Reader:
+        """The reader in a study that has these outputs and inputs."""
+        where, declared = f"simulator.read.{self.output}", outputs.get(self.output)
+        owner = kit.extra_owner(outputs, self.output)
+        if self.relative and self.output != f"{owner}_std":
+            raise gale.GaleError(
+                f"{where} has relative, which is for a deviation. Name it OUTPUT_std, and declare "
+                "that output with noise = true."
+            )
+        unit = Unit("1") if self.relative else Unit.of(self.output, inputs, outputs)
+        if declared is None:
+            return attrs.evolve(self, unit=unit)
+        is_array, is_curve = getattr(declared, "size", None), isinstance(declared, gale.Curve)
         if self.along is not None and not is_curve and self.reduce not in reductions.WEIGHTED:
             raise gale.GaleError(
                 f"{where} has along, which is for a curve. Give {self.output} a grid as an output, "
@@ -112,7 +104,8 @@ class Reader:
                 f"{where} has reduce, but {self.output} is an array. Drop reduce, and derive the "
                 "single number by a formula."
             )
-        return attrs.evolve(self, array=declared if is_array else None)
+        axis = Unit(name_and_unit(getattr(declared, "axis", None) or "")[1])
+        return attrs.evolve(self, array=declared if is_array else None, unit=unit, axis=axis)
 
     @property
     def description(self) -> list[Any]:
@@ -122,39 +115,35 @@ class Reader:
         """
         whole = [] if self.array is None else [_described(self.along), self.array.size]
         tables = self.source.tables if isinstance(self.source, Column) else None
-        settings = {
+        options = {
             "along": _described(self.along) if self.reduce in reductions.WEIGHTED else None,
             "tables": None if tables == "last" else tables,
             "suffixes": self.scales,
             "stretch": self.stretch or None,
             "beyond": self.beyond,
+            "scale": self.scale,
+            "relative": self.relative or None,
+            "decimal": self.source.decimal if isinstance(self.source, Column) else None,
         }
-        given = [[key, value] for key, value in settings.items() if value is not None]
+        given = [[key, value] for key, value in options.items() if value is not None]
         return [self.file, _described(self.source), self.reduce or "last", *whole, *given]
 
-    def locate(self, folder: Path) -> str:
-        """The file's name in the run's folder. A pattern must match exactly one."""
-        if (folder / self.file).is_file():
-            return self.file
-        found = [n for n in glob.glob(self.file, root_dir=folder) if (folder / n).is_file()]
-        if len(found) > 1:
-            raise gale.SimulationError(f"{self.file} matches {len(found)} files, and not one")
-        if not found:
-            raise gale.SimulationError(f"the command wrote no {self.file}")
-        return found[0]
-
-    def read(self, content: str, file: str) -> Reading:
+    def read(self, content: Content, file: str) -> Reading:
         series, along = self._series(content, file)
         count = len(series.values)
         is_whole = self.array is not None
         used = range(count) if is_whole else reductions.counting(self.reduce or "last", count)
-        notes = self._notes(series, used, file)
+        doubts = self._doubts(series, used)
+        for doubt in (doubt for doubt in doubts if not doubt.is_choice):
+            raise self._refusal(doubt, file)
         values = self._finite(series, used)
         places = None if along is None else self._finite(along, range(len(along.values)))
         unset = is_unset(values)
         if places is not None and is_unset(places).any():
             raise gale.SimulationError(f"a place along {self.output} is {_UNSET}")
+        factor = self._factor(series, along)
         with np.errstate(all="ignore"):
+            values = np.where(unset, values, values * factor)
             value, nearest = self._reduced(values, places, file)
         # The least or the greatest is still right if it is not one of those.
         if unset[nearest] if self.reduce in ("min", "max") else unset.any():
@@ -163,8 +152,9 @@ class Reader:
         if not np.isfinite(value).all():
             what = self.reduce or "interpolation"
             raise gale.SimulationError(f"the {what} of {self.output} is too large for a number")
-        offset = series.cell(used[nearest]).offset
-        line = content.count("\n", 0, offset) + 1
+        if doubts and not self._is_the_same_in_all(value, content, file):
+            raise self._refusal(doubts[0], file)
+        notes = []
         among = values if self.reduce in reductions.EXTREMES and not unset.any() else None
         if among is not None and len(among) > _MOST_KEPT:
             among = None
@@ -172,44 +162,77 @@ class Reader:
                 f"{self.output} is the peak of over {_MOST_KEPT:,} values, so only the peak is "
                 "learnt. The surrogate may gain if the solver prints only the critical region."
             )
-        return Reading(value, len(used), file, line, line_at(content, offset), notes, among)
+        line, text = series.cell(used[nearest]).located(content)
+        is_converted = series.is_converted or bool(along and along.is_converted)
+        is_converted |= self.scale is None and factor != 1
+        ending = series.ending if self._needs_the_end else None
+        return Reading(value, len(used), file, line, text, notes, among, is_converted, ending)
 
-    def _series(self, content: str, file: str) -> tuple[Series, Series | None]:
+    @property
+    def _needs_the_end(self) -> bool:
+        """Whether the result rests on the end of a table, which is not said to vary."""
+        return self.reduce != "first" and not self.stretch and self.beyond is None
+
+    def _series(self, content: Content, file: str) -> tuple[Series, Series | None]:
         """The values, and their places. Two columns come from the same tables."""
+        # An integral is converted as a whole.
+        own = Unit() if self.reduce == "integral" else self.unit
+        units = [own if self.scale is None else None, None if self.stretch else self.axis]
         if isinstance(self.source, Column):
-            chosen = self.source.choose(content, file)
-            series = self.source.series(chosen, file, self.scales)
-            if not isinstance(self.along, Column):
-                return series, None
-            along = self.along.series(chosen, file, self.scales)
+            along = self.along.column if isinstance(self.along, Column) else None
+            found = self.source.read(content, file, units, along, self.scales)
         else:
-            series = self._listed(self.source, content, file)
-            if self.along is None or isinstance(self.along, Column):
-                return series, None
-            along = self._listed(self.along, content, file)
-        return attrs.evolve(series, doubts=[*series.doubts, *along.doubts]), along
+            sources = (s for s in (self.source, self.along) if isinstance(s, str | re.Pattern))
+            found = [
+                self._listed(source, text_of(content), file, unit or Unit())
+                for source, unit in zip(sources, units, strict=False)
+            ]
+        return found[0], found[1] if self.along is not None else None
 
-    def _listed(self, source: re.Pattern[str] | str, content: str, file: str) -> Series:
+    def _listed(self, source: re.Pattern[str] | str, content: str, file: str, unit: Unit) -> Series:
         if isinstance(source, str):
             several = self.reduce is not None or self.array is not None
-            return Series.of(documents.cells(source, content, file, several=several), self.scales)
-        if found := matches.cells(source, content, self.scales):
-            return Series.of(found, self.scales)
-        raise gale.SimulationError(
-            f"the pattern for {self.output}, {source.pattern}, matches nothing in {file}"
-        )
+            found = documents.cells(source, content, file, several=several)
+        elif not (found := matches.cells(source, content, self.scales, unit)):
+            raise gale.SimulationError(
+                f"the pattern for {self.output}, {source.pattern}, matches nothing in {file}"
+                + encoding_advice(not source.pattern.isascii() or "\0" in content[:100])
+            )
+        return Series.of(found, self.scales, unit)
 
-    def _notes(self, series: Series, used: range, file: str) -> list[str]:
+    def _factor(self, series: Series, along: Series | None) -> float:
+        """`scale`; or for an integral, what takes the product of two units to the study's."""
+        if self.scale is not None or self.reduce != "integral" or not series.unit:
+            return self.scale or 1.0
+        product = f"({series.unit})*({along.unit})" if along and along.unit else series.unit
+        found = attrs.evolve(self.unit, is_difference=True).find(product)
+        if found is None:
+            raise gale.SimulationError(
+                f"{self.output} is an integral of {series.unit!r} along "
+                f"{(along and along.unit) or 'a column with no unit'}, which cannot be converted to "
+                f"{self.unit.text!r}. Correct the output's unit, or give scale"
+            )
+        return found.factor
+
+    def _doubts(self, series: Series, used: range) -> list[Doubt]:
         """What lies before the last value cannot change it, nor what lies after the first."""
-        doubts = series.doubts
-        if doubts and self.array is None and self.reduce in (None, "first", "last"):
+        if series.doubts and self.array is None and self.reduce in (None, "first", "last"):
             offset, side = series.cell(used[0]).offset, -1 if self.reduce == "first" else 1
-            doubts = [doubt for doubt in doubts if side * (doubt.offset - offset) >= 0]
-        for doubt in (doubt for doubt in doubts if doubt.fails):
-            raise gale.SimulationError(f"{self.output} cannot be read from {file}: {doubt.message}")
-        messages = list(dict.fromkeys(doubt.message for doubt in doubts))
-        shown = messages[:1] + messages[1:][-1:]
-        return [f"For {self.output} in {file}, {message}." for message in shown]
+            return [doubt for doubt in series.doubts if side * (doubt.offset - offset) >= 0]
+        return list(series.doubts)
+
+    def _refusal(self, doubt: Doubt, file: str) -> gale.SimulationError:
+        return gale.SimulationError(f"{self.output} cannot be read from {file}: {doubt.message}")
+
+    def _is_the_same_in_all(self, value: Any, content: Content, file: str) -> bool:
+        """Whether the setting ``tables``, which was left out, would make no difference."""
+        if not isinstance(self.source, Column) or self.source.tables is not None:
+            return False
+        try:
+            whole = attrs.evolve(self, source=attrs.evolve(self.source, tables="all"))
+            return bool(whole.read(content, file).value == value)
+        except gale.SimulationError:
+            return False
 
     def _finite(self, series: Series, used: range) -> gale.Array:
         values = series.values[used.start : used.stop]
@@ -252,64 +275,3 @@ def _described(source: Any) -> Any:
     if isinstance(source, Column):
         return [source.column, source.after and source.after.pattern, source.widths]
     return {"regex": source.pattern} if isinstance(source, re.Pattern) else source
-
-
-def _along(fields: Fields, where: str, source: Any) -> Any:
-    if "along" not in fields:
-        return None
-    if isinstance(source, Column):
-        if (column := fields.get("along", int, str)) == "" or (
-            isinstance(column, int) and column < 1
-        ):
-            raise gale.GaleError(f"{where}.along must be a heading, or a position from 1.")
-        return attrs.evolve(source, column=column)
-    along = fields.get("along", str) if isinstance(source, str) else fields.pattern("along")
-    if isinstance(along, re.Pattern) and along.groups != 1:
-        raise gale.GaleError(f"{where}.along needs exactly one (group) around the number.")
-    return along
-
-
-def load(path: Path) -> str:
-    """A file that a program wrote, with plain line ends."""
-    try:
-        raw = text.read_bytes(path, _MOST_MEGABYTES)
-    except gale.GaleError as error:
-        if isinstance(error.__cause__, OSError):
-            raise gale.LostRunError(str(error)) from None
-        raise
-    return text.decode(raw).replace("\r\n", "\n").replace("\r", "\n")
-
-
-def _column(fields: Fields, where: str) -> Column | None:
-    column, widths = fields.get("column", int, str), fields.get("widths", list)
-    if column is None:
-        if any(key in fields for key in ("after", "widths", "tables")):
-            raise gale.GaleError(
-                f"{where} has after, widths or tables, which go with column. Add it."
-            )
-        return None
-    if column == "" or (isinstance(column, int) and column < 1):
-        raise gale.GaleError(f"{where}.column must be a heading, or a position from 1.")
-    if widths is not None and not (widths and all(type(w) is int and w > 0 for w in widths)):
-        raise gale.GaleError(f"{where}.widths must list each column's characters, as [8, 16, 16].")
-    return Column(column, fields.pattern("after"), widths, _one_of(fields, where, "tables", TABLES))
-
-
-def _one_of(fields: Fields, where: str, key: str, allowed: Sequence[str]) -> str | None:
-    if (word := fields.get(key, str)) not in (None, *allowed):
-        raise gale.GaleError(f"{where}.{key} cannot be {word!r}. {suggestion(word, allowed)}")
-    return word
-
-
-def _early_end(fields: Fields, where: str) -> tuple[bool, float | str | None]:
-    """The settings ``stretch`` and ``beyond``."""
-    stretch, beyond = bool(fields.get("stretch", bool)), fields.get("beyond", float, str)
-    if beyond not in (None, "last") and (isinstance(beyond, str) or not abs(beyond) < math.inf):
-        raise gale.GaleError(f'{where}.beyond must be a finite number or "last", not {beyond!r}.')
-    if stretch and beyond is not None:
-        raise gale.GaleError(f"{where} has both stretch and beyond. Keep one.")
-    if (stretch or beyond is not None) and ("along" not in fields or "reduce" in fields):
-        raise gale.GaleError(
-            f"{where} has stretch or beyond, which are for a curve. Give along, and no reduce."
-        )
-    return stretch, beyond

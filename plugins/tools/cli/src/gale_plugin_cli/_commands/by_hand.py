@@ -12,8 +12,8 @@ from gale_plugin_cli._config import StudyFile
 from gale_plugin_cli._console import say
 from gale_plugin_cli._summary import say_suspects
 from gale_plugin_cli._tables import wide
+from gale_plugin_cli._tables.options import Decimal, Encoding
 from gale_plugin_cli._tables.results import read_results, store_results
-from gale_plugin_cli._tables.table import Decimal
 
 
 def ask(
@@ -50,6 +50,7 @@ def tell(
         list[int] | None, typer.Option(metavar="ID", help="Take a run out of the data.")
     ] = None,
     decimal: Decimal = None,
+    encoding: Encoding = None,
 ) -> None:
     """Store results from a table, whole or not at all.
 
@@ -61,7 +62,7 @@ def tell(
     config = _config.read(path)
     is_new = not _config.results_file(path).exists()
     study = config.open_with_limits() if is_new else config.open(None)
-    table = read_results(study, results, decimal) if results else None
+    table = read_results(study, results, decimal, encoding) if results else None
     with study.transaction():
         for run in withdraw or []:
             study.withdraw(run)

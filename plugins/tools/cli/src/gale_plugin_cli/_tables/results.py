@@ -5,31 +5,25 @@ from __future__ import annotations
 import contextlib
 import itertools
 import math
-import re
 from collections import Counter
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import gale
 import numpy as np
 from gale import kit
+from gale_plugin_tables import Table
 
 from gale_plugin_cli._tables import wide
-from gale_plugin_cli._tables.table import Table
+from gale_plugin_cli._tables.outcomes import Outcome, outcome
+from gale_plugin_cli._tables.rounding import COARSEST, Rounding
 
-_NOT_FINITE = re.compile(r"[+-]?(nan|inf(inity)?)", re.I)
-_FAILED = re.compile(rf"(fail(ed|ure)?|error)\b.*|{_NOT_FINITE.pattern}|\*+", re.I | re.S)
-_WITHDRAW = re.compile(r"withdrawn?", re.I)
-# Two numbers are never taken for the same one, rounded, if they differ by more than this share.
-_COARSEST = 5e-3
 _MOST_ROWS = 1_000_000
 _KNOWN = "already known"
 
-Outcome = dict[str, Any] | str | bool
-"""The outputs, or why the run failed; True to withdraw it, False for no word yet."""
 
-
-def read_results(study: gale.Study, path: Path, decimal: str | None) -> Table:
+def read_results(study: gale.Study, path: Path, decimal: str | None, encoding: str | None) -> Table:
     """The slow part, to be done before the study is locked for writing."""
     outputs = wide.simulated(study.declared)
     needed = wide.header({k: d for k, d in outputs.items() if not d.optional} or outputs)
@@ -38,39 +32,15 @@ def read_results(study: gale.Study, path: Path, decimal: str | None) -> Table:
     extra += kit.extra_names(study.declared, study.inputs)
     # Rows that are known, failed or empty take up none of the surrogate's room.
     most = min(_MOST_ROWS, len(study.trials) + 10 * (study.capacity or _MOST_ROWS))
-    table = Table.read(path, study.inputs, decimal, required, extra, most)
+    table = Table.read(
+        path, study, required, extra, decimal=decimal, encoding=encoding, most_rows=most
+    )
     if not table.rows:
         raise gale.GaleError(f"{path} has a header and no rows. Add the results.")
     for name, i in itertools.product(table.cells, range(len(table.rows))):
         with contextlib.suppress(gale.GaleError):  # what is wrong is said if the cell is needed
             table.number(i, name)
     return table
-
-
-def outcome(
-    table: Table, i: int, outputs: dict[str, Any], columns: dict[str, list[str]]
-) -> Outcome:
-    """An output that is marked as failed or not a number is missing, and the others are kept."""
-    cells = {name: [table.text(i, column) for column in own] for name, own in columns.items()}
-    words = [table.text(i, "status"), *itertools.chain(*cells.values())]
-    if any(map(_WITHDRAW.fullmatch, words)):
-        return True
-    missing = [name for name, own in cells.items() if any(map(_FAILED.fullmatch, own))]
-    given = [name for name, own in cells.items() if any(own) and name not in missing]
-    if failed := next(filter(_FAILED.fullmatch, words), None):
-        allowed = all(outputs[name].optional for name in missing) and all(
-            _NOT_FINITE.fullmatch(cell) for cell in filter(_FAILED.fullmatch, words)
-        )
-        if _FAILED.fullmatch(words[0]) or table.text(i, "reason") or not (given or allowed):
-            return table.text(i, "reason").removeprefix("'") or f"marked as {failed!r}"
-    elif not given:
-        return False
-    y: dict[str, Any] = dict.fromkeys(outputs)
-    for name, d in outputs.items():
-        if name in given or not (missing or d.optional):
-            values = [table.number(i, column) for column in columns[name]]
-            y[name] = values if d.size else values[0]
-    return y
 
 
 def _is_timed(study: gale.Study) -> bool:
@@ -90,7 +60,7 @@ class _Telling:
         self._columns, self._is_timed = wide.columns(self._outputs), _is_timed(study)
         self._extras = kit.extra_names(study.declared, study.inputs)
         self._trials = {trial.id: trial for trial in study.trials}
-        self._unmatched = dict(self._trials)
+        self._unmatched, self._rounding = dict(self._trials), Rounding(table)
         self._answered: dict[int, tuple[int, Any]] = {}
         self._new: list[tuple[dict[str, Any], dict[str, Any] | str]] = []
         self._completed: dict[int, dict[str, Any]] = {}
@@ -103,9 +73,10 @@ class _Telling:
 
     def apply(self) -> Counter[str]:
         rows = range(len(self._table.rows))
-        tally = Counter(
-            self._by_id(i) if self._table.text(i, "id") else self._by_inputs(i) for i in rows
-        )
+        # A run that one row names, or has exactly, is not what another row has rounded.
+        words = {i: self._by_id(i) for i in rows if self._table.text(i, "id")}
+        words |= {i: w for i in rows if i not in words and (w := self._as_known(i, exactly=True))}
+        tally = Counter(words.get(i) or self._as_known(i) or self._as_new(i) for i in rows)
         done = [(x, y) for x, y in self._new if isinstance(y, dict)]
         if done:
             self._study.add([x for x, _ in done], [y for _, y in done])
@@ -123,9 +94,7 @@ class _Telling:
         table, found = self._table, outcome(self._table, i, self._outputs, self._columns)
         if isinstance(found, dict):
             given = (k for k in self._extras if table.text(i, k))
-            found |= {
-                k: table.number(i, k) for k in given if not _FAILED.fullmatch(table.text(i, k))
-            }
+            found |= {k: table.number(i, k) for k in given if not table.is_failed(i, k)}
             for key, output in self._extras.items():
                 if key == f"{output}_std" and found.get(key, 0) < 0:
                     raise table.error(
@@ -147,7 +116,7 @@ class _Telling:
                 i, "id", f"the study has no run {number:g}. For runs made elsewhere, leave ids out."
             )
         for name, asked in trial.params.items():
-            if table.text(i, name) and not self._agrees(i, name, asked, strict=False):
+            if table.text(i, name) and not self._agrees(i, name, asked, self._is_near):
                 raise table.error(
                     i,
                     name,
@@ -156,6 +125,8 @@ class _Telling:
                 )
         outcome = self._outcome(i)
         if outcome is not False:
+            if trial.status == "pending":
+                self._unmatched.pop(trial.id, None)
             first, said = self._answered.setdefault(trial.id, (i, outcome))
             if first != i and said != outcome:
                 raise table.error(i, "id", f"row {table.rows[first]} has this id too. Keep one.")
@@ -194,22 +165,41 @@ class _Telling:
         self._completed[trial.id] = {**(trial.y or {}), **new}
         return "given derivatives or deviations"
 
-    def _by_inputs(self, i: int) -> str:
-        table = self._table
-        if missing := [name for name in self._inputs if name not in table.cells]:
-            raise table.error(i, "id", f"with no id, the row needs a column {missing[0]!r}.")
-        x, outcome = {name: table.input(i, name) for name in self._inputs}, self._outcome(i)
+    def _point(self, i: int) -> dict[str, Any]:
+        if missing := [name for name in self._inputs if name not in self._table.cells]:
+            raise self._table.error(i, "id", f"with no id, the row needs a column {missing[0]!r}.")
+        return {name: self._table.input(i, name) for name in self._inputs}
+
+    def _as_known(self, i: int, exactly: bool = False) -> str | None:
+        """What becomes of a row with no id, if it is a run that the study has."""
+        if not self._unmatched:
+            return None
+        x, same = self._point(i), self._rounding.is_exact if exactly else self._rounding.is_rounded
         key = self._numeric_key(x)
-        near = np.flatnonzero(np.abs(self._keys - key) <= 2 * _COARSEST * abs(key)) + 1
+        near = np.flatnonzero(np.abs(self._keys - key) <= 2 * COARSEST * abs(key)) + 1
         here = [
             trial
             for trial in map(self._unmatched.get, near.tolist())
-            if trial and all(self._agrees(i, k, trial.params.get(k), strict=True) for k in x)
+            if trial and all(self._agrees(i, k, trial.params.get(k), same) for k in x)
         ]
+        outcome = self._outcome(i) if here else False
         twins = [t for t in here if self._repeats(i, t, outcome)]
         twins += [t for t in here if t.status == "pending" or (outcome is True and t.counted)]
-        if twins:
-            return self._answer(i, self._unmatched.pop(twins[0].id), outcome)
+        if not twins:
+            return None
+        for name, stored in twins[0].params.items() if outcome is not False else ():
+            if not self._agrees(i, name, stored, self._is_surely_one):
+                raise self._table.error(
+                    i,
+                    name,
+                    f"{self._table.text(i, name)} may be the {stored:.10g} of run {twins[0].id}, "
+                    f"rounded, or another run. If it is that run, give the row the id "
+                    f"{twins[0].id}. If not, write the number with more digits.",
+                )
+        return self._answer(i, self._unmatched.pop(twins[0].id), outcome)
+
+    def _as_new(self, i: int) -> str:
+        x, outcome = self._point(i), self._outcome(i)
         if isinstance(outcome, bool):
             return "skipped for having no result"
         for name, variable in self._inputs.items():
@@ -227,7 +217,7 @@ class _Telling:
         bound = min(max(value, variable.low), variable.high)
         if self._keep_outside:
             return value
-        if not self._agrees(i, name, bound, strict=True):
+        if not self._agrees(i, name, bound, self._rounding.is_rounded):
             raise self._table.error(
                 i,
                 name,
@@ -250,25 +240,27 @@ class _Telling:
                 if None in (new, old)
                 else math.isclose(new, old, rel_tol=1e-9)
                 if trial.status == "withdrawn"
-                else self._agrees(i, column, old, strict=True)
+                else self._agrees(i, column, old, self._rounding.is_rounded)
                 for column, new, old in cells
             )
         return isinstance(outcome, str) and trial.status == "failed"
 
-    def _agrees(self, i: int, name: str, stored: Any, *, strict: bool) -> bool:
-        """Whether a cell is the stored value, perhaps rounded. Where an id vouches, coarsely."""
-        variable: Any = self._inputs.get(name)
-        exact = isinstance(variable, gale.Choice | gale.Fidelity | gale.Integer)
+    def _agrees(self, i: int, name: str, stored: Any, same: Callable[..., bool]) -> bool:
+        """Whether a cell is the stored value. `same` decides that for real numbers."""
+        exact = isinstance(self._inputs.get(name), gale.Choice | gale.Fidelity | gale.Integer)
         if exact or not isinstance(stored, float):
             return self._table.input(i, name) == stored
-        gap = abs(self._table.number(i, name) - stored)
-        if strict and gap > 1.01 * _COARSEST * abs(stored):
-            return False
-        unit = self._table.precision(i, name)
-        if strict:
-            return gap <= min(0.501 * unit, _COARSEST * abs(stored)) + 1e-14 * abs(stored)
-        width = variable.high - variable.low
-        return gap <= min(unit, width) + 1e-6 * max(width, abs(stored))
+        return same(i, name, stored)
+
+    def _is_near(self, i: int, name: str, stored: float) -> bool:
+        return self._rounding.is_near(i, name, stored, self._width(name))
+
+    def _is_surely_one(self, i: int, name: str, stored: float) -> bool:
+        return not self._rounding.may_be_another(i, name, stored, self._width(name))
+
+    def _width(self, name: str) -> float:
+        variable: Any = self._inputs[name]
+        return float(variable.high - variable.low)
 
     def _numeric_key(self, params: dict[str, Any]) -> float:
         value = params.get(self._key, 0.0)

@@ -1,8 +1,7 @@
-"""Chooses the tables that have a column, and takes its values."""
+"""Chooses the tables that have a column."""
 
 from __future__ import annotations
 
-import bisect
 import itertools
 import re
 from collections.abc import Iterator, Sequence
@@ -10,22 +9,20 @@ from typing import NamedTuple
 
 import attrs
 import gale
-import numpy as np
 
-from gale_plugin_driver._reading import (
+from gale_plugin_tables._printed import (
     blocks,
     cut_off,
     dialects,
     headings,
     interleaved,
-    notation,
     rows,
 )
-from gale_plugin_driver._reading.blocks import Block
-from gale_plugin_driver._reading.cell import Cell, Doubt, Series
-from gale_plugin_driver._reading.gathering import HEADING_LINES, Gatherer
-from gale_plugin_driver._reading.rows import Kind
-from gale_plugin_driver._reading.tables import Link, Table, unread, wording
+from gale_plugin_tables._printed.gathering import HEADING_LINES, Gatherer
+from gale_plugin_tables._printed.rows import Kind
+from gale_plugin_tables._printed.tables import Link, Table, unread, wording
+from gale_plugin_tables._series import Doubt, Ending
+from gale_plugin_tables._text import encoding_advice
 
 TABLES = ("first", "last", "all")
 # CalculiX starts each of its tables so.
@@ -45,15 +42,17 @@ class Choice(NamedTuple):
 
 
 @attrs.frozen
-class Column:
+class Search:
     """A column, by its heading or its position from 1, of the tables that follow `after`."""
 
     column: int | str
     after: re.Pattern[str] | None
     widths: Sequence[int] | None
     tables: str | None = None
+    decimal: str | None = None
 
-    def choose(self, content: str, file: str) -> list[Choice]:
+    def choose(self, content: str, file: str) -> tuple[list[Choice], Ending]:
+        """The tables that count, and how far the last one got."""
         content = interleaved.joined(dialects.plain(content), self.after)
         found = self._anywhere(content, file) if self.after is None else self._after(content, file)
         if isinstance(self.column, int) and self.tables:
@@ -63,36 +62,18 @@ class Column:
             found[-1].doubts.extend(cut_off.after_a_heading(found[-1].headed, found[-1].table))
         if self.tables is None and len(found) > 1:
             message = (
-                "only the last of several such tables is read. Say which count with "
+                "there are several such tables, and the result depends on which count. Give "
                 'tables = "all", "first" or "last"'
             )
-            found[-1].doubts.append(Doubt(found[0].table.first.start, message, fails=False))
+            found[-1].doubts.append(Doubt(found[0].table.first.start, message, is_choice=True))
         if self.tables == "first" and len(found) == 1:  # that can only mean: up to the break
-            found[0].breaks[:] = [doubt._replace(fails=False) for doubt in found[0].breaks]
-        return {"all": found, "first": found[:1]}.get(self.tables or "last", found[-1:])
-
-    def series(self, chosen: Sequence[Choice], file: str, scales: str | None) -> Series:
-        parts: list[tuple[Block, int]] = []
-        doubts = [doubt for choice in chosen for doubt in choice.doubts + choice.breaks]
-        every = (b.row for choice in chosen for table in choice[:2] for b in table.blocks)
-        narrowest = min(every, key=lambda row: row.width)
-        for table, headed, *_ in chosen:
-            parts += zip(table.blocks, self._indices(table, headed, narrowest, file), strict=True)
-            doubts += self._doubts_about_place(table, headed)
-        numbers = [block.numbers(index, scales) for block, index in parts]
-        if scales:
-            factors = [notation.factor(block, index, scales) for block, index in parts]
-            numbers = list(map(np.multiply, numbers, factors))
-        else:
-            doubts += notation.mixed_units(parts)
-        doubts += notation.commas(parts) + cut_off.within_a_number(parts)
-        starts = [0, *itertools.accumulate(map(len, numbers))]
-
-        def cell(number: int) -> Cell:
-            part = bisect.bisect_right(starts, number) - 1
-            return parts[part][0].cell(number - starts[part], parts[part][1])
-
-        return Series(np.concatenate(numbers), cell, doubts)
+            found[0].breaks.clear()
+        if self.tables and len(found) > 1:  # each step has its heading, so those are other tables
+            for choice in found:
+                choice.breaks[:] = [doubt for doubt in choice.breaks if not doubt.is_choice]
+        count = sum(1 for _ in self._sections(content)) if self.after else len(found)
+        chosen = {"all": found, "first": found[:1]}.get(self.tables or "last", found[-1:])
+        return chosen, cut_off.ending(found[-1].table, count)
 
     def _gather(
         self, content: str, start: int, end: int, title: Sequence[str]
@@ -122,10 +103,10 @@ class Column:
             for other in (c.table for c in headed if c.table.has_several_rows):
                 is_read = any(block.start in rows_read for block in other.blocks)
                 if not (is_read or _is_footer(other, self.column)):
-                    found[-1].doubts.append(_passed_over(other, fails=False))
+                    found[-1].doubts.append(_passed_over(other))
         found = found or headed or others
         if not found:
-            raise self._no_column(plain or [table for table in labelled if table.heading], file)
+            raise self.no_column(plain or [table for table in labelled if table.heading], file)
         if isinstance(self.column, int) and len(found) > 1 and self.tables is None:
             raise gale.SimulationError(
                 f"{file} has {len(found)} tables. Say which with after = 'text above it', or with "
@@ -178,19 +159,22 @@ class Column:
     def _after(self, content: str, file: str) -> list[Choice]:
         sections = list(self._sections(content))
         if not sections:
-            raise gale.SimulationError(f"after = '{self._pattern}' matches nothing in {file}")
+            raise gale.SimulationError(
+                f"after = '{self._pattern}' matches nothing in {file}"
+                + encoding_advice(not self._pattern.isascii())
+            )
         found: list[list[Choice]] = []
         problem = None
         for section in reversed(sections):
             tables = self._following(content, *section)
             having = self._having(tables, most=1)
             if not having and section is sections[-1]:
-                problem = self._no_column(tables[:1], file)
+                problem = self.no_column(tables[:1], file)
                 is_another_kind = tables and tables[0].heading and isinstance(self.column, str)
                 if self.tables != "first" and not (self.tables and is_another_kind):
                     raise problem
             if not having and tables and self.tables and self._may_have_it(tables[0]):
-                raise self._no_column(tables[:1], file)
+                raise self.no_column(tables[:1], file)
             found += [having] if having else []
             if self.tables is None and len(found) > 1:
                 break
@@ -225,7 +209,7 @@ class Column:
             for other in earlier if isinstance(self.column, int) else [headed] if headed else []:
                 is_sure = other.heading is not None and other.heading not in title
                 if self._inexactness(other) is not None and (is_sure or other.has_several_rows):
-                    plain[0].strays.append(("", _passed_over(other, fails=is_sure)))
+                    plain[0].strays.append(("", _passed_over(other)))
         if tables:
             lines = content[start : tables[0].first.start].splitlines()
             is_repeated = any(
@@ -263,66 +247,6 @@ class Column:
     def _is_twice_in(self, line: str) -> bool:
         return re.split(r"[\s,;\"]+", line).count(str(self.column)) > 1
 
-    def _indices(self, table: Table, headed: Table, narrowest: rows.Row, file: str) -> list[int]:
-        """The column's index in each block, whose rows may have more or fewer extra cells.
-
-        A position counts the cells of the `narrowest` row of all the tables that are read.
-        """
-        every = [block.row for block in table.blocks]
-        is_ragged = dialects.may_be_ragged(headed.heading) and table.first.content[-1] == "\n"
-        if not is_ragged:
-            _check_even(every, file)
-        if isinstance(self.column, str):
-            place = headings.place(self.column, headed.above, headed.first)
-            if place is None:
-                raise self._no_column([headed], file)
-            sample, index = headed.first.row, place.column
-        else:
-            sample = narrowest
-            index = self._position(table, sample, file)
-        if is_ragged or index < sample.leading:
-            return [index] * len(every)
-        return [index + row.width - sample.width for row in every]
-
-    def _position(self, table: Table, row: rows.Row, file: str) -> int:
-        """Beside a text with spaces, a position may count the fields or the words."""
-        index = int(self.column) - 1
-        has_commas = table.heading is not None and "," in table.heading
-        if not (self.widths or has_commas) and headings.may_have_decimal_comma(table.first.line):
-            raise gale.SimulationError(
-                f"the comma in {table.first.line.strip()[:60]!r} of {file} may be a decimal one. "
-                "Read it with a regex"
-            )
-        if not self.widths and headings.has_blank_before(index, table.above, table.first):
-            raise gale.SimulationError(
-                f"the row {table.first.line[:60]!r} of {file} has an empty cell between tabs, so "
-                "its columns cannot be counted. Give the column's heading"
-            )
-        by_words = [i for i, cell in enumerate(row.cells) for _ in cell.split() or [""]]
-        options = {index, *by_words[index : index + 1]} & {*range(row.width)}
-        if (self.widths or row.kind is not Kind.NUMBERS) and index < row.width:
-            return index
-        numeric = [i for i in options if rows.is_numeric(row.cells[i])]
-        if not options or self.widths or len(numeric) > 1:
-            raise self._no_column([table], file)
-        return numeric[0] if numeric else min(options)
-
-    def _doubts_about_place(self, table: Table, headed: Table) -> list[Doubt]:
-        if isinstance(self.column, int):
-            return []
-        place = headings.place(self.column, headed.above, headed.first)
-        # A line like a row, between the heading and the rows, must not be left out.
-        below = headed.above[headed.above.index(place.line) + 1 :] if place else []
-        doubts = [d._replace(fails=True) for line, d in table.strays if line in below]
-        if place and place.rival:
-            message = (
-                f"both {place.rival.strip()[:60]!r} and {place.line.strip()[:60]!r} could be the "
-                "heading, and the second is used. Give the column's position to be sure"
-            )
-            ends = (table.first.start, table.blocks[-1].end)
-            doubts += [Doubt(offset, message, fails=False) for offset in ends]
-        return doubts
-
     @property
     def _pattern(self) -> str:
         return self.after.pattern if self.after else ""
@@ -332,31 +256,20 @@ class Column:
             f"the table at {table.first.line.strip()[:60]!r} may have {self.column!r} too, "
             "but its heading does not fit its columns. Give after, and the column's position"
         )
-        return Doubt(table.first.start, message, fails=True)
+        return Doubt(table.first.start, message)
 
-    def _no_column(self, tables: Sequence[Table], file: str) -> gale.SimulationError:
+    def no_column(self, tables: Sequence[Table], file: str) -> gale.SimulationError:
         if not tables and self.after:
             return gale.SimulationError(f"no rows of numbers follow '{self._pattern}' in {file}")
         if not tables:
-            return gale.SimulationError(f"{file} has no rows of numbers")
+            return gale.SimulationError(f"{file} has no rows of numbers{encoding_advice(True)}")
         table = next(filter(self._is_mentioned, reversed(tables)), tables[-1])
         heading = table.heading and f", under {' '.join(table.heading.split())[:200]!r}"
         advice = "" if isinstance(self.column, int) else ". Give its position, from 1"
+        advice += encoding_advice(isinstance(self.column, str))
         return gale.SimulationError(
             f"the table in {file} has {table.first.row.width} columns{heading or ''}, and none is "
             f"clearly column {self.column!r}{advice}"
-        )
-
-
-def _check_even(every: Sequence[rows.Row], file: str) -> None:
-    first = every[0]
-    has_labels = all(not row.delimited and not rows.is_numeric(row.cells[0]) for row in every)
-    if not has_labels and all(row.width == first.width for row in every):
-        return
-    for row in (row for row in every if row.least_width != first.least_width):
-        raise gale.SimulationError(
-            f"the table in {file} is uneven: the row {' '.join(row.cells)[:60]!r} has "
-            f"{row.least_width} columns, and the first has {first.least_width}"
         )
 
 
@@ -380,9 +293,9 @@ def _is_footer(table: Table, column: int | str) -> bool:
     return any(rows.parse(line, table.first.widths).kind is Kind.NUMBERS for line in below)
 
 
-def _passed_over(table: Table, fails: bool) -> Doubt:
+def _passed_over(table: Table) -> Doubt:
     message = (
         f"the rows from {table.first.line.strip()[:60]!r} on may be the table that is meant, and "
         "are not read. Say which with after = 'text just above it'"
     )
-    return Doubt(table.first.start, message, fails)
+    return Doubt(table.first.start, message)

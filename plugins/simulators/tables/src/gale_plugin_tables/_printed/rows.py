@@ -8,8 +8,8 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from gale_plugin_driver._reading import suffixes
-from gale_plugin_driver._reading.cell import NOT_FINITE
+from gale_plugin_tables import suffixes
+from gale_plugin_tables._lines import COMMENT_MARK, ERROR, NOT_FINITE, RULE
 
 Span = tuple[int, int]
 
@@ -28,14 +28,13 @@ _TOKEN = re.compile(
     rf'"(?P<quoted>[^"]*+)"|(?P<delimiter>[,;|\t])'
     rf"|[^\W\d](?:{_LETTER}|[(\[][^\s()\[\]]{{0,40}}+[)\]])*+|{_LETTER}++"
 )
-_RULE = re.compile(r"[-=_+|,;\s]*+")
-_ERROR = r"#(?:N/A|NV\b|[A-Z/\d]{3,10}[!?])"  # a spreadsheet's
-_REMARK_AFTER = re.compile(rf"\s(?:!|//|(?!{_ERROR})#(?!\d))")
+_GROUPED = re.compile(r"[-+]?\d{1,3}(?:['’.,]\d{3})++(?:[.,]\d*+)?")
+_BETWEEN_THOUSANDS = re.compile(r"(?<=\d)[\u00a0\u202f\u2009](?=\d{3}(?!\d))")
+_REMARK_AFTER = re.compile(rf"\s(?:!|//|(?!{ERROR})#(?!\d))")
 # What is missing, and unlike "none" or "NA" cannot be a row's name.
-_NO_LABEL = re.compile(rf"(?i){_ERROR}|n/a|n\.a\.?|-{{1,3}}|\?")
+_NO_LABEL = re.compile(rf"(?i){ERROR}|n/a|n\.a\.?|-{{1,3}}|\?")
 _FOOTNOTE = re.compile(r"[A-Z]{1,3}")
 
-COMMENT_MARK = re.compile(rf"\s*+(?!{_ERROR})([#!%$@]|//)")
 MISSING = re.compile(rf"{_NO_LABEL.pattern}|n\.?a\.?|null|none|nil|missing|undefined|")
 
 
@@ -84,22 +83,22 @@ class Row(NamedTuple):
 
 
 def parse(line: str, widths: Sequence[int] | None) -> Row:
-    if _RULE.fullmatch(line):
+    if RULE.fullmatch(line):
         return Row(Kind.EMPTY)
     if COMMENT_MARK.match(line):
         return Row(Kind.COMMENT)
     plain = line if widths else normalised(line)
     cells = [plain[start:end].strip() for start, end in spans(plain, widths)]
-    filled = [cell for cell in cells if cell]
-    numeric = [cell for cell in filled if is_numeric(cell)]
+    given = [cell for cell in cells if cell]
+    numeric = [cell for cell in given if is_numeric(cell)]
     delimited = not widths and any(mark in plain.strip() for mark in ",;\t|")
-    if numeric and is_numeric(filled[0]) and 2 * len(numeric) > len(filled):
+    if numeric and is_numeric(given[0]) and 2 * len(numeric) > len(given):
         is_banner = all(cell[0] == "*" for cell in numeric)
         kind = Kind.TEXT if is_banner else Kind.NUMBERS
-    elif numeric and _NO_LABEL.fullmatch(filled[0]) and not any(map(_is_word, filled)):
+    elif numeric and _NO_LABEL.fullmatch(given[0]) and not any(map(_is_word, given)):
         kind = Kind.NUMBERS
     else:
-        has_value = numeric or any(map(MISSING.fullmatch, filled[1:]))
+        has_value = numeric or any(map(MISSING.fullmatch, given[1:]))
         kind = Kind.LABELLED if has_value and "=" not in cells else Kind.TEXT
     if delimited or widths or kind is Kind.TEXT:
         return Row(kind, cells, delimited)
@@ -110,7 +109,8 @@ def normalised(line: str) -> str:
     """With decimal points for decimal commas, and without a comment after the numbers."""
     if (remark := _REMARK_AFTER.search(line)) and _PLAIN.match(line.lstrip()):
         line = line[: remark.start()]
-    line = line.replace("\u2212", "-")
+    if not line.isascii():
+        line = _BETWEEN_THOUSANDS.sub("'", line.replace("\u2212", "-"))
     if "," in line and (
         ";" in _QUOTED.sub("", line)
         or ("." not in line and (_DECIMAL_COMMAS.search(line) or _AFTER_A_TAB.fullmatch(line)))
@@ -147,6 +147,16 @@ def spans(line: str, widths: Sequence[int] | None) -> list[Span]:
     return found
 
 
+def as_written(line: str) -> list[str]:
+    """A line's cells, with their own decimal marks."""
+    return [line[start:end] for start, end in spans(normalised(line), None)]
+
+
+def filled(cells: Sequence[str]) -> int:
+    """How many cells there are, up to the last that is not empty."""
+    return max((i + 1 for i, cell in enumerate(cells) if cell.strip()), default=0)
+
+
 def _spans_of(token: re.Match[str]) -> list[Span]:
     if token.lastgroup != "quoted":
         return list(_pieces(token[0], token.start()))
@@ -159,7 +169,7 @@ def _spans_of(token: re.Match[str]) -> list[Span]:
 def _pieces(word: str, start: int) -> Iterator[Span]:
     """Numbers in fixed columns, such as ``1.0E+00-2.0E+00``, that only a sign keeps apart."""
     ends = [0]
-    if ("." in word or "*" in word) and not _PLAIN.fullmatch(word):
+    if ("." in word or "*" in word) and not (_PLAIN.fullmatch(word) or _GROUPED.fullmatch(word)):
         while match := _PIECE.match(word, ends[-1]):
             ends.append(match.end())
     for first, last in itertools.pairwise(ends if ends[-1] == len(word) else [0, len(word)]):
@@ -184,10 +194,11 @@ def is_numeric(cell: str) -> bool:
         _PIECE.fullmatch(cell)
         or _TOUCHING.fullmatch(cell)
         or _WITH_COMMAS.fullmatch(cell)
+        or _GROUPED.fullmatch(cell)
         or suffixes.is_scaled(cell)
     )
 
 
 def hides_columns(cell: str) -> bool:
     """Whether it may be several cells, so that those after it cannot be counted."""
-    return cell.startswith("*") or bool(_TOUCHING.fullmatch(cell))
+    return cell.startswith("*") or bool(_TOUCHING.fullmatch(cell) and not _GROUPED.fullmatch(cell))

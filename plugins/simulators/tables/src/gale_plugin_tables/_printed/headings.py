@@ -9,17 +9,19 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from gale_plugin_driver._reading import dialects, rows, suffixes
-from gale_plugin_driver._reading.blocks import Block
-from gale_plugin_driver._reading.rows import Kind
+from gale_plugin_tables import _names, suffixes
+from gale_plugin_tables._lines import COMMENT_MARK
+from gale_plugin_tables._printed import dialects, rows
+from gale_plugin_tables._printed.blocks import Block
+from gale_plugin_tables._printed.rows import Kind
+from gale_plugin_tables._text import folded
 
 Names = tuple[str, ...]
 
 _LONGEST = 100_000
-_START = re.compile(r"\s*+(?:[#%!$@]++|//)?\s*+(?:(?i:variables|columns|fields)\s*+[=:])?")
+_START = re.compile(r"\s*+(?:[#%!$@]++|//|\*\*)?\s*+(?:(?i:variables|columns|fields)\s*+[=:])?")
 _BRACKETED = r"\([^()]{0,200}+\)|\[[^\[\]]{0,200}+\]"
 _ATOM = re.compile(rf'"[^"]*+"|{_BRACKETED}|\s++|.', re.S)
-_UNIT_AFTER = re.compile(r"(?:\s?\[[^\[\]]*+\]|\s\([^()]*+\))(?:\([^()]*+\))?$")
 _SEPARATORS = [re.compile(s) for s in ("[,;]", r"\s*\t\s*|\s{2,}|\|", r"\s*\t\s*|\|", r"\s+|\|")]
 _COMPONENT = re.compile(r"[^\s(),]++(?:\([^\s(),]++\))?")
 _CALCULIX = re.compile(r"\(([^()]{1,200})\) for (?:set|surface)")
@@ -40,7 +42,7 @@ def place(name: str, above: Sequence[str], block: Block) -> Place | None:
     """Where the lines above a table put a name, unless they leave a doubt."""
     found: list[Place] = []
     for line in reversed(above):
-        if name.casefold() in line.casefold():
+        if folded(name) in folded(line):
             named = [_matches(name, names) for names in laid(line, block)]
             best = min((inexact for matches in named for inexact, _ in matches), default=None)
             columns = {i for matches in named for inexact, i in matches if inexact == best}
@@ -71,8 +73,8 @@ def nearest(above: Sequence[str], block: Block) -> str | None:
             return line
         is_message = is_prose(line) or re.search(r"\w = [-+]?\d\S*+\s*+$", line[-500:])
         for names in () if is_message else laid(line, block):
-            words = names if block.row.delimited else " ".join(names).split()
-            if not any(rows.is_numeric(word) or _SETTING.search(word) for word in words):
+            cells = names if block.row.delimited else " ".join(names).split()
+            if not any(rows.is_numeric(cell) or _SETTING.search(cell) for cell in cells):
                 return line
     return None
 
@@ -85,24 +87,28 @@ def mentions(line: str, name: str) -> bool:
 
 def mark(line: str) -> str | None:
     """What makes the line a comment."""
-    return found[1] if (found := rows.COMMENT_MARK.match(line)) else None
+    return found[1] if (found := COMMENT_MARK.match(line)) else None
 
 
 def is_prose(line: str) -> bool:
-    return bool(_PROSE.search(line)) and not re.search(r'[,;\t|"]|\S  +\S', _bare(line))
+    return bool(_PROSE.search(line)) and not re.search(r'[,;\t|"]|\S  +\S', bare(line))
 
 
 def is_units(line: str) -> bool:
-    words = re.findall(rf"{_BRACKETED}|[^\s,;|\"]+", _bare(line))
-    return all(word[0] in "([" or suffixes.UNIT.fullmatch(word) for word in words)
+    cells = re.findall(rf"{_BRACKETED}|[^\s,;|\"]+", bare(line))
+    return all(cell[0] in "([" or suffixes.UNIT.fullmatch(cell) for cell in cells)
 
 
 def laid(line: str, block: Block) -> list[Names]:
     """Each way to give every name of the line a column. One without a name has the empty text."""
-    if len(line) > _LONGEST or len(block.line) > _LONGEST:
+    return over(line, block.line, block.widths)
+
+
+def over(line: str, row: str, widths: Sequence[int] | None = None) -> list[Names]:
+    """The same for a row that is given as text."""
+    if len(line) > _LONGEST or len(row) > _LONGEST:
         return []
-    row, widths = re.sub("[0-9]", "1", block.line), block.widths and tuple(block.widths)
-    return _laid(line, row, widths or None)
+    return _laid(line, re.sub("[0-9]", "1", row), tuple(widths) if widths else None)
 
 
 @functools.lru_cache(maxsize=256)
@@ -111,12 +117,14 @@ def _laid(line: str, sample: str, widths: tuple[int, ...] | None) -> list[Names]
     line = dialects.completed(line, sample)
     found = []
     fields = [] if widths else _fields(sample, row)
-    for names in _splits(_bare(line), sample):
+    for names in _splits(bare(line), sample):
         if len(names) == row.width:
             found.append(names)
         elif len(names) == row.least_width:
             found.append((*names[: row.leading], *[""] * row.extra, *names[row.leading :]))
-        elif _filled(names) == _filled(row.cells) > 1:  # only one of them ends with a delimiter
+        elif (
+            rows.filled(names) == rows.filled(row.cells) > 1
+        ):  # only one of them ends with a delimiter
             found.append((*names, *[""] * row.width)[: row.width])
         elif len(names) > row.width and "," in sample and dialects.may_be_ragged(line):
             found.append(names)
@@ -130,7 +138,7 @@ def _laid(line: str, sample: str, widths: tuple[int, ...] | None) -> list[Names]
         return _listed(listed[1].split(","), row)
     spans = rows.spans(sample if widths else rows.normalised(sample), widths)
     if widths and not _cuts_a_word(line, spans):
-        found.append(tuple(_name(_bare(line[start:end])) for start, end in spans))
+        found.append(tuple(_name(bare(line[start:end])) for start, end in spans))
     elif "\t" not in line + sample and (widths or "  " in sample):
         aligned = _aligned(line, spans)
         found += [aligned] if aligned and (aligned[-1] or not found) else []
@@ -151,7 +159,7 @@ def _fields(sample: str, row: rows.Row) -> list[int]:
 def _between_wide_gaps(line: str, sample: str, row: rows.Row) -> Names | None:
     """Where two spaces part the columns, a label such as "NACA 0012" is one of them."""
     label, *others = re.split(r" {2,}", sample.strip())
-    names = tuple(map(_name, re.split(r" {2,}", _bare(line))))
+    names = tuple(map(_name, re.split(r" {2,}", bare(line))))
     counts = [len(field.split()) for field in (label, *others)]
     fits = len(names) == len(counts) > 1 and sum(counts) == row.width and max(counts[1:]) == 1
     is_label = row.kind is Kind.LABELLED and label[:1].isalpha() and not row.delimited
@@ -160,7 +168,7 @@ def _between_wide_gaps(line: str, sample: str, row: rows.Row) -> Names | None:
 
 def _with_blanks(line: str, sample: str, row: rows.Row) -> tuple[Names, list[int]] | None:
     """The names, and the cells under each, if the row leaves some blank between its tabs."""
-    names, cells = tuple(map(_name, _bare(line).split("\t"))), sample.split("\t")
+    names, cells = tuple(map(_name, bare(line).split("\t"))), sample.split("\t")
     if len(names) != len(cells) or len(names) <= row.width or not all(names):
         return None
     counts = [int(bool(cell.strip())) for cell in cells]
@@ -179,13 +187,15 @@ def _spread(names: Names, counts: Sequence[int]) -> Names:
     return tuple(name * (count == 1) for name, count in pairs for _ in range(count))
 
 
-def _bare(line: str) -> str:
+def words(line: str) -> Names:
+    """Its names between spaces, each with its unit."""
+    return _with_units(re.findall(rf'(?:"[^"]*+"|{_BRACKETED}|\S)++', bare(line)))
+
+
+def bare(line: str) -> str:
+    """Without what makes it a comment."""
     start = _START.match(line)
     return line[start.end() if start else 0 :].strip().strip("|").strip()
-
-
-def _filled(cells: Sequence[str]) -> int:
-    return max((i + 1 for i, cell in enumerate(cells) if cell), default=0)
 
 
 def _splits(heading: str, sample: str) -> Iterator[Names]:
@@ -272,13 +282,8 @@ def _aligned(line: str, spans: Sequence[rows.Span]) -> Names | None:
 
 def _matches(name: str, names: Names) -> list[tuple[int, int]]:
     """How inexactly each column that matches at all does, and its index."""
-    found = []
-    for index, candidate in enumerate(names):
-        bare = _UNIT_AFTER.sub("", candidate[:500]).strip()
-        forms = [candidate == name, candidate.casefold() == name.casefold()]
-        forms += [bare == name, bare.casefold() == name.casefold()]
-        found += [(forms.index(True), index)] if any(forms) else []
-    return found
+    found = ((_names.inexactness(name, heading), index) for index, heading in enumerate(names))
+    return [(inexact, index) for inexact, index in found if inexact is not None]
 
 
 def _has_delimiter_of(block: Block, line: str) -> bool:

@@ -6,12 +6,14 @@ import re
 from collections.abc import Iterator, Sequence
 
 import attrs
-import gale
 import numpy as np
 
-from gale_plugin_driver._reading import rows, suffixes
-from gale_plugin_driver._reading.cell import Cell
-from gale_plugin_driver._reading.rows import Kind, Row
+from gale_plugin_tables import suffixes
+from gale_plugin_tables._lines import SUMMARY, TITLE
+from gale_plugin_tables._printed import rows
+from gale_plugin_tables._printed.rows import Kind, Row
+from gale_plugin_tables._series import Cell, Series
+from gale_plugin_tables._units import Unit
 
 _LONGEST_LINE = 1_000_000
 _LONGEST_BLOCK = 1_000_000
@@ -20,14 +22,6 @@ _NUMBER = r"[-+]?+(?:[0-9]++{0}?+[0-9]*+|{0}[0-9]++)(?:[eEdD][-+]?+[0-9]++)?+"
 _IS_NUMBER = re.compile(_NUMBER.format(r"\."))
 _AS_PYTHON_READS = str.maketrans("dD,", "ee.")
 
-SUMMARY = re.compile(
-    r"(?i)(?:(?:sub|grand )?totals?|sum|mean|average|avg|m(?:ax|in)(?:imum)?|rms|std|median)\b"
-)
-"""How a line that sums up a table starts."""
-TITLE = re.compile(
-    r"(?i)(?:step|increment|iterations?|time|elapsed|cpu|wall.?(?:time|clock)|done|finished)\b"
-)
-"""How a line about the run starts."""
 # Such words change what a line is, so no layout stands for them.
 _WORD = rf"(?!(?i:nan|inf|note|warning|n/?a\b|null|none|nil|missing|undefined|{SUMMARY.pattern[4:]}"
 _WORD += rf"|{TITLE.pattern[4:]}))[A-Za-z_]++"
@@ -85,19 +79,20 @@ class Block:
         fault = unclear and f"{unclear[:40]!r} may be several columns. Give their widths"
         return Cell(cells[index], offset, fault)
 
-    def numbers(self, index: int, scales: str | None) -> gale.Array | list[float]:
+    def numbers(self, index: int, scales: str | None, unit: Unit) -> Series:
         """One column, with NaN where it cannot be read."""
         first = self.cell(0, index)
         if self.layout is None or index >= self.row.width:
-            return [first.number(scales)] * (len(self.lines()) if self.layout else 1)
+            return Series.of([first] * (len(self.lines()) if self.layout else 1), scales, unit)
         texts = self.layout.column(index).findall(self.content, self.start, self.end)
         if not first.fault and (_IS_NUMBER.fullmatch(first.text) or first.text in _NAN):
             for _ in range(2):
                 try:
-                    return np.fromiter(map(float, texts), float, len(texts))
+                    values = np.fromiter(map(float, texts), float, len(texts))
+                    return Series(values, lambda number: self.cell(number, index))
                 except ValueError:
                     texts = "\n".join(texts).translate(_AS_PYTHON_READS).split("\n")
-        return [first._replace(text=text).number(scales) for text in texts]
+        return Series.of([first._replace(text=text) for text in texts], scales, unit)
 
 
 def scan(content: str, start: int, end: int, widths: Sequence[int] | None) -> Iterator[Block]:

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import attrs
 
-from gale_plugin_driver import text
-from gale_plugin_driver._reading import headings, rows
-from gale_plugin_driver._reading.blocks import Block
-from gale_plugin_driver._reading.cell import Doubt
-from gale_plugin_driver._reading.rows import Row
+from gale_plugin_tables._numerals import number
+from gale_plugin_tables._printed import headings, rows
+from gale_plugin_tables._printed.blocks import Block
+from gale_plugin_tables._printed.rows import Row
+from gale_plugin_tables._series import Doubt
 
 
 class Order(enum.Enum):
@@ -105,7 +105,7 @@ def wording(line: str) -> str:
 
 def _key(row: Row) -> float:
     """The first column as a number; for a date and a time, their digits in a row."""
-    value = text.number(re.sub(r"\D", "", row.label) if is_time(row.label) else row.label)
+    value = number(re.sub(r"\D", "", row.label) if is_time(row.label) else row.label)
     return math.nan if value is None else value
 
 
@@ -114,12 +114,13 @@ def words(line: str) -> list[str]:
 
 
 def is_time(label: str) -> bool:
-    return bool(re.match(r"\d+[-/:.]\d", label)) and text.number(label) is None
+    return bool(re.match(r"\d+[-/:.]\d", label)) and number(label) is None
 
 
 def unread(block: Block, fails: bool) -> Doubt:
+    """Unless it `fails`, these rows matter only if they change the result."""
     message = (
         f"the rows from {block.line.strip()[:60]!r} on look like the table before them, but other "
         'lines stand between. Say which count with tables = "all", "first" or "last"'
     )
-    return Doubt(block.start, message, fails)
+    return Doubt(block.start, message, is_choice=not fails)

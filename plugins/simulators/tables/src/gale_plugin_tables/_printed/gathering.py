@@ -7,16 +7,15 @@ import re
 from collections import deque
 from collections.abc import Sequence
 
-from gale_plugin_driver._reading import headings, rows
-from gale_plugin_driver._reading.blocks import SUMMARY, TITLE, Block
-from gale_plugin_driver._reading.cell import Doubt
-from gale_plugin_driver._reading.rows import Kind, Row
-from gale_plugin_driver._reading.tables import Link, Order, Table, is_time, unread, wording, words
+from gale_plugin_tables._lines import MESSAGE, REMARK, SUMMARY, TITLE
+from gale_plugin_tables._printed import headings, rows
+from gale_plugin_tables._printed.blocks import Block
+from gale_plugin_tables._printed.rows import Kind, Row
+from gale_plugin_tables._printed.tables import Link, Order, Table, is_time, unread, wording, words
+from gale_plugin_tables._series import Doubt
 
 HEADING_LINES = 30
 _LINES_OF_A_TITLE = 2
-_REMARK = re.compile(r"\W*+(warning|note|info)\b", re.I)
-_MESSAGE = re.compile(r"\b(?:[a-zA-Z]{3,}ing|[a-zA-Z]{4,}ed|written|done)\b|[.!:]\s*$")
 
 
 class Gatherer:
@@ -61,7 +60,8 @@ class Gatherer:
         """A warning among the rows, unless it is a row with such a label."""
         is_alike = block.row.kind is Kind.LABELLED and block.row.width == table.first.row.width
         is_row = self._labelled and is_alike and ":" not in block.line
-        return bool(_REMARK.match(block.line)) and not is_row
+        is_empty_comment = block.line.strip() == "**" and table.first.row.width > 1
+        return is_empty_comment or (bool(REMARK.match(block.line)) and not is_row)
 
     def _pass_over(self, block: Block) -> None:
         self._between.append(block)
@@ -109,7 +109,7 @@ class Gatherer:
             return False
         if self._labelled:
             is_alike = row.delimited == table.first.row.delimited and "=" not in row.cells
-            is_footer = TITLE.match(row.label) and not rows.is_numeric(row.cells[-1])
+            is_footer = TITLE.match(block.line.strip()) and not rows.is_numeric(row.cells[-1])
             return is_alike and not is_footer and row.is_as_wide(table.first.row)
         if rows.is_numeric(row.cells[0]) and not row.cells[0].startswith("*"):
             return row.kind is not Kind.NUMBERS and not self._between
@@ -117,8 +117,7 @@ class Gatherer:
         return row.kind is Kind.LABELLED and row.width == table.first.row.width and not is_known
 
     def _add_stray(self, table: Table, block: Block) -> None:
-        fails = self._labelled and (block.row.kind is Kind.LABELLED or block.row.delimited)
-        table.strays.append(_stray(block, fails or _has_formats_of(block.row, table.first.row)))
+        table.strays.append(_stray(block))
         self._pass_over(block)
 
     def _add_row(self, table: Table | None, block: Block) -> None:
@@ -157,11 +156,11 @@ class Gatherer:
             table.above += [b.line for b in leading]
             table.heading = table.heading or headings.nearest(table.above, block)
             if is_headed or len(leading) > 1 or block.row.delimited:
-                table.strays += [_stray(b, fails=False) for b in leading]
+                table.strays += [_stray(b) for b in leading]
         if before and (link is None or link.repeats):  # a line above both tables is their title
             titles = {wording(line) for line in table.above}
             before.strays = [s for s in before.strays if wording(s[0]) not in titles]
-        if link is None and table.heading and not _MESSAGE.search(table.heading):
+        if link is None and table.heading and not MESSAGE.search(table.heading):
             self._headings.add(wording(table.heading))
         self._unlinked = self._unlinked if link else table
         self._first_headed = self._first_headed or (self._unlinked if table.is_headed else None)
@@ -232,19 +231,21 @@ class Gatherer:
         self, table: Table, block: Block, own: str, order: Order
     ) -> Link | None:
         if table.link and wording(own) == wording(table.heading or ""):  # as doubtful again
-            return table.link._replace(doubt=unread(block, table.link.doubt.fails))
+            return table.link._replace(doubt=unread(block, not table.link.doubt.is_choice))
         shares = table.heading and words(own)[:1] == words(table.heading)[:1]
-        is_listed = bool(re.search(r"[(,;\t|]", own)) and not _MESSAGE.search(own)
+        is_listed = bool(re.search(r"[(,;\t|]", own)) and not MESSAGE.search(own)
         if shares or is_listed or table.echoes(own) or wording(own) in self._headings:
             return None
         if order is Order.RESTARTS:  # another step, if the line is no heading but a message
-            is_message = bool(_MESSAGE.search(own))
+            is_message = bool(MESSAGE.search(own))
             is_clear = table.heading is None or (self._has_gap and not is_message)
             return None if is_clear else Link(unread(block, False), inherits=False)
         goes_on = order is Order.CONTINUES and table.has_several_rows
-        if self._has_gap and not goes_on:
+        texts = [b.line for b in self._between if b.row.kind is not Kind.COMMENT]
+        follows_a_footer = len(texts) > 1 and texts[-1] == own and not MESSAGE.search(own)
+        if self._has_gap + follows_a_footer + (not goes_on) >= 2:
             return None
-        fails = not self._has_gap and (goes_on or bool(_MESSAGE.search(own)))
+        fails = not self._has_gap and (goes_on or bool(MESSAGE.search(own)))
         return Link(unread(block, fails or bool(headings.mark(own))), inherits=False)
 
     def _link_without_heading(
@@ -294,15 +295,9 @@ def _is_sentence(block: Block) -> bool:
     return headings.is_prose(block.line) and not all(map(rows.is_numeric, later))
 
 
-def _has_formats_of(row: Row, other: Row) -> bool:
-    """Whether the numbers after its label have as many decimals as the other's, and some."""
-    own, others = ([len(cell.partition(".")[2]) for cell in r.cells[1:]] for r in (row, other))
-    return own == others and any(own) and all(map(rows.is_numeric, row.cells[1:]))
-
-
-def _stray(block: Block, fails: bool) -> tuple[str, Doubt]:
+def _stray(block: Block) -> tuple[str, Doubt]:
     message = (
-        f"{block.line.strip()[:60]!r} may be a row of the table, and is not read as one. A regex "
+        f"{block.line.strip()[:60]!r} may be a row of the table, or a line about it. A regex "
         "can say which lines count"
     )
-    return block.line, Doubt(block.start, message, fails)
+    return block.line, Doubt(block.start, message)

@@ -5,10 +5,11 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
-from gale_plugin_driver._reading import rows
-from gale_plugin_driver._reading.blocks import SUMMARY, TITLE, Block
-from gale_plugin_driver._reading.cell import Doubt
-from gale_plugin_driver._reading.tables import Table, wording
+from gale_plugin_tables._lines import COMMENT_MARK, SUMMARY, TITLE
+from gale_plugin_tables._printed import rows
+from gale_plugin_tables._printed.blocks import Block
+from gale_plugin_tables._printed.tables import Table, wording
+from gale_plugin_tables._series import Doubt, Ending
 
 _ROWS_COMPARED = 50
 _LINES_OF_A_MESSAGE = 2
@@ -29,28 +30,36 @@ def within_a_number(parts: Sequence[tuple[Block, int]]) -> list[Doubt]:
         for line in other.lines(-_ROWS_COMPARED)
         for cell in rows.parse(line, other.widths).cells[column : column + 1]
     ][-_ROWS_COMPARED:]
+    message = shorter(last, earlier)
+    return [Doubt(block.start, message)] if message else []
+
+
+def shorter(last: str, earlier: Sequence[str]) -> str | None:
+    """Why the number with which a file ends seems to be cut, by the numbers above it."""
     if not earlier:
-        return []
+        return None
     forms = {_form(cell) for cell in earlier}
     form = min(forms, key=len)
     if not form.startswith(_form(last)) or form == _form(last):
-        return []
+        return None
     # Only a fixed format writes zeros at the end, or many decimals and an exponent every time.
-    is_fixed = all(re.search(r"\.\d{3,}[eEdD]", cell) for cell in earlier) or (
-        len(forms) == 1 and any(re.search(r"\.\d+0(?!\d)", cell) for cell in earlier)
+    is_fixed = all(re.search(r"[.,]\d{3,}[eEdD]", cell) for cell in earlier) or (
+        len(forms) == 1 and any(re.search(r"[.,]\d+0(?!\d)", cell) for cell in earlier)
     )
-    if not is_fixed and (len(earlier) < 3 or len(_form(last)) > 10):
-        return []
-    message = (
+    # In a free format, one number in ten has a digit less than the others.
+    is_by_chance = len(earlier) < 3 or form.count("0") - _form(last).count("0") < 2
+    if not is_fixed and (is_by_chance or len(_form(last)) > 10):
+        return None
+    return (
         f"the file ends with {last!r}, which is shorter than the numbers above it, such as "
-        f"{earlier[-1]!r}. It may have been cut off"
+        f"{earlier[-1]!r}. It may have been cut off. If not, end its last line"
     )
-    return [Doubt(block.start, message, is_fixed)]
 
 
 def _form(cell: str) -> str:
     """What follows the whole part, with 0 for each digit and + for each sign."""
-    return re.sub(r"\d", "0", cell.lstrip("+-").lstrip("0123456789")).replace("-", "+")
+    rest = cell.lstrip("+-").lstrip("0123456789")
+    return re.sub(r"\d", "0", rest).replace("-", "+").replace(",", ".")
 
 
 def within_a_row(last: Table) -> list[Doubt]:
@@ -64,7 +73,7 @@ def within_a_row(last: Table) -> list[Doubt]:
     is_open = row.kind is rows.Kind.LABELLED and re.fullmatch(r"[^|\t]++[|\t] *+", line)
     if not row.cells or (row.least_width >= first.least_width and not is_open):
         return []
-    texts = [other for other in between if not rows.COMMENT_MARK.match(other)]
+    texts = [other for other in between if not COMMENT_MARK.match(other)]
     if row.kind is rows.Kind.NUMBERS:
         follows = not any(map(str.strip, texts))
     else:
@@ -75,7 +84,7 @@ def within_a_row(last: Table) -> list[Doubt]:
     if not follows and not (len(texts) <= _LINES_OF_A_MESSAGE and _starts_like(row, first)):
         return []
     message = f"the file ends within the row {line.strip()[:60]!r}. It may have been cut off"
-    return [Doubt(len(content), message, fails=True)]
+    return [Doubt(len(content), message)]
 
 
 def _has_delimiter(row: rows.Row, line: str) -> bool:
@@ -100,7 +109,17 @@ def after_a_heading(headed: Table, last: Table) -> list[Doubt]:
         f"the last table under {headed.heading.strip()[:60]!r} has no rows. The file may have been "
         "cut off"
     )
-    return [Doubt(len(last.first.content), message, fails=True)]
+    return [Doubt(len(last.first.content), message)]
+
+
+def ending(last: Table, tables: int) -> Ending:
+    """A comment, or the title of a further step, is no sign that the program came to its end."""
+    content = last.first.content
+    count = sum(content.count("\n", b.start, b.end - 1) + 1 for b in last.blocks)
+    lines = [line for block in last.blocks[-2:] for line in block.lines(-2)][-2:]
+    keys = [rows.parse(line, last.first.widths).label for line in (last.first.line, *lines)]
+    after = (line for line in _tail(last) if line.strip() and not COMMENT_MARK.match(line))
+    return Ending.of(tables, count, not all(map(last.echoes, after)), keys)
 
 
 def _tail(last: Table) -> list[str]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from decimal import Decimal
 
-from gale_plugin_driver import text
+from gale_plugin_tables import _numerals
 
 KINDS = ("spice", "si")
 ADVICE = 'If the letter is a scale, add suffixes = "spice" or "si"'
@@ -15,7 +15,7 @@ _SI = _BOTH | {"c": -2, "M": 6, "G": 9, "T": 12, "P": 15}
 _SPICE = _BOTH | {"x": 6, "g": 9, "t": 12}
 _PREFIX = f"[{''.join(_SI)}]"
 _UNIT = r"(?:Hz|Pa|eV|Wh|Ah|Nm|[Oo]hms?|mol|bar|rad|sec|[smgKAVWJNFHCSTΩ])"
-_OTHER_UNIT = r"(?:kg|min|h|deg|°C?|degC|dBm?|psi|ksi|rpm|in|ft|lbf?|%)"
+_OTHER_UNIT = r"(?:kg|min|h|deg[CF]?|°[CF]?|dBm?|psi|ksi|atm|rpm|ppm|in|ft|lbf?|N?mm|%)"
 _FACTOR = rf"(?:{_OTHER_UNIT}|{_PREFIX}?{_UNIT})(?:\^?-?\d|[²³])?"
 _NUMERAL = r"[-+\u2212]?(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d{1,4})?"
 
@@ -23,6 +23,8 @@ UNIT = re.compile(rf"-+|1|t|(?:1|{_FACTOR})(?:[/*.·]{_FACTOR}){{0,4}}")
 """What may stand in a row of units."""
 SCALE = re.compile(r"[fpnuµμk]|(?i:meg[a-z]*)")
 """Letters that are no unit, and so must be a scale."""
+LETTERS = frozenset("amgtxfpnuµμkFPNUKMGT")
+"""Each may be a scale, so it is taken for a unit only if it is the study's own."""
 WITH_UNIT = re.compile(rf"{_PREFIX}{_UNIT}")
 SCALE_OR_UNIT = re.compile(rf"[amgtxFPNUKMGT]|mil|(?!kg){_PREFIX}{_UNIT}|[PNUMK](?:HZ|[SVAFH])")
 SCALED = re.compile(rf"{_NUMERAL}(?:{SCALE.pattern}|{SCALE_OR_UNIT.pattern})")
@@ -35,7 +37,7 @@ def is_scaled(cell: str) -> bool:
 
 def number(cell: str, kind: str | None) -> float | None:
     """The number, with its scale if `kind` says whose letters they are; else None."""
-    if (plain := text.number(cell)) is not None or kind is None:
+    if (plain := _numerals.number(cell)) is not None or kind is None:
         return plain
     parts = _PARTS.fullmatch(cell.strip())
     factor = parts and (_spice if kind == "spice" else _si)(parts[2])

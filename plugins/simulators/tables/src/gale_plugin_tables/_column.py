@@ -1,0 +1,125 @@
+"""One column of a solver's file, by its heading or its position."""
+
+from __future__ import annotations
+
+import contextlib
+import re
+from collections.abc import Sequence
+
+import attrs
+import gale
+import numpy as np
+
+from gale_plugin_tables import _numerals, _table
+from gale_plugin_tables._body import Body, Wanted
+from gale_plugin_tables._files import Content, text_of
+from gale_plugin_tables._headers import Headers
+from gale_plugin_tables._printed import cut_off, values
+from gale_plugin_tables._printed.columns import Search
+from gale_plugin_tables._series import Cell, Doubt, Ending, Series
+from gale_plugin_tables._units import Conversion, Unit
+
+# A longer text is read in bulk, unless it has numbers that only quotation marks hold together.
+_MOST_ROW_BY_ROW = 500_000
+_QUOTED_NUMBER = re.compile(r'"[-+]?\d[\d.]*+[, ]\d')
+
+
+@attrs.frozen
+class Column(Search):
+    """A column of the tables in a file.
+
+    Parameters
+    ----------
+    column
+        Its heading, or its position from 1.
+    after
+        A pattern for the text above its tables.
+    widths
+        Those of fixed columns.
+    tables
+        Which count, of several: ``"first"``, ``"last"`` or ``"all"``.
+    decimal
+        The decimal mark, where the numbers do not show it.
+    """
+
+    def read(
+        self,
+        content: Content,
+        file: str,
+        units: Sequence[Unit | None],
+        along: int | str | None = None,
+        scales: str | None = None,
+    ) -> list[Series]:
+        """Its values and, from the same rows, those of the column `along`.
+
+        Each is taken to its entry in `units`. With None there, its unit is not looked at.
+        """
+        columns = [self.column] if along is None else [self.column, along]
+        wanted = list(zip(columns, units, strict=False))
+        names = [column for column in columns if isinstance(column, str)]
+        if names == columns and not scales and (body := self._alone(content, file, names)):
+            return [self._of_rows(body, content, file, str(name), unit) for name, unit in wanted]
+        chosen, ending = self.choose(text_of(content), file)
+        found = (
+            values.series(attrs.evolve(self, column=column), chosen, file, scales, unit)
+            for column, unit in wanted
+        )
+        return [attrs.evolve(series, ending=ending) for series in found]
+
+    def _alone(self, content: Content, file: str, names: list[str]) -> Body | None:
+        """The file's one table with these names, if it is a sheet or has separators.
+
+        Anything else is a printout, in which tables are told apart by their layout.
+        """
+        is_text = isinstance(content, str)
+        if self.after or self.widths:
+            return None
+        if isinstance(content, str) and len(content) > _MOST_ROW_BY_ROW:
+            if '"' not in content or not _QUOTED_NUMBER.search(content):
+                return None
+        found = _table.bodies(content, Headers([names], names), Wanted(blanks=True), None)
+        if not is_text and found:
+            found = _table.chosen(file, found)
+        elif len(found) > 1 and found[-1].rows:
+            found = [body for body in found if not body.is_list] if not found[-1].is_list else found
+        if len(found) != 1 or not (body := found[0]).rows or body.error or not body.is_plain:
+            return None
+        if isinstance(content, str) and body.has_footer and not content.endswith("\n"):
+            return None  # it may be the start of a row
+        is_single = all(len(matches) == 1 for matches in body.section.places.values())
+        has_separators = body.section.delimiter != " " and len(body.section.header) > 1
+        has_values = all(body.has_values(name) for name in names)
+        return body if is_single and has_values and (has_separators or not is_text) else None
+
+    def _of_rows(
+        self, body: Body, content: Content, file: str, name: str, unit: Unit | None
+    ) -> Series:
+        marks = _numerals.Marks(
+            body.cells | {"": body.keys}, body.section.delimiter, self.decimal, is_printed=True
+        )
+        table = _table.Table(file, [body], {}, {name: unit}, marks)
+        numbers, is_converted = np.full(len(body.rows), np.nan), False
+        for i in range(len(numbers)):
+            with contextlib.suppress(_table.CellError):
+                numbers[i] = table.number(i, name)
+                is_converted = is_converted or table.written(i, name)[1] != Conversion()
+
+        def cell(i: int) -> Cell:
+            row, text, fault = body.rows[i], table.text(i, name), None
+            try:
+                table.number(i, name)
+            except _table.CellError as error:
+                cause = re.sub(r"--decimal (\S)", r'decimal = "\1"', error.cause)
+                cause = cause.replace("Correct the unit, or leave it out.", values.UNIT_REMEDY)
+                fault = None if "Write a plain number" in cause else cause.rstrip(".")
+            line = content.split("\n", row)[row - 1][:200] if isinstance(content, str) else text
+            return Cell(text, i, fault, line=(row, line.strip()))
+
+        message = body.cut_short(content, name)
+        doubts = [Doubt(len(numbers) - 1, message)] if message else []
+        ending = Ending.of(1, len(numbers), body.has_footer, [body.keys[0], *body.keys[-2:]])
+        try:
+            stated = table.stated(name) if unit else None
+        except gale.GaleError:  # each cell has it as its fault
+            stated = None
+        return Series(numbers, cell, doubts, stated, is_converted, ending)

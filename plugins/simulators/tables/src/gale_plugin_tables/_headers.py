@@ -1,0 +1,231 @@
+"""Finds the rows that have the wanted names, and cuts the lines below each into cells."""
+
+from __future__ import annotations
+
+import csv
+import itertools
+import re
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import attrs
+import gale
+
+from gale_plugin_tables import _names
+from gale_plugin_tables._files import Content
+from gale_plugin_tables._lines import COMMENT_MARK
+from gale_plugin_tables._numerals import number
+from gale_plugin_tables._printed import dialects, headings, rows
+from gale_plugin_tables._printed.tables import wording
+from gale_plugin_tables._workbook import Sheet
+
+Rows = Iterator[tuple[int, list[str]]]
+
+_LINES_OF_A_HEADER = 50
+_CHARACTERS_OF_A_TITLE = 1000
+_NAMES_SOUGHT = 40
+_LONGEST_LINE = 10**9
+_STARTS_WITH_A_NUMBER = re.compile(r'[\s|]*+"?[-+]?\.?\d[\d.eE+-]*+"?(?:[\s,;|]|$)')
+_WIDE_GAP = re.compile(r"\s{2,}|\t")
+_WORD = re.compile(r'"([^"]*)"|(\S+)')
+
+
+@attrs.frozen
+class Section:
+    """A header, and the rows up to the next one, numbered as an editor shows them.
+
+    `delimiter` is "" for a workbook, and a space for a printout. `titles` has the wording of
+    the lines above the header.
+    """
+
+    header: Sequence[str]
+    places: dict[str, list[int]]
+    row: int
+    delimiter: str
+    is_comment: bool = False
+    rows: Rows = iter(())
+    sheet: Sheet | None = None
+    titles: frozenset[str] = frozenset()
+
+
+class Headers:
+    """A header has all the names of one list in `required`, and may have the other `names`."""
+
+    def __init__(self, required: Sequence[Sequence[str]], names: Sequence[str]) -> None:
+        self._required, self._finder = required, _names.Names(names)
+        self._closest: tuple[int, Sequence[str]] = (-1, [])
+        sought = itertools.chain(*(group[:_NAMES_SOUGHT] for group in required))
+        keys = {max(re.findall(r"[^\W_]+", name) or [name], key=len) for name in sought}
+        self._key = re.compile(rf"(?i)(?<![^\W_])(?:{'|'.join(map(re.escape, keys))})(?![^\W_])")
+
+    def sections(self, content: Content) -> Iterator[Section]:
+        if isinstance(content, str):
+            yield from self._of_text(dialects.plain(content))
+        else:
+            for sheet in content.sheets():
+                yield from self._of_sheet(sheet)
+
+    def known(self, cells: Sequence[str]) -> set[str]:
+        return set(self._finder.places(cells))
+
+    def lack(self, content: Content) -> str:
+        """Why no row is a header."""
+        closest = self._closest[1]
+        if not closest and isinstance(content, str):
+            closest = [content[:2000].strip().partition("\n")[0].replace("\0", "")]
+        first, there = self._required[0], self.known(closest)
+        missing = next((name for name in first if name not in there), first[0])
+        seen = f" The closest row has: {', '.join(closest)[:200]}." if any(closest) else ""
+        return (
+            f"has no column {missing!r}.{seen} It needs a header row with "
+            f"{', '.join(first[:12])}{', …' * (len(first) > 12)}."
+        )
+
+    def _places(self, header: Sequence[str]) -> dict[str, list[int]]:
+        """None at all, unless it is a header."""
+        places = self._finder.places(header)
+        if len(places) > max(0, self._closest[0]):
+            self._closest = len(places), header
+        is_row = sum(number(cell) is not None for cell in header) >= len(places)
+        is_whole = any(all(name in places for name in group) for group in self._required)
+        return places if is_whole and not is_row else {}
+
+    def _of_sheet(self, sheet: Sheet) -> Iterator[Section]:
+        current = Section([], {}, 0, "")
+
+        def section(entry: tuple[int, list[str]]) -> Section:
+            nonlocal current
+            header = _unmarked(entry[1])
+            if self._closest[0] < 0 and any(header):
+                self._closest = 0, header
+            if self._key.search(" ".join(header)) and (places := self._places(header)):
+                current = Section(header, places, entry[0], "", sheet=sheet)
+            return current
+
+        for own, entries in itertools.groupby(sheet.rows, section):
+            if own.places:
+                yield attrs.evolve(own, rows=itertools.islice(entries, 1, None))
+
+    def _of_text(self, text: str) -> Iterator[Section]:
+        current, body, start, row, counted = None, 0, 0, 1, 0
+        while key := self._key.search(text, start):
+            begin = text.rfind("\n", 0, key.start()) + 1
+            start = text.find("\n", key.end()) + 1 or len(text)
+            if _STARTS_WITH_A_NUMBER.match(text, begin, start):
+                continue
+            row, counted = row + text.count("\n", counted, begin), begin
+            found = self._header_at(text, begin, row)
+            if found and (current is None or _supersedes(found[0], current, fits=found[2])):
+                if current:
+                    yield _with_rows(current, text, body, begin)
+                current, body, _ = found
+                start = body
+        if current:
+            yield _with_rows(current, text, body, len(text))
+
+    def _header_at(self, text: str, begin: int, row: int) -> tuple[Section, int, bool] | None:
+        """The best way to cut a line, where it ends, and whether the row below it fits."""
+        lines = list(itertools.islice(_lines(text, begin, len(text)), _LINES_OF_A_HEADER))
+        line, sample = lines[0].rstrip("\n"), _sample(lines[1:])
+        found = []
+        for delimiter, header, count, fits in _cuts(lines, sample):
+            if places := self._places(header):
+                is_comment = bool(COMMENT_MARK.match(line)) and not re.match(r"\s*# *[,;|\t]", line)
+                above = text[max(0, begin - _CHARACTERS_OF_A_TITLE) : begin].splitlines()
+                titles = frozenset(map(wording, filter(headings.is_prose, above[-3:])))
+                last = row + count - 1
+                section = Section(header, places, last, delimiter, is_comment, titles=titles)
+                found.append((section, begin + sum(map(len, lines[:count])), fits))
+        return max(
+            found,
+            key=lambda f: (f[2], len(f[0].places), len(f[0].header) > 1, f[0].delimiter != " "),
+            default=None,
+        )
+
+
+def _supersedes(new: Section, old: Section, fits: bool) -> bool:
+    """A title or a comment may have a wanted name in it, too."""
+    if new.places.keys() - old.places.keys() and (fits or new.delimiter != " "):
+        return True
+    if new.is_comment and not old.is_comment and old.delimiter != " ":
+        return False
+    is_lesser = len(new.places) < len(old.places)
+    return fits and not (is_lesser and (new.is_comment or new.delimiter == " "))
+
+
+def _sample(lines: Sequence[str]) -> str:
+    """The first line that looks like a row."""
+    parsed = ((line, rows.parse(line[:100_000].rstrip("\n"), None)) for line in lines)
+    alike = (line for line, row in parsed if any(map(rows.is_numeric, row.cells)))
+    return next(alike, "").rstrip("\n")
+
+
+def _cuts(lines: Sequence[str], sample: str) -> Iterator[tuple[str, Sequence[str], int, bool]]:
+    """Each delimiter, the cells that it gives, the lines that they take, and whether they fit."""
+    line = lines[0].rstrip("\n")
+    # A single column is found by the first of these, so that its commas stay in the numbers.
+    for delimiter in "\t;,|":
+        reader = _reader(iter(lines), delimiter)
+        header = _unmarked(next(reader))
+        is_one_name = delimiter == "," and ", " not in sample and _names.parts(line)[1]
+        fits = delimiter in sample and not (is_one_name and len(header) == 2 and ", " in line)
+        if delimiter == "\t":  # a vector in brackets spans several columns
+            fits &= all(cell.count("(") == cell.count(")") for cell in sample.split("\t"))
+        yield delimiter, header, reader.line_num, fits if len(header) > 1 else bool(sample)
+    words = headings.words(line)
+    if len(words) == len(_spaced(sample, len(words))):
+        yield " ", words, 1, not headings.is_prose(line)
+    for names in headings.over(line, sample) if sample else ():
+        yield " ", names, 1, True
+    yield " ", words, 1, False
+
+
+def _unmarked(cells: list[str]) -> list[str]:
+    return [cells[0].lstrip("#%! "), *cells[1:]] if cells else []
+
+
+def _with_rows(section: Section, text: str, start: int, end: int) -> Section:
+    if section.delimiter == " ":
+        lines = enumerate(_lines(text, start, end), section.row + 1)
+        width = len(section.header)
+        return attrs.evolve(section, rows=((i, _spaced(line, width)) for i, line in lines))
+    return attrs.evolve(section, rows=_delimited(section, text, start, end))
+
+
+def _lines(text: str, start: int, end: int) -> Iterator[str]:
+    return (match[0] for match in re.compile(r".*\n|.+").finditer(text, start, end))
+
+
+def _reader(lines: Iterator[str], delimiter: str) -> Any:
+    csv.field_size_limit(_LONGEST_LINE)  # while the wrong delimiter is tried, a row is one cell
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+
+
+def _delimited(section: Section, text: str, start: int, end: int) -> Rows:
+    reader = _reader(_lines(text, start, end), section.delimiter)
+    unpaired, line = text.count('"', start, end) % 2, 1
+    for cells in reader:
+        if unpaired and reader.line_num > line and cells[-1].endswith(text[end - 1]):
+            raise gale.GaleError(
+                f"row {section.row + line}: a quotation mark is never closed. Correct the file."
+            )
+        yield section.row + line, cells
+        line = reader.line_num + 1
+
+
+def _spaced(line: str, width: int) -> list[str]:
+    """Its words; or, if they do not fit the header, the cells that a printout's row has."""
+    words = [quoted or bare for quoted, bare in _WORD.findall(line)]
+    if len(words) > width == len(fields := _WIDE_GAP.split(line.strip())):
+        if not any(rows.is_numeric(field.split()[0]) for field in fields if " " in field):
+            return fields  # with a label such as NACA 0012
+    if len(words) == width and all(w.count("(") == w.count(")") for w in words if "(" in line):
+        return words
+    row = rows.parse(line.rstrip("\n"), None)
+    cells = rows.as_written(line.rstrip("\n")) if row.cells else []
+    more = len(cells) - width
+    if 0 < more <= row.extra:  # further words of a label, or a footnote
+        label = [] if rows.is_numeric(cells[0]) else cells[1 : 1 + more]
+        del cells[row.leading : row.leading + more]
+        cells[0] = " ".join([cells[0], *label])
+    return cells if len(cells) == width else words

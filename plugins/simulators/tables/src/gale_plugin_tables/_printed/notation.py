@@ -1,0 +1,144 @@
+"""What changes the size of a column's numbers: a comma in them, or a unit above or beside them."""
+
+from __future__ import annotations
+
+import itertools
+import re
+from collections.abc import Iterator, Sequence
+
+from gale_plugin_tables import _names, _numerals, _units, suffixes
+from gale_plugin_tables._printed import headings, rows
+from gale_plugin_tables._printed.blocks import Block
+from gale_plugin_tables._printed.tables import Table
+from gale_plugin_tables._series import Cell, Doubt
+from gale_plugin_tables._units import Unit
+
+Parts = Sequence[tuple[Block, int]]
+"""Blocks, each with the index of the column in it."""
+
+_LINES_OF_A_HEADING = 3
+
+
+def lone_commas(parts: Parts) -> list[Doubt]:
+    """Among decimal commas, one that parts two columns."""
+    if any(_has_decimal_comma(block) for block, _ in parts):
+        for block, _ in parts:
+            if re.search(r"\d,\d", block.line) and not _has_decimal_comma(block):
+                message = (
+                    f"the comma of {block.line.strip()[:60]!r} would part two columns, though "
+                    "other rows have decimal commas. The row may have been cut off"
+                )
+                return [Doubt(block.start, message)]
+    return []
+
+
+def _has_decimal_comma(block: Block) -> bool:
+    if block.widths or "," not in block.line:
+        return False
+    plain = rows.normalised(block.line)
+    return plain.count(",") < block.line[: len(plain)].count(",")
+
+
+def may_be_grouped(parts: Parts, decimal: str | None) -> bool:
+    """Whether a mark may group thousands, so that the column must be read cell by cell."""
+    marked = (p for p in parts if decimal == "," or re.search(r"\d[^\d .eEdD;|\t]\d", p[0].line))
+    cells = [cell for block, i in marked for cell in _as_written(block, block.line)[i : i + 1]]
+    if not (found := [_numerals.readings(c) for c in cells if decimal or not _numerals.number(c)]):
+        return False
+    with_comma = [cell for cell in cells if "," in cell]
+    if any(re.search(r"\d[^\d.,eEdD+-]\d{3}|[.,]\d+[.,]", cell) for cell in cells):
+        return True
+    if decimal == "," or not with_comma:
+        return decimal == "," and any("." in cell for cell in cells)
+    has_point = any("." in "".join(_as_written(b, b.line)[i : i + 1]) for b, i in parts)
+    is_split = all(_has_decimal_comma(block) for block, _ in parts if "," in block.line)
+    return has_point or not is_split or not any(set(each) == {","} for each in found)
+
+
+def cell_by_cell(parts: Parts, decimal: str | None) -> list[list[Cell]]:
+    """Each block's cells, written plainly."""
+    lines = [[_as_written(block, line) for line in block.lines()] for block, _ in parts]
+    own = [["".join(row[i : i + 1]) for row in r] for r, (_, i) in zip(lines, parts, strict=True)]
+    every = [cell for block in lines for row in block for cell in row]
+    columns = {"own": [*itertools.chain(*own)], "every": every}
+    marks = _numerals.Marks(columns, ";" * (";" in parts[0][0].line), decimal, is_printed=True)
+
+    def cells(block: Block, index: int, texts: Sequence[str]) -> Iterator[Cell]:
+        first = block.cell(0, index)
+        for text in texts:
+            plain, doubt = marks.plain(text, "own"), _numerals.ambiguity(text)
+            fault = f'{doubt}, with decimal = "." or ","' if doubt and not plain else None
+            yield first._replace(text=plain or text, fault=first.fault or fault)
+
+    return [list(cells(*part, texts)) for part, texts in zip(parts, own, strict=True)]
+
+
+def _as_written(block: Block, line: str) -> Sequence[str]:
+    return rows.parse(line, block.widths).cells if block.widths else rows.as_written(line)
+
+
+def stated(column: int | str, table: Table, index: int, wanted: Unit) -> str | None:
+    """The unit that the lines above a table give its column."""
+    name, first = column if isinstance(column, str) else None, table.first
+    place = headings.place(name, table.above, first) if name else None
+    top = place.line if place else None
+    if top is None:
+        near = [line for line in table.above[-_LINES_OF_A_HEADING:] if not _has_units(line)]
+        top = headings.nearest(near, first)
+    start = _last_index(table.above, top) + 1 if top else max(0, len(table.above) - 1)
+    below = None
+    for line in filter(_has_units, table.above[start:]):
+        cells = {"".join(names[index : index + 1]) for names in headings.laid(line, first)}
+        if not cells and len(words := headings.words(line)) == first.row.width:
+            cells = {words[index]}
+        if len(cells) == 1:
+            below = below or _units.unbracketed(cells.pop())
+        else:
+            _units.check_unplaced(map(_units.unbracketed, headings.words(line)), wanted)
+    if name is None and below and wanted.find(below) is None and below.isupper():
+        below = below if suffixes.UNIT.fullmatch(below) else None  # such as (CYCLES/TIME)
+    heading = _heading(top, first, index)
+    if name and _names.inexactness(name, heading) is None:
+        heading = name
+    return _units.stated(name, heading, below or None, wanted)
+
+
+def _last_index(lines: Sequence[str], line: str) -> int:
+    return max(i for i, other in enumerate(lines) if other == line)
+
+
+def _heading(line: str | None, block: Block, index: int) -> str:
+    found = (names[index : index + 1] for names in headings.laid(line, block)) if line else ()
+    return max(itertools.chain(*found), key=len, default="")
+
+
+def _has_units(line: str) -> bool:
+    """Whether it is a row of units: most of its words are well known, or in brackets."""
+    words = re.findall(r"\([^()]*+\)|\[[^\[\]]*+\]|[^\s,;|\"]+", headings.bare(line[:10_000]))
+    known = [word for word in words if word[0] in "([" or suffixes.UNIT.fullmatch(word)]
+    is_telling = any(word != "t" and not _units.is_pure(word) for word in known)
+    has_values = any(rows.is_numeric(word) and word != "1" for word in words)
+    return is_telling and not has_values and 2 * len(known) >= len(words) and "t" not in words[:1]
+
+
+def unit_beside(table: Table, block: Block, index: int, own: int) -> str | None:
+    """The next cell, as in ``5 mV``, unless that is a column with a name of its own.
+
+    The column has the `index` in the table's first row, and `own` in this block.
+    """
+    word = "".join(block.row.cells[own + 1 : own + 2])
+    if not suffixes.UNIT.fullmatch(word) or _units.is_pure(word):
+        return None
+    name = _heading(table.heading, table.first, index + 1)
+    return word if not name or _names.is_unit_column(name) else None
+
+
+def mixed_units(units: Sequence[str | None], offset: int) -> list[Doubt]:
+    """Rows in N and in kN cannot be compared as they stand."""
+    seen: dict[str, str] = {}
+    for unit in filter(None, dict.fromkeys(units)):
+        base = unit[1:] if suffixes.WITH_UNIT.fullmatch(unit) else unit
+        if seen.setdefault(base, unit) != unit:
+            remedy = 'Give the output a unit, or add suffixes = "si"'
+            return [Doubt(offset, f"its rows are in {seen[base]} and in {unit}. {remedy}")]
+    return []

@@ -1,0 +1,299 @@
+"""A table whose columns are read by name, with errors that give row, column and cause."""
+
+from __future__ import annotations
+
+import bisect
+import itertools
+import math
+import re
+from array import array
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import gale
+
+from gale_plugin_tables import _lines, _names, _numerals, _units, suffixes
+from gale_plugin_tables._body import Body, TooManyRowsError, Wanted
+from gale_plugin_tables._files import Content, load
+from gale_plugin_tables._headers import Headers
+from gale_plugin_tables._text import encoding_named, folded
+from gale_plugin_tables._units import Conversion, Unit
+from gale_plugin_tables._workbook import MOST_MEGABYTES, Uncalculated
+
+_FREE_TEXT = ("status", "reason")
+
+
+class Table:
+    """The rows under a header, or under several that are alike. Numbers are in the study's units.
+
+    Attributes
+    ----------
+    rows
+        Each row's number, as an editor shows it. The methods take an index into this.
+    cells
+        The text of each column that was asked for and is there.
+    unused
+        The other headings.
+    """
+
+    def __init__(
+        self,
+        path: Path | str,
+        bodies: Sequence[Body],
+        inputs: Mapping[str, Any],
+        units: Mapping[str, Unit | None],
+        marks: _numerals.Marks,
+    ) -> None:
+        self.path, self._inputs, self._bodies, first = path, inputs, bodies, bodies[0]
+        self.rows = [row for body in bodies for row in body.rows]
+        self.cells = {k: [cell for body in bodies for cell in body.cells[k]] for k in first.cells}
+        used = {*first.places.values(), *(first.places[name] + 1 for name in first.beside)}
+        self.unused = [k.strip() for i, k in enumerate(first.section.header) if i not in used]
+        self._units, self._starts = units, [0, *itertools.accumulate(len(b.rows) for b in bodies)]
+        self._marks = marks
+        self._numbers: dict[str, array[float]] = {}  # by column; NaN where not yet read
+        self._conversions: dict[tuple[int, str, str | None], Conversion] = {}
+        self._agreed: dict[str, Unit] = {}
+
+    @classmethod
+    def read(
+        cls,
+        path: Path,
+        study: gale.Study,
+        required: Sequence[Sequence[str]],
+        optional: Sequence[str] = (),
+        *,
+        decimal: str | None = None,
+        encoding: str | None = None,
+        most_rows: int | None = None,
+        blanks: bool = False,
+    ) -> Table:
+        """The table that has all the names of one list in `required`, and perhaps `optional` ones.
+
+        Parameters
+        ----------
+        decimal, encoding
+            The file's decimal mark and encoding, where it does not show them.
+        blanks
+            Whether a row counts that has a name of its own and nothing else.
+        """
+        if decimal not in (None, ".", ","):
+            raise gale.GaleError(f"--decimal must be . or , and not {decimal!r}.")
+        content = load(path, MOST_MEGABYTES, encoding_named(encoding, "--encoding"))
+        names = list(dict.fromkeys([*itertools.chain(*required), *optional]))
+        inputs, outputs = study.inputs, study.declared
+        labels = {
+            name: {folded(str(choice)) for choice in variable.choices}
+            for name, variable in inputs.items()
+            if isinstance(variable, gale.Choice | gale.Fidelity)
+        }
+        text = [name for name in _FREE_TEXT if name not in inputs and name not in outputs]
+        headers, wanted = Headers(required, names), Wanted(labels, text, blanks)
+        try:
+            found = bodies(content, headers, wanted, most_rows)
+        except TooManyRowsError:
+            raise gale.GaleError(
+                f"{path} has over {most_rows:,} rows, more than this study can take. Give "
+                "fewer, or use a surrogate for large data, such as 'svgp'."
+            ) from None
+        if not found:
+            advice = " If it is text in another encoding than UTF-8, give that, as in --encoding "
+            advice = f"{advice}cp1251." * isinstance(content, str)
+            raise gale.GaleError(f"{path} {headers.lack(content)}{advice}")
+        found = chosen(path, found)
+        for name, cells in found[-1].cells.items():
+            # People shorten what they type, but they do not type exponents.
+            is_printed = len(cells) > 2 and re.search(r"\d[eEdD][-+]", cells[-2])
+            if is_printed and (message := found[-1].cut_short(content, name)):
+                raise gale.GaleError(f"{path}, row {found[-1].rows[-1]}: {message}.")
+        units = {name: Unit.of(name, inputs, outputs) for name in found[0].places}
+        numeric = {k: [c for body in found for c in body.cells[k]] for k in units if k not in text}
+        marks = _numerals.Marks(numeric, found[0].section.delimiter, decimal)
+        return cls(path, found, inputs, units, marks)
+
+    def error(self, i: int, name: str, cause: str) -> gale.GaleError:
+        """One that says where the cell is."""
+        return CellError(f"{self.path}, row {self.rows[i]}, column {name!r}: {cause}", cause)
+
+    def text(self, i: int, name: str) -> str:
+        """A cell, which is empty if there is no such column."""
+        return self.cells[name][i].strip() if name in self.cells else ""
+
+    def is_gap(self, i: int, name: str) -> bool:
+        """Whether a cell is empty, has a word such as n/a, or has a meter's mark of an overload."""
+        return bool(_lines.GAP.fullmatch(self.text(i, name))) or self._is_unset(i, name)
+
+    def is_failed(self, i: int, name: str) -> bool:
+        """Whether a cell says so, or has no finite number, or has a mark for "not set"."""
+        return bool(_lines.FAILED.fullmatch(self.text(i, name))) or self._is_unset(i, name)
+
+    def number(self, i: int, name: str) -> float:
+        """A cell's number. Anything else is an error."""
+        if (column := self._numbers.get(name)) is None:
+            column = self._numbers[name] = array("d", [math.nan]) * len(self.rows)
+        if math.isnan(column[i]):
+            plain, conversion = self.written(i, name)
+            value = conversion(_numerals.number(plain))
+            if not math.isfinite(value):
+                raise self.error(i, name, f"{self.text(i, name)!r} is too large. Correct it.")
+            column[i] = value
+        return column[i]
+
+    def written(self, i: int, name: str) -> tuple[str, Conversion]:
+        """A cell's number as it is written, but plainly; and what takes it to the study's unit."""
+        cell, own = self.cells[name][i], None
+        if isinstance(cell, Uncalculated):
+            raise self.error(
+                i,
+                name,
+                f"{cell[:60]!r} is not a number, but a formula that was never calculated. Open "
+                "the workbook, recalculate it (Ctrl+Alt+F9 in Excel, Ctrl+Shift+F9 in "
+                "LibreOffice) and save it.",
+            )
+        if (plain := self._marks.plain(cell, name)) is None:
+            numeral, own = _numerals.with_unit(cell)
+            if (plain := self._marks.plain(numeral, name)) is None:
+                if doubt := _numerals.ambiguity(numeral):
+                    raise self.error(i, name, f"{doubt}, with --decimal . or --decimal ,")
+                raise self._no_number(i, name)
+        return plain, self._conversion(i, name, own)
+
+    def input(self, i: int, name: str) -> Any:
+        """A cell as a value of the input of that name."""
+        variable = self._inputs[name]
+        if isinstance(variable, gale.Choice | gale.Fidelity):
+            return self._choice(i, name, variable.choices)
+        value = self.number(i, name)
+        if isinstance(variable, gale.Integer):
+            if not value.is_integer():
+                raise self.error(i, name, f"{value:g} is not a whole number. Correct it.")
+            return int(value)
+        if getattr(variable, "log", False) and value <= 0:
+            raise self.error(i, name, f"{value:g} is not positive, as a log input must be.")
+        return value
+
+    def inputs(self, name: str) -> list[Any]:
+        """A whole column of them."""
+        return [self.input(i, name) for i in range(len(self.rows))]
+
+    def stated(self, name: str, part: int = 0) -> str | None:
+        """A column's unit, from its heading or else from the row of units."""
+        body = self._bodies[part]
+        place, header = body.places[name], body.section.header
+        wanted = self._units[name] or Unit()
+        listed = [_units.unbracketed(cell) for cell in body.units]
+        if body.section.delimiter == " " and len(listed) != len(header):
+            _units.check_unplaced(listed, wanted)
+            listed = []
+        below = "".join(listed[place : place + 1]) or None
+        return _units.stated(name, header[place].strip(), below, wanted)
+
+    def _is_unset(self, i: int, name: str) -> bool:
+        if len(cell := self.text(i, name)) < 30 and not {*cell} & {*"eEdD"}:
+            return False
+        plain = self._marks.plain(cell, name)
+        return plain is not None and bool(_numerals.is_unset(_numerals.number(plain) or 0)[0])
+
+    def _no_number(self, i: int, name: str) -> gale.GaleError:
+        cell = self.text(i, name)
+        cause = f"{cell[:60]!r} is not a number" if cell else "the cell is empty"
+        return self.error(i, name, f"{cause}. Write a plain number.")
+
+    def _conversion(self, i: int, name: str, own: str | None) -> Conversion:
+        """`own` is a unit in the cell, which counts before that of its column."""
+        part = bisect.bisect_right(self._starts, i) - 1
+        body, is_in_cell = self._bodies[part], own is not None
+        if own is None and name in body.beside:
+            own = body.beside[name][i - self._starts[part]] or None
+        if (wanted := self._units[name]) is None:
+            if is_in_cell and not suffixes.UNIT.fullmatch(own or ""):
+                raise self._no_number(i, name)
+            return Conversion()
+        if (key := (part, name, own)) not in self._conversions:
+            try:
+                stated = self.stated(name, part)
+                if name not in self._agreed:
+                    self._agreed[name] = wanted.or_else(stated or (None if is_in_cell else own))
+                unit = self._agreed[name]
+                if is_in_cell and not unit.text and own == "%":
+                    unit = Unit("1")
+                is_scale = own in suffixes.LETTERS and own != unit.text
+                if is_in_cell and (not unit.text or is_scale or unit.find(own) is None):
+                    raise self._no_number(i, name)
+                if name.endswith("_std") and (own or stated) == "%" and not wanted.text:
+                    self._check_percentage(name.removesuffix("_std"), part)
+                self._conversions[key] = unit.require(own or stated)
+            except CellError:
+                raise
+            except gale.GaleError as error:
+                raise self.error(i, name, f"{error}. Correct the unit, or leave it out.") from None
+        return self._conversions[key]
+
+    def _check_percentage(self, output: str, part: int) -> None:
+        if output not in self.cells or self.stated(output, part) != "%":
+            raise gale.GaleError(f"a deviation has the unit of {output}, and is no percentage")
+
+    def _choice(self, i: int, name: str, choices: Sequence[Any]) -> Any:
+        cell = self.cells[name][i]
+        numbers = {_numerals.number(plain) for plain in _numerals.readings(cell).values()}
+        if numbers and (conversion := self._conversion(i, name, None)):
+            numbers, cell = set(map(conversion, numbers)), f"{conversion(numbers.pop()):g}"
+        for same in (
+            lambda label: cell in (label, f"'{label}"),
+            lambda label: cell.strip().rstrip("\0") == label.strip(),
+            lambda label: _numerals.number(label) in numbers,  # a spreadsheet turns 007 into 7
+            lambda label: _numerals.number(label) is None and folded(cell) == folded(label),
+        ):
+            if len(matches := [choice for choice in choices if same(str(choice))]) == 1:
+                return matches[0]
+        advice = "" if cell.isascii() else ", or give the file's --encoding"
+        raise self.error(
+            i, name, f"{cell[:60]!r} is not one of {list(choices)}. Correct it{advice}."
+        )
+
+
+class CellError(gale.GaleError):
+    """Its `cause` is the message without the cell's place."""
+
+    def __init__(self, message: str, cause: str = "") -> None:
+        super().__init__(message)
+        self.cause = cause
+
+
+def bodies(content: Content, headers: Headers, wanted: Wanted, most_rows: int | None) -> list[Body]:
+    """What stands under each header."""
+    found = []
+    for section in headers.sections(content):
+        found.append(Body(section, wanted, headers.known).read(most_rows))
+        most_rows = most_rows and most_rows - len(found[-1].rows)
+    return found
+
+
+def chosen(path: Path | str, found: Sequence[Body]) -> list[Body]:
+    """Those that make up the table: all of one kind, on one sheet, and without an error."""
+    filled = [body for body in found if body.rows or body.error] or found[-1:]
+    most = max(len(body.places) for body in filled)
+    kept = [body for body in filled if len(body.places) == most or not body.is_list]
+    if len({_kind(body) for body in kept}) > 1:
+        kept = [body for body in kept if not body.is_list] or kept
+    if len(sheets := dict.fromkeys(b.section.sheet.title for b in kept if b.section.sheet)) > 1:
+        raise gale.GaleError(
+            f"{path} has such a table on several sheets ({', '.join(sheets)}). Keep one of them, "
+            "or hide the others."
+        )
+    for body in kept:
+        if _kind(body) != _kind(kept[0]):
+            raise gale.GaleError(
+                f"{path} has two tables with the wanted names and with different columns, in rows "
+                f"{kept[0].section.row} and {body.section.row}. Keep one, or give both the same."
+            )
+        for name in (name for name, matches in body.section.places.items() if len(matches) > 1):
+            raise gale.GaleError(f"{path} has two columns named {name!r}. Remove or rename one.")
+        if body.error:
+            raise gale.GaleError(f"{path}, {body.error}")
+    return kept
+
+
+def _kind(body: Body) -> frozenset[str]:
+    return frozenset(folded(_names.parts(name)[0]) for name in body.section.header if name.strip())

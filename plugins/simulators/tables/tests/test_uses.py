@@ -1,0 +1,156 @@
+"""Each file gives the same numbers, or the same refusal, to every use of the reader."""
+
+from pathlib import Path
+
+import gale
+import openpyxl
+import pytest
+from gale_plugin_cli import read_columns, read_inputs
+from gale_plugin_cli._tables.results import read_results
+from gale_plugin_driver._reading.files import load
+from gale_plugin_driver._reading.reader import Reader
+
+VALUES = [0.502, -0.25, 1234.5]
+CLEAN = "t,v\n0,0.502\n1,-0.25\n2,1234.5\n"
+MILLI = "0,502\n1,-250\n2,1234500\n"
+SETTINGS = "Model,DAQ 970\nChannel,v\n" + "".join(f"Setting {i},{i}.5\n" for i in range(300))
+FOOTER = "\nEnd of data\nOperator,Smith\nSamples,3\n\nf,gain\n10,7\n20,8\n"
+
+
+def study(unit="V"):
+    return gale.Study({"t": gale.Real(0, 9, unit="s")}, outputs={"v": gale.Output(unit=unit)})
+
+
+def by_a_solver(path, unit="V", encoding=None):
+    reader = Reader.parse("v", {"column": "v"}).serving({"v": gale.Vector(3, unit=unit)}, {})
+    return reader.read(load(path, encoding), path.name).value
+
+
+def by_tell(path, unit="V", encoding=None):
+    table = read_results(study(unit), path, None, encoding)
+    return [table.number(i, "v") for i in range(len(table.rows))]
+
+
+def as_inputs(path, unit="V", encoding=None):
+    inputs = {"t": gale.Real(0, 9), "v": gale.Real(-1, 2000, unit=unit)}
+    return read_inputs(path, gale.Study(inputs), encoding=encoding)["v"]
+
+
+def as_measurements(path, unit="V", encoding=None):
+    return read_columns(path, study(unit), ["v"], ["t"], encoding=encoding)["v"]
+
+
+@pytest.fixture(params=[by_a_solver, by_tell, as_inputs, as_measurements])
+def use(request, tmp_path):
+    def read(content, **options):
+        path = tmp_path / "table"
+        if isinstance(content, openpyxl.Workbook):
+            content.save(path)
+        else:
+            path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return request.param(Path(path), **options)
+
+    return read
+
+
+def spaced(text):
+    return text.replace(",", " ")
+
+
+READ = {
+    "a row of units": "t,v\ns,mV\n" + MILLI,
+    "units between spaces": spaced("t,v\n[s],[mV]\n" + MILLI),
+    "units in a comment": spaced("# t,v\n# s,mV\n" + MILLI),
+    "units under a description": "t,v\ns,mV\nSmp,Avg\n" + MILLI,
+    **{form: f"t,{form}\n{MILLI}" for form in ("v [mV]", "V (mV)", "v(mV)", "v / mV", "v in mV")},
+    "a unit in a heading between spaces": spaced("t [s],v [mV]\n" + MILLI),
+    "a heading that wraps": 't,"v\n[mV]"\n' + MILLI,
+    "units in the cells": "t,v\n0,502 mV\n1,-0.25 V\n2,1.2345kV\n",
+    "a column of units": "t,v,unit\n0,502,mV\n1,-0.25,V\n2,1.2345,kV\n",
+    "a comment of Abaqus": "t v\n0 0.502\n** step 2\n1 -0.25\n**\n2 1234.5\n",
+    "comments": "t,v\n0,0.502\n! a, b\n1,-0.25\n// c\n% d\n2,1234.5\n",
+    "a warning": "t,v\n0,0.502\nWarning: slow\n1,-0.25\n2,1234.5\n",
+    "an instrument": SETTINGS + "\n" + CLEAN + FOOTER,
+    "an instrument with spaces": spaced(SETTINGS + "\n" + CLEAN + FOOTER),
+    "an instrument with no empty line": SETTINGS + CLEAN + FOOTER.replace("\n\n", "\n")[1:],
+    "a total": CLEAN + "Total,1234.752\n",
+    "a total of named rows": "case,t,v\na,0,0.502\nb,1,-0.25\nmax,2,1234.5\nTotal,3,1234.75\n",
+    "decimal commas": "t;v\n0;0,502\n1;-0,25\n2;1.234,5\n",
+    "decimal commas between spaces": "t v\n0 0,502\n1 -0,25\n2 1234,5\n",
+    "thousands in quotes": CLEAN.replace("1234.5", '"1,234.5"'),
+    "thousands between spaces": spaced(CLEAN).replace("1234.5", "1,234.5"),
+    "thousands apart": "t\tv\n0\t0,502\n1\t-0,25\n2\t1\u00a0234,5\n",
+    "Fortran": "t v\n 0.0E+00 5.020D-01\n 1.0E+00-2.500D-01\n 2.0E+00 1.2345+003\n",
+    "Fluent": '"t" "v etc.."\n("t" "v")\n0 0.502\n1 -0.25\n2 1234.5\n',
+    "OpenFOAM": "# t\t(u v w)\n0\t(1 0.502 2)\n1\t(1 -0.25 2)\n2\t(1 1234.5 2)\n",
+    "Tecplot": 'VARIABLES = "t", "v"\nZONE I=3\n0 0.502\n1 -0.25\n2 1234.5\n',
+    "Markdown": "| t | v |\n|---|--:|\n| 0 | 0.502 |\n| 1 | -0.25 |\n| 2 | 1234.5 |\n",
+    "names with spaces": "part t v\nleft wing 0 0.502\ntail 1 -0.25\nnose cone 2 1234.5\n",
+    "text with breaks": 'note,t,v\n"a,\nb",0,0.502\n,1,-0.25\n7,2,1234.5\n',
+    "odd bytes": b"25 \xb0C \x81\xff\x00\xe2\x82\n" + CLEAN.encode() + b"# \x9d\xfe\n\x1a",
+    "UTF-16 that is cut": (CLEAN + "#").encode("utf-16")[:-1],
+}
+
+
+@pytest.mark.parametrize("content", READ.values(), ids=READ)
+def test_a_table_is_read(use, content):
+    assert use(content) == pytest.approx(VALUES, rel=1e-14)
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        ("t,v\ns,mA\n" + MILLI, "'mA' cannot be converted"),
+        ("t v [blip]\n" + spaced(MILLI), "'blip' cannot be converted"),
+        ("t,v [V]\ns,mV\n" + MILLI, "the row of units says 'mV'"),
+        ("t v w\n[mV]\n0 502 1\n1 -250 1\n2 1 1\n", "may be in 'mV'"),
+        (CLEAN.replace("-0.25", "(0.25)"), r"'\(0.25\)'"),
+        (CLEAN.replace("-0.25", "250m"), "'250m'"),
+        (CLEAN.replace("-0.25", "2 mA"), "'2 mA'"),
+        ('t\tv\n0\t"1,234"\n1\t2,500\n2\t3,750\n', "decimal"),
+        ("t,v\n0,5.020e-01\n1,-2.500e-01\n2,1.2", "cut off"),
+    ],
+)
+def test_a_doubt_is_refused(use, content, words):
+    with pytest.raises(gale.GaleError, match=words):
+        use(content)
+
+
+def test_a_unit_in_a_code_page_needs_the_encoding(use):
+    content = ("t;v\nс;мВ\n" + MILLI.replace(",", ";")).encode("cp1251")
+    with pytest.raises(gale.GaleError, match="cannot be converted"):
+        use(content, unit="мВ")
+    assert use(content, unit="мВ", encoding="cp1251") == [502, -250, 1234500]
+
+
+def test_a_missing_name_mentions_the_encoding(use):
+    with pytest.raises(gale.GaleError, match="encoding"):
+        use(CLEAN.encode("utf-16-le"))
+
+
+def workbook(number_format="General"):
+    book = openpyxl.Workbook()
+    book.active.append(["Notes"])
+    sheet = book.create_sheet()
+    for row in [["Title"], [], [None, "t", "v"], *([None, t, v] for t, v in enumerate(VALUES))]:
+        sheet.append(row)
+    for cell in sheet["C"]:
+        cell.number_format = number_format
+    return book
+
+
+@pytest.mark.parametrize(
+    ("number_format", "unit", "factor"),
+    [("General", "V", 1), ("0%", "%", 100), ("0.0%", None, 1), ('0"%"', "%", 1)],
+)
+def test_a_workbook_gives_what_it_shows(use, number_format, unit, factor):
+    assert use(workbook(number_format), unit=unit) == pytest.approx([factor * v for v in VALUES])
+
+
+def test_a_hidden_row_is_named(use):
+    book = workbook()
+    book.worksheets[1].row_dimensions[1].hidden = True
+    assert use(book) == VALUES
+    book.worksheets[1].row_dimensions[5].hidden = True
+    with pytest.raises(gale.GaleError, match=r"row 5 is hidden.*show it.*delete it"):
+        use(book)
