@@ -117,7 +117,7 @@ def test_a_doubt_is_refused(use, content, words):
 
 
 def test_a_unit_in_a_code_page_needs_the_encoding(use):
-    content = ("t;v\nс;мВ\n" + MILLI.replace(",", ";")).encode("cp1251")
+    content = ("t;v\ns;мВ\n" + MILLI.replace(",", ";")).encode("cp1251")
     with pytest.raises(gale.GaleError, match="cannot be converted"):
         use(content, unit="мВ")
     assert use(content, unit="мВ", encoding="cp1251") == [502, -250, 1234500]
@@ -154,3 +154,33 @@ def test_a_hidden_row_is_named(use):
     book.worksheets[1].row_dimensions[5].hidden = True
     with pytest.raises(gale.GaleError, match=r"row 5 is hidden.*show it.*delete it"):
         use(book)
+
+
+def measured(tmp_path, content):
+    (tmp_path / "m.csv").write_text(content, encoding="utf-8")
+    outputs = {"T": gale.Curve([0, 9], axis="time [s]", unit="C")}
+    own = gale.Study({"load": gale.Real(0, 9, unit="kN", formerly="F")}, outputs=outputs)
+    return read_columns(tmp_path / "m.csv", own, ["T"], ["load", "time [s]", "T_std"])
+
+
+def test_each_column_of_measurements_is_converted_and_an_overload_is_a_gap(tmp_path):
+    rows = "500,10,293.15,2\n500,20,9.9E+37,2\n500,30,9.99999999e+37,0\n500,40,OVLD,2\n"
+    found = measured(tmp_path, "F [N],time [ms],T [K],T_std [K]\n" + rows)
+    assert found.pop("T") == pytest.approx([20, *[float("nan")] * 3], nan_ok=True)
+    assert found == {"load": [0.5] * 4, "time [s]": [0.01, 0.02, 0.03, 0.04], "T_std": [2, 2, 0, 2]}
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        ("time,T,T_std\n1,4,2\n2,0,0\n", "row 3, column 'T_std': a deviation must be above 0"),
+        ("time,T,T_std [%]\n1,4,2\n", "'%' cannot be converted"),
+        ("time,T\n1,4\n2,5\n\nSecond day\n1,4\n", "row 5, 'Second day', stands between"),
+        ("time,T\n1,4\n\nload,T\n1,4\n", "two tables"),
+        ("case,T\na,4\nb,5\nTotal,20\n", "row 4 may sum up"),
+        ("case,T\na,4\nSamples,1\n", "row 3 may be about the table"),
+    ],
+)
+def test_doubtful_measurements_are_refused_by_their_row(tmp_path, content, words):
+    with pytest.raises(gale.GaleError, match=words):
+        measured(tmp_path, content)

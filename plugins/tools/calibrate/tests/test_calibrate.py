@@ -180,8 +180,8 @@ def test_the_command_and_then_a_prediction(cli):
     assert json.loads(out)["outputs"]["sag"]["std"] == pytest.approx(0.06 / 10**0.5, rel=0.25)
     cli.write("m.csv", "Load (kN),sag [mm]\n1,2.01\n")
     assert "sag: 1 measurement," in cli.ok(*flags).out
-    cli.write("m.csv", "Load (N),sag [mm]\n1,2.01\n")
-    assert "load in N, but the study has it in kN" in cli(*flags).err
+    cli.write("m.csv", "Load (kg),sag [mm]\n1,2.01\n")
+    assert "'kg' cannot be converted to the study's unit, 'kN'" in cli(*flags).err
     assert "holds the measurements" in cli(*flags, "-o", "m.csv").err
 
 

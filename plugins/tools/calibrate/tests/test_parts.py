@@ -29,6 +29,14 @@ def series(study, measured, noise=1):
         {"load": [1, 2], "v": [[0, 1, 2, 3, np.nan], [5, 6, 7, 8, 9]]},
         {"load": np.repeat([1, 2], 5), "v": [0, 1, 2, 3, None, 5, 6, 7, 8, 9]},
         {"load": [1, 2], "v[4]": [None, 9]} | {f"v[{i}]": [i, i + 5] for i in range(4)},
+        {"load": [1, 2], "v": np.ma.masked_equal(np.arange(10).reshape(2, 5), 4)},
+        {"load": [1, 2], "v": [np.ma.masked_equal(range(5), 4), range(5, 10)]},
+        {"load": np.repeat([1, 2], 5), "v": [0, 1, 2, 3, np.ma.masked, 5, 6, 7, 8, 9]},
+        {"load": np.repeat([1, 2], 5), "v": pd.array([0, 1, 2, 3, pd.NA, 5, 6, 7, 8, 9])},
+        *(
+            {"load": np.repeat([1, 2], 5), "v": [0, 1, 2, 3, overload, 5, 6, 7, 8, 9]}
+            for overload in (9.9e37, -9.99999999e37)
+        ),
         pd.DataFrame({"load": np.repeat([1, 2], 5), "t": [*GRID] * 2, "v": range(10)}).drop(4),
     ],
 )
@@ -52,6 +60,10 @@ def test_a_cubic_is_interpolated_exactly_and_a_peak_beside_it_counts_once(study)
         ("m.csv", {}, "data frame"),
         ({"Peak": 1}, {}, "There is no measurement"),
         ({"peak": ["1 mm"]}, {}, "must hold numbers"),
+        ({"peak": np.array([1 + 2j])}, {}, "complex numbers"),
+        ({"peak": pd.Series([1, 2j])}, {}, "complex numbers"),
+        ({"peak": [1, 0], "peak_std": [1, 0]}, {}, "peak_std is 0 in row 1"),
+        ({"peak": [1, 2], "load": np.ma.masked_array([1, 2], [0, 1])}, {}, "a finite number"),
         ({"peak": np.inf}, {}, "infinite"),
         ({"peak": [1, 2], "load": [1, 2, 3]}, {}, "load has 3 values, and peak has 2"),
         ({"peak": [1, 2], "load": [1, None]}, {}, "a finite number"),

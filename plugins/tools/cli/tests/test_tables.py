@@ -184,6 +184,18 @@ def test_a_rounded_input_that_is_far_off_in_a_narrow_range_is_refused(cli):
     assert "1 stored" in tell(cli, "x,y\n1003.0,7\n").err
 
 
+def test_an_input_that_is_fixed_needs_no_column_and_a_renamed_one_may_have_its_old_name(cli):
+    inputs = 'x = { low = 0, high = 9, formerly = "a", unit = "m" }\n'
+    cli.write(
+        "study.toml", f'surrogate = "gp"\n[inputs]\n{inputs}z = {{ low = 0, high = 9, fix = 4 }}'
+    )
+    for word in ("3 stored", "3 already known"):
+        assert word in tell(cli, "a [mm],y\n1000,1\n2000,2\n3000,4\n").err
+    assert stored()[0] == [[1, 4], [2, 4], [3, 4]]
+    cli.write("p.csv", "a,x,z\n1,2,3\n")
+    assert [cli.ok("predict", "study.toml", "p.csv").rows[0][k] for k in "xz"] == ["2.0", "3.0"]
+
+
 def test_an_overload_is_a_failed_run(cli):
     assert "2 stored, 1 failed" in tell(cli, CLEAN + "1,007,9.99999999e+37\n").err
     assert stored() == EXPECTED

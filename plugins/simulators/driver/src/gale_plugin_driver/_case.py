@@ -11,8 +11,8 @@ from typing import Any
 
 import attrs
 import gale
+from gale_plugin_tables import read_bytes
 
-from gale_plugin_driver import text
 from gale_plugin_driver._templates import Placeholders
 
 _MOST_FILES = 10_000
@@ -107,7 +107,7 @@ def _tree(path: Path, name: Path, above: tuple[Path, ...]) -> Iterator[tuple[str
 def _file(path: Path, is_template: bool) -> File:
     if path.exists() and not path.is_file():
         raise gale.GaleError(f"{path} is a pipe or a device, and cannot be copied. Leave it out.")
-    content = text.read_bytes(path, _MOST_MEGABYTES)
+    content = read_bytes(path, _MOST_MEGABYTES)
     if is_template and content.startswith((b"\xff\xfe", b"\xfe\xff")):
         raise gale.GaleError(
             f"The template {path.name} is in UTF-16. Save it as UTF-8, or list it under copy."

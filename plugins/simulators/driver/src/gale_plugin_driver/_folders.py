@@ -7,25 +7,35 @@ import json
 import re
 import tempfile
 from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import attrs
 from gale import kit
+from gale_plugin_tables import Ending
 
 INPUTS, _RECORD = "inputs.json", "gale-run.json"
 
 
 @attrs.frozen
 class Record:
-    """`finished` says that every step ran to an accepted end, so that there is a result to read."""
+    """`finished` says that every step ran to an accepted end, so that there is a result to read.
+
+    `endings` says how far each output's table got.
+    """
 
     study: str | None
     finished: bool = False
     results: dict[str, float | str | None] | None = None
+    endings: Mapping[str, Sequence[Any]] = attrs.field(factory=dict)
+
+    @property
+    def tables(self) -> dict[str, Ending]:
+        return {name: Ending(*ending) for name, ending in self.endings.items()}
 
     def write(self, folder: Path) -> None:
-        kit.write_atomically(folder / _RECORD, json.dumps(attrs.asdict(self)))
+        kit.write_atomically(folder / _RECORD, json.dumps(attrs.asdict(self, recurse=False)))
 
     @classmethod
     def read(cls, folder: Path) -> Record | None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import re
 import uuid
 from pathlib import Path
@@ -10,14 +11,15 @@ from typing import Any
 import attrs
 import gale
 
-from gale_plugin_driver import _folders
+from gale_plugin_driver import _cut_runs, _folders
 from gale_plugin_driver._folders import Record
-from gale_plugin_driver._reading.reader import tokens
-from gale_plugin_driver._results import Results, failure
+from gale_plugin_driver._reading.reader import Reading, tokens
+from gale_plugin_driver._results import Results, Values, failure
 
 _NOTE = "driver"
 # The reasons that the first release gave when a command did not run to its end.
 _UNFINISHED = ("the command ended with", "timed out", "could not start")
+_COMPARED_FOR_UNITS = 20
 
 
 @attrs.define
@@ -34,12 +36,15 @@ class Ledger:
         Until a study of format 3 has a fingerprint: its parameters, and a digest of its files.
     reread
         The values that rereading gave, by run, to tell them from corrections made by hand.
+    units
+        Those to which the stored values are known to be converted.
     """
 
     study: str = attrs.field(factory=lambda: uuid.uuid4().hex)
     read: dict[str, Any] = attrs.field(factory=dict)
     model: dict[str, Any] | None = None
     reread: dict[str, Any] = attrs.field(factory=dict)
+    units: dict[str, str] = attrs.field(factory=dict)
 
     @classmethod
     def of(cls, study: gale.Study) -> Ledger:
@@ -50,6 +55,10 @@ class Ledger:
 
     def changed(self, results: Results) -> list[str]:
         return [k for k, how in results.description.items() if self.read.get(k, how) != how]
+
+    def unconverted(self, results: Results) -> set[str]:
+        """The outputs that were stored before units were converted, or under another unit."""
+        return {name for name, unit in results.units.items() if self.units.get(name) != unit}
 
     def folder(self, trial: gale.Trial, attempts: list[Path]) -> Path | None:
         """The folder that a trial's result or failure came from, if its steps all finished."""
@@ -88,14 +97,28 @@ def changed(study: gale.Study, results: Results) -> list[str]:
 
 
 def _simulated(study: gale.Study) -> list[gale.Trial]:
-    return [t for t in study.trials if t.status == "done" and _is_ours(t)]
+    return [t for t in study.trials if t.status == "done" and is_ours(t)]
 
 
-def open_for_running(study: gale.Study, results: Results, runs: Path) -> str:
-    """Refuse to mix results that are read in two ways. Returns the mark of the study's folders."""
+def open_for_running(study: gale.Study, results: Results, runs: Path) -> tuple[str, frozenset[str]]:
+    """Refuse to mix results that are read in two ways.
+
+    Returns the mark of the study's folders, and the outputs whose units no folder vouches for.
+    """
     ledger, done = Ledger.of(study), _simulated(study)
     names = changed(study, results)
-    differing = _read_otherwise(done[-1], ledger, results, runs) if done and not names else {}
+    doubtful = ledger.unconverted(results) if done else set()
+    # A file may state another unit from run to run, so one folder does not vouch for all.
+    compared = [] if names else done[-_COMPARED_FOR_UNITS:] if doubtful else done[-1:]
+    attempts, differing, last = _folders.attempts(runs), {}, 0
+    for trial in reversed(compared):
+        folder = ledger.folder(trial, attempts[trial.id])
+        now = results.each(folder) if folder else {}
+        doubtful -= {k for k, r in now.items() if isinstance(r, Reading) and not r.is_converted}
+        if found := _read_otherwise(trial, now):
+            differing, last = found, trial.id
+            if any(value is not None for value in found.values()):
+                break
     if not ledger.read:  # a study of the first release has only its values to go by
         names = list(differing)
     if names:
@@ -107,23 +130,22 @@ def open_for_running(study: gale.Study, results: Results, runs: Path) -> str:
     # An earlier release may have misread a file. One that has since been deleted does no harm.
     for name in (name for name, value in differing.items() if value is not None):
         raise gale.GaleError(
-            f"The folder of run {done[-1].id} now gives another {name} than is stored, and the two "
+            f"The folder of run {last} now gives another {name} than is stored, and the two "
             "must not be mixed. `gale reread --dry-run` shows both, and `gale reread` (in Python, "
             "program.reread(study)) stores today's."
         )
-    attrs.evolve(ledger, read=ledger.read | results.description, model=None).save(study)
-    return ledger.study
+    units = {name: unit for name, unit in results.units.items() if name not in doubtful}
+    attrs.evolve(ledger, read=ledger.read | results.description, model=None, units=units).save(
+        study
+    )
+    return ledger.study, frozenset(doubtful)
 
 
-def _read_otherwise(
-    trial: gale.Trial, ledger: Ledger, results: Results, runs: Path
-) -> dict[str, Any]:
+def _read_otherwise(trial: gale.Trial, found: dict[str, Reading | str]) -> dict[str, Any]:
     """What a run's folder gives now, for each output that it was not stored as. None if nothing."""
-    folder = ledger.folder(trial, _folders.attempts(runs)[trial.id])
-    now = {
-        k: getattr(r, "value", None) for k, r in (results.each(folder) if folder else {}).items()
-    }
-    return {k: now[k] for k, y in (trial.y or {}).items() if k in now and _differ(now[k], y)}
+    now = {name: getattr(reading, "value", None) for name, reading in found.items()}
+    stored = trial.extras | (trial.y or {})
+    return {k: now[k] for k, y in stored.items() if k in now and _differ(now[k], y)}
 
 
 def reread(
@@ -139,15 +161,23 @@ def reread(
     ledger, attempts = Ledger.of(study), _folders.attempts(runs)
     ended = [t for t in study.trials if t.status in ("done", "failed") and _fits(t, study)]
     folders = {t.id: ledger.folder(t, attempts[t.id]) for t in ended}
-    found = {run: _outcome(results, f, ledger.study) for run, f in folders.items() if f}
+    found = {run: results.outcome(f, ledger.study) for run, f in folders.items() if f}
+    values = {run: each for run, each in found.items() if isinstance(each, Values)}
+    if results.may_be_cut:
+        whole = [
+            _cut_runs.Run(t.id, t.params, values[t.id].endings) for t in ended if t.id in values
+        ]
+        cut = _cut_runs.cut_short(whole, study.inputs)
+        found |= {run: failure(why, f) for run, why in cut.items() if (f := folders[run])}
     added = [
         name for name in results.description if name not in {*study.outputs, *results.optional}
     ]
     differing = [t for t in ended if t.id in found and _differs(t, found[t.id])]
     # Of a study of the first release, only the values show that it was read in another way.
     mixed = ledger.changed(results) or any(t.status == "done" for t in differing)
+    mixed = mixed or any(ledger.unconverted(results) & {*v.converted} for v in values.values())
     unread = [t for t in ended if t.status == "done" and t.id not in found]
-    absent = [t.id for t in unread if added or (mixed and _is_ours(t))]
+    absent = [t.id for t in unread if added or (mixed and is_ours(t))]
     changes = [
         {"id": t.id, "old": _brief(t.reason or t.y), "new": _brief(found[t.id])} for t in differing
     ]
@@ -164,6 +194,12 @@ def reread(
             f"so nothing was changed. Put the folders there, or give --missing withdraw{keep}."
         )
     ledger.read |= results.description
+    if values:
+        ledger.units = results.units
+    for folder, each in ((f, values[run]) for run, f in folders.items() if f and run in values):
+        if (record := Record.read(folder)) and record.tables != each.endings:
+            with contextlib.suppress(OSError):  # an archive may be read-only
+                attrs.evolve(record, endings=each.endings).write(folder)
     ledger.reread |= {str(run): tokens(new) for run, new in found.items() if isinstance(new, dict)}
     with study.transaction():
         for run in absent if missing == "withdraw" else []:
@@ -178,7 +214,7 @@ def reread(
     return report | {"kept": sorted(kept)}
 
 
-def _is_ours(trial: gale.Trial) -> bool:
+def is_ours(trial: gale.Trial) -> bool:
     """As against a run that was made elsewhere, and added."""
     return trial.origin != "added" or trial.by_runner
 
@@ -196,16 +232,6 @@ def _differs(trial: gale.Trial, outcome: dict[str, Any] | str) -> bool:
         return trial.status == "done"
     stored = tokens(trial.y or {})
     return trial.status != "done" or any(stored.get(k) != v for k, v in tokens(outcome).items())
-
-
-def _outcome(results: Results, folder: Path, study: str) -> dict[str, Any] | str:
-    try:
-        results.check_logs(folder)
-        return results.values(folder, study)
-    except gale.LostRunError:
-        raise
-    except gale.GaleError as error:
-        return failure(error, folder)
 
 
 def _fits(trial: gale.Trial, study: gale.Study) -> bool:

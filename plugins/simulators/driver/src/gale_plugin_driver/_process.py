@@ -13,7 +13,7 @@ from pathlib import Path
 import gale
 from gale_plugin_processes.windows import JobObject
 
-from gale_plugin_driver._reading.reader import STDERR, STDOUT
+from gale_plugin_driver._reading.files import STDERR, STDOUT
 from gale_plugin_driver._steps import Step
 
 # What srun passes on when its job is ended. It may exit with 0 all the same, as the solver did.

@@ -16,7 +16,7 @@ import gale
 import numpy as np
 from gale import kit
 
-from gale_plugin_driver import _fingerprint, _folders, _formats, _ledger
+from gale_plugin_driver import _fingerprint, _folders, _formats, _ledger, _review
 from gale_plugin_driver._folders import Record
 from gale_plugin_driver._reading.reader import Reading, tokens
 from gale_plugin_driver._results import failure
@@ -37,8 +37,8 @@ class Program:
         ``command``, ``stdin``, ``env`` and ``ok_codes``.
     read
         For each output, a dict with ``regex``, ``json`` or ``column``, and perhaps ``file``,
-        ``after``, ``tables``, ``widths``, ``reduce``, ``along``, ``suffixes`` and, for a curve,
-        ``stretch`` or ``beyond``.
+        ``after``, ``tables``, ``widths``, ``reduce``, ``along``, ``suffixes``, ``decimal``,
+        ``scale``, for a deviation ``relative``, and for a curve ``stretch`` or ``beyond``.
     templates, copy
         Files, folders and patterns for each run's folder: filled in, and untouched.
     parameters
@@ -50,6 +50,8 @@ class Program:
     fail_if, fail_unless
         Regular expressions that fail a run if they match in standard output or error, and if they
         do not.
+    encoding
+        That of the solver's files, if they have names in a legacy code page, such as ``"cp1251"``.
     timeout
         Seconds for all the steps together.
     folder
@@ -72,6 +74,7 @@ class Program:
         delimiters: Sequence[str] | None = None,
         fail_if: str | None = None,
         fail_unless: str | None = None,
+        encoding: str | None = None,
         timeout: float | None = None,
         folder: _Path = ".",
         runs: _Path | None = None,
@@ -79,7 +82,7 @@ class Program:
         given: dict[str, Any] = {"command": command, "read": read, "templates": templates}
         given |= {"copy": copy, "stdin": stdin, "env": env, "ok_codes": ok_codes}
         given |= {"delimiters": delimiters, "fail_if": fail_if, "timeout": timeout}
-        given |= {"fail_unless": fail_unless}
+        given |= {"fail_unless": fail_unless, "encoding": encoding}
         table = {key: _as_toml(value) for key, value in given.items() if value is not None}
         self._setup = Setup.parse(table, _as_toml(parameters or {}), Path(folder).absolute())
         self._table = {key: table[key] for key in ("command", "templates", "copy")}
@@ -108,10 +111,15 @@ class Program:
         """Refuse placeholders, formulas and formats that do not suit these inputs."""
         self._setup.check(inputs)
 
-    def for_outputs(self, outputs: Mapping[str, Any]) -> Program:
-        """The program, reading these declared outputs: which are arrays, and which optional."""
+    def for_outputs(
+        self, outputs: Mapping[str, Any], inputs: Mapping[str, Any] | None = None
+    ) -> Program:
+        """The program, reading these declared outputs: which are arrays, and which optional.
+
+        Values are converted to their units, and derivatives to those per unit of the `inputs`.
+        """
         other = copying.copy(self)
-        results = self._setup.results.serving(outputs)
+        results = self._setup.results.serving(outputs, inputs)
         vars(other).update(
             _setup=attrs.evolve(self._setup, results=results), _declared=dict(outputs)
         )
@@ -131,12 +139,22 @@ class Program:
         self.validate(study.inputs)
         study.check(self)
         runs, tied = self._home(study), self.for_outputs(study.declared)
-        results = self._setup.results.serving(study.declared)
+        results = self._setup.results.serving(study.declared, study.inputs)
+        mark, unconverted = _ledger.open_for_running(study, results, runs)
+        results = attrs.evolve(results, unconverted=unconverted)
         scripts = _fingerprint.read_by_runs(self._setup)
         setup = attrs.evolve(self._setup, results=results, scripts=scripts)
-        mark = _ledger.open_for_running(study, results, runs)
         vars(tied).update(_setup=setup, _runs=runs, _study=mark)
+        tied.review(study)
         return tied
+
+    def review(self, study: gale.Study) -> None:
+        """Fail each stored run whose table ends before those of the other runs, as if it was cut.
+
+        Such a run comes back if later ones show that their lengths differ by nature.
+        """
+        results = self._setup.results.serving(study.declared, study.inputs)
+        _review.review(study, results, self._home(study))
 
     def round_inputs(self, params: Mapping[str, Any]) -> dict[str, Any]:
         """The inputs as the program reads them from its templates. `gale.run` stores these."""
@@ -161,7 +179,7 @@ class Program:
                 if failed.partial is not None:  # the run is revived if what it lacks turns optional
                     Record(self._study, finished=True, results=tokens(failed.partial)).write(folder)
                 raise failed from None
-            Record(self._study, finished=True, results=tokens(values)).write(folder)
+            Record(self._study, True, tokens(values), values.endings).write(folder)
         return values
 
     def check(self, params: Mapping[str, Any]) -> dict[str, Any]:
@@ -237,7 +255,8 @@ class Program:
             names = [k for k in self.outputs if not kit.extra_owner(study.declared, k)]
             read = {name: study.declared.get(name, gale.Output()) for name in names}
             declared = self._declared or read | {k: d for k, d in derived.items() if k not in read}
-            results = self._setup.results.serving(declared)
+            results = self._setup.results.serving(declared, study.inputs)
+            results = attrs.evolve(results, unconverted=frozenset())
             return _ledger.reread(study, results, declared, self._home(study), missing, dry_run)
 
     def _home(self, study: gale.Study | None = None) -> Path:

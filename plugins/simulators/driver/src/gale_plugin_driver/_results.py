@@ -39,6 +39,8 @@ class Values(dict[str, Any]):
 
 @attrs.frozen
 class Results:
+    """The study's stored values of the outputs in `unconverted` may be in the file's own unit."""
+
     readers: list[Reader]
     fail_if: re.Pattern[str] | None
     fail_unless: re.Pattern[str] | None
@@ -46,6 +48,7 @@ class Results:
     encoding: str | None = None
     optional: frozenset[str] = frozenset()
     extras: frozenset[str] = frozenset()
+    unconverted: frozenset[str] = frozenset()
 
     def serving(
         self, declared: Mapping[str, Any], inputs: Mapping[str, Any] | None = None
@@ -71,6 +74,27 @@ class Results:
         """Most encodings read ASCII alike. The name of a file is not decoded by it."""
         is_like_ascii = b"x = 1.5\n".decode(self.encoding or "ascii", "replace") == "x = 1.5\n"
         return not (is_like_ascii and json.dumps(how[1:], ensure_ascii=False).isascii())
+
+    @property
+    def units(self) -> dict[str, str]:
+        """What each output is converted to, with its axis, if the study gives a unit."""
+        found = {r.output: filter(None, [r.unit.text, r.axis.text]) for r in self.readers}
+        return {name: text for name, units in found.items() if (text := " along ".join(units))}
+
+    @property
+    def may_be_cut(self) -> bool:
+        """Whether a result rests on the end of a table, with no sign that the solver finished."""
+        return self.fail_unless is None and any(reader.needs_the_end for reader in self.readers)
+
+    def outcome(self, folder: Path, study: str) -> Values | str:
+        """A finished run's values, or why it has failed."""
+        try:
+            self.check_logs(folder)
+            return self.values(folder, study)
+        except gale.LostRunError:
+            raise
+        except gale.GaleError as error:
+            return failure(error, folder)
 
     def logs(self, folder: Path) -> Logs:
         return Logs(folder, encoding=self.encoding)
@@ -120,6 +144,11 @@ class Results:
         values.extras = {f"{name}[]": r.among for name, r in read.items() if r.among is not None}
         values.endings = {name: r.ending for name, r in read.items() if r.ending}
         values.converted = [name for name, r in read.items() if r.is_converted]
+        for name in (name for name in values.converted if name in self.unconverted):
+            raise gale.SimulationError(
+                f"{name} is converted from the unit in its file, but the stored runs, whose "
+                "folders are gone, may not be. Use `gale reread`, which brings this run back"
+            )
         values.extras |= {name: values.pop(name) for name in self.extras}
         for name, reading in found.items():
             if isinstance(reading, str) and name not in self.optional:
@@ -155,6 +184,6 @@ def _warn_once(notes: Mapping[str, list[str]], study: str | None) -> None:
                 warnings.warn(note, gale.GaleWarning, stacklevel=1)
 
 
-def failure(error: Exception, folder: Path) -> str:
+def failure(error: Exception | str, folder: Path) -> str:
     """A failed run's reason, by whose end `gale reread` finds the folder."""
     return f"{error} (see {folder})"

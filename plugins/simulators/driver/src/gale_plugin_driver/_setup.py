@@ -15,13 +15,15 @@ from typing import Any
 
 import attrs
 import gale
+from gale_plugin_tables import encoding_named
 
 from gale_plugin_driver import _folders, _formats, _process, _steps
 from gale_plugin_driver._case import Case
 from gale_plugin_driver._folders import Record
 from gale_plugin_driver._logs import Logs
 from gale_plugin_driver._parameters import BUILT_IN, Parameters
-from gale_plugin_driver._reading.reader import STDERR, STDOUT, Reader
+from gale_plugin_driver._reading.files import STDERR, STDOUT
+from gale_plugin_driver._reading.reader import Reader
 from gale_plugin_driver._results import Results
 from gale_plugin_driver._steps import Step
 from gale_plugin_driver._templates import Placeholders
@@ -62,7 +64,9 @@ class Setup:
         texts = case.templates
         texts["simulator.command"] = os.fsencode("\n".join(t for s in steps for t in s.texts))
         uses = [(file, *use) for file, t in texts.items() for use in placeholders.found(t)]
-        results = Results(readers, _sign(fields, "fail_if"), _sign(fields, "fail_unless"), case)
+        encoding = encoding_named(fields.get("encoding", str), "simulator.encoding")
+        signs = _sign(fields, "fail_if"), _sign(fields, "fail_unless")
+        results = Results(readers, *signs, case, encoding)
         return cls(
             home, steps, case, Parameters.parse(parameters), placeholders, uses, results, timeout
         )
@@ -116,7 +120,7 @@ class Setup:
         deadline = time.monotonic() + (self.timeout or math.inf)
         for number, step in enumerate(self.filled_steps(values), 1):
             verify(self.scripts)
-            logs = Logs.from_now(folder)
+            logs = Logs.from_now(folder, self.results.encoding)
             code = _process.execute(step, folder, deadline)
             if shutil.disk_usage(folder).free < _FULL_DISK_BYTES < shutil.disk_usage(folder).total:
                 raise gale.LostRunError(f"the disk of {folder} is full. Free some space.")

@@ -8,8 +8,8 @@ from typing import Any
 
 import attrs
 import gale
+from gale_plugin_tables import decode
 
-from gale_plugin_driver import text
 from gale_plugin_driver._widths import LONGEST_NUMBER, Field, number_in
 
 _WIDEST = 1000
@@ -44,13 +44,13 @@ class Placeholders:
     def found(self, content: bytes) -> Iterator[tuple[str, str]]:
         """Each different name and format."""
         pairs = () if b"\0" in content else (m.groups(b"") for m in self.pattern.finditer(content))
-        return ((text.decode(name), text.decode(style)) for name, style in dict.fromkeys(pairs))
+        return ((decode(name), decode(style)) for name, style in dict.fromkeys(pairs))
 
     def filled(self, content: bytes, values: Mapping[str, Any]) -> bytes:
         """In one pass, so a value is never read as a placeholder. Binary files are left alone."""
 
         def value(match: re.Match[bytes]) -> bytes:
-            name, style = text.decode(match[1]), text.decode(match[2] or b"")
+            name, style = decode(match[1]), decode(match[2] or b"")
             if name not in values:
                 raise gale.GaleError(f"{name!r} has no value. Make it an input or a parameter.")
             # The number of a run is a label, as in run_001.dat, and may outgrow its zeros.
@@ -67,7 +67,7 @@ class Placeholders:
         """The lines that have placeholders, by number, filled."""
         for number, line in enumerate([] if b"\0" in content else content.split(b"\n"), 1):
             if self.pattern.search(line):
-                yield number, text.decode(self.filled(line, values)).rstrip()
+                yield number, decode(self.filled(line, values)).rstrip()
 
 
 def written(value: Any, style: str) -> str:

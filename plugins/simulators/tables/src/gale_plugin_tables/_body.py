@@ -19,8 +19,8 @@ from gale_plugin_tables._workbook import Uncalculated, is_hidden
 from gale_plugin_tables.suffixes import UNIT
 
 _PLAIN = re.compile(r"\s*+[-+]?+[.,]?+\d[\d.,]*+(?:[eE][-+]?+\d++)?+\s*+")
-_NUMERAL = re.compile(r"(?<![\w^/.-])[-+]?\d(?!/)")
-_SHORT_WORD = re.compile(r"(?![(\[$€£<>~]\s*(?!1[])/])[-+]?[\d.])(1/|[^\d\s#=*+.,−-]).{0,30}")
+_NUMERAL = re.compile(r"(?<![\w^/.=-])[-+]?\d(?!/)")
+_SHORT_WORD = re.compile(r"(?![(\[$€£<>~]\s*(?!1[])/])[-+]?[\d.])(1/|[^\d\s#=*+.,−-])[^=]{0,30}")
 _WORDS_FOR_A_VALUE = (_lines.GAP, _lines.FAILED, _lines.WITHDRAW, re.compile(_lines.ERROR))
 _LINES_OF_A_MESSAGE = 2
 _ROWS_COMPARED = 50
@@ -120,11 +120,10 @@ class Body:
         """False once another table has begun."""
         lead = _at(cells, self._first)
         is_apart = self._has_gap or bool(self._between)
-        if self.rows and not (is_apart or self._has_comment) and _PLAIN.fullmatch(lead):
-            if not (self.section.delimiter == " " and _lines.TITLE.match(_at(cells, 1))):
-                self._add(row, cells)
-                return True
-        if self._is_empty(cells):
+        follows = self.rows and not (is_apart or self._has_comment) and _PLAIN.fullmatch(lead)
+        if follows and not (self.section.delimiter == " " and _lines.TITLE.match(_at(cells, 1))):
+            self._add(row, cells)
+        elif self._is_empty(cells):
             self._has_gap = True
         elif not self.rows and self._are_units(cells):
             self.units = max(

@@ -14,7 +14,7 @@ from gale_plugin_tables import _numerals, _table
 from gale_plugin_tables._body import Body, Wanted
 from gale_plugin_tables._files import Content, text_of
 from gale_plugin_tables._headers import Headers
-from gale_plugin_tables._printed import cut_off, values
+from gale_plugin_tables._printed import values
 from gale_plugin_tables._printed.columns import Search
 from gale_plugin_tables._series import Cell, Doubt, Ending, Series
 from gale_plugin_tables._units import Conversion, Unit
@@ -72,11 +72,9 @@ class Column(Search):
         Anything else is a printout, in which tables are told apart by their layout.
         """
         is_text = isinstance(content, str)
-        if self.after or self.widths:
+        is_long = isinstance(content, str) and len(content) > _MOST_ROW_BY_ROW
+        if self.after or self.widths or (is_long and not _QUOTED_NUMBER.search(str(content))):
             return None
-        if isinstance(content, str) and len(content) > _MOST_ROW_BY_ROW:
-            if '"' not in content or not _QUOTED_NUMBER.search(content):
-                return None
         found = _table.bodies(content, Headers([names], names), Wanted(blanks=True), None)
         if not is_text and found:
             found = _table.chosen(file, found)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import csv
 import itertools
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -43,7 +43,7 @@ class Section:
     row: int
     delimiter: str
     is_comment: bool = False
-    rows: Rows = iter(())
+    rows: Iterable[tuple[int, list[str]]] = ()
     sheet: Sheet | None = None
     titles: frozenset[str] = frozenset()
 
@@ -51,10 +51,15 @@ class Section:
 class Headers:
     """A header has all the names of one list in `required`, and may have the other `names`."""
 
-    def __init__(self, required: Sequence[Sequence[str]], names: Sequence[str]) -> None:
-        self._required, self._finder = required, _names.Names(names)
+    def __init__(
+        self,
+        required: Sequence[Sequence[str]],
+        names: Sequence[str],
+        formerly: Mapping[str, str] | None = None,
+    ) -> None:
+        self._required, self._finder = required, _names.Names(names, formerly or {})
         self._closest: tuple[int, Sequence[str]] = (-1, [])
-        sought = itertools.chain(*(group[:_NAMES_SOUGHT] for group in required))
+        sought = itertools.chain(formerly or {}, *(group[:_NAMES_SOUGHT] for group in required))
         keys = {max(re.findall(r"[^\W_]+", name) or [name], key=len) for name in sought}
         self._key = re.compile(rf"(?i)(?<![^\W_])(?:{'|'.join(map(re.escape, keys))})(?![^\W_])")
 
@@ -216,9 +221,9 @@ def _delimited(section: Section, text: str, start: int, end: int) -> Rows:
 def _spaced(line: str, width: int) -> list[str]:
     """Its words; or, if they do not fit the header, the cells that a printout's row has."""
     words = [quoted or bare for quoted, bare in _WORD.findall(line)]
-    if len(words) > width == len(fields := _WIDE_GAP.split(line.strip())):
-        if not any(rows.is_numeric(field.split()[0]) for field in fields if " " in field):
-            return fields  # with a label such as NACA 0012
+    fields = _WIDE_GAP.split(line.strip()) if len(words) > width else []
+    if len(fields) == width and not any(rows.is_numeric(f.split()[0]) for f in fields if " " in f):
+        return fields  # with a label such as NACA 0012
     if len(words) == width and all(w.count("(") == w.count(")") for w in words if "(" in line):
         return words
     row = rows.parse(line.rstrip("\n"), None)

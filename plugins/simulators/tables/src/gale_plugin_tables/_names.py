@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from gale_plugin_tables._text import folded
 from gale_plugin_tables.suffixes import UNIT
@@ -45,10 +45,15 @@ def inexactness(name: str, heading: str) -> int | None:
 
 
 class Names:
-    """Finds many names at once. Two that differ only in case must be spelt exactly."""
+    """Finds many names at once. Two that differ only in case must be spelt exactly.
 
-    def __init__(self, names: Iterable[str]) -> None:
+    `formerly` maps an earlier name to today's, which it stands for where that is absent.
+    """
+
+    def __init__(self, names: Iterable[str], formerly: Mapping[str, str]) -> None:
         self._exact = set(names)
+        self._formerly = {old: new for old, new in formerly.items() if old not in self._exact}
+        self._exact |= self._formerly.keys()
         alike = defaultdict(list)
         for name in self._exact:
             alike[folded(name)].append(name)
@@ -60,7 +65,10 @@ class Names:
         for i, cell in enumerate(cell.strip().removeprefix("'") for cell in header):
             if name := self._named(cell) or self._named(parts(cell)[0]):
                 found[name][inexactness(name, cell) or 0].append(i)
-        return {name: ranks[min(ranks)] for name, ranks in found.items()}
+        best = {name: ranks[min(ranks)] for name, ranks in found.items()}
+        for old in best.keys() & self._formerly.keys():
+            best.setdefault(self._formerly[old], best.pop(old))
+        return best
 
     def _named(self, text: str) -> str | None:
         return text if text in self._exact else self._loose.get(folded(text))

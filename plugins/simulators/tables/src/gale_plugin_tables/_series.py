@@ -80,15 +80,15 @@ class Doubt(NamedTuple):
 class Ending(NamedTuple):
     """How far a file's last table got: to compare with other runs, for a sign that it was cut.
 
-    `span` is how far its first column has gone, in one direction, and `step` its last step.
+    If its first column rises or falls, that ends at `last`, with this `step` and `direction`.
     """
 
     tables: int
     rows: int
     has_footer: bool
     last: float | None = None
-    span: float | None = None
     step: float | None = None
+    direction: int = 1
 
     @classmethod
     def of(cls, tables: int, rows: int, has_footer: bool, keys: Sequence[str]) -> Ending:
@@ -98,7 +98,7 @@ class Ending(NamedTuple):
         if len(known) < len(keys) or known not in (sorted(known), sorted(known, reverse=True)):
             return cls(tables, rows, has_footer)
         step = abs(known[-1] - known[-2:][0])
-        return cls(tables, rows, has_footer, known[-1], abs(known[-1] - known[0]), step)
+        return cls(tables, rows, has_footer, known[-1], step, -1 if known[-1] < known[0] else 1)
 
 
 @attrs.frozen(eq=False)

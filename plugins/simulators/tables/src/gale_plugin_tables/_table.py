@@ -89,7 +89,15 @@ class Table:
             if isinstance(variable, gale.Choice | gale.Fidelity)
         }
         text = [name for name in _FREE_TEXT if name not in inputs and name not in outputs]
-        headers, wanted = Headers(required, names), Wanted(labels, text, blanks)
+        renamed = {v.formerly: k for k, v in inputs.items() if v.formerly}
+        formerly = {old: new for old, new in renamed.items() if new in names}
+        formerly |= {
+            f"{y}/{old}": f"{y}/{new}"
+            for y in outputs
+            for old, new in renamed.items()
+            if f"{y}/{new}" in names
+        }
+        headers, wanted = Headers(required, names, formerly), Wanted(labels, text, blanks)
         try:
             found = bodies(content, headers, wanted, most_rows)
         except TooManyRowsError:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from gale_plugin_tables import _numerals
 from gale_plugin_tables._lines import SUMMARY
 
 _WORD = re.compile(rf"{SUMMARY.pattern}\.?(?: ?(?:values?|dev\.?|deviation))?:?")
-_STATISTICS: dict[str, list[Callable[..., Any]]] = {
+_STATISTICS: dict[str, list[Any]] = {
     "tot|sum|gesamt": [np.sum],
     "mean|mittel|av": [np.mean],
     "max": [np.max],

@@ -141,8 +141,10 @@ def stated(name: str | None, heading: str, below: str | None, wanted: Unit) -> s
         own = own if is_unit else None
     if own and is_part and name and "/" in name and not heading.endswith((")", "]")):
         own = None  # a derivative, such as drag/m
-    if own and below and not is_pure(below) and wanted.find(own) != wanted.find(below):
-        if UNIT.fullmatch(below) or wanted.find(own) is None:
+    if own and below and not is_pure(below):
+        if wanted.find(own) is None and not UNIT.fullmatch(own):
+            return below  # the brackets hold a remark, as in "stress (max)"
+        if wanted.find(own) != wanted.find(below) and UNIT.fullmatch(below):
             raise gale.GaleError(f"its heading says {own!r}, and the row of units says {below!r}")
     return own or below
 

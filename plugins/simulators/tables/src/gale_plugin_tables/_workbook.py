@@ -66,8 +66,7 @@ class Workbook:
                 Sheet(
                     sheet.title,
                     enumerate(_rows(self._path, sheet, source, stale), 1),
-                    # A sheet that is read row by row does not say which are hidden.
-                    frozenset(map(int, _HIDDEN_ROW.findall(archive.read(sheet._worksheet_path)))),
+                    _hidden_rows(archive, sheet),
                 )
                 for sheet, source in zip(values.worksheets, formulas.worksheets, strict=True)
                 if sheet.sheet_state == "visible"
@@ -87,6 +86,12 @@ class Workbook:
                 writer.writerow([*cells, *[""] * (width - len(cells))])
             text.write("\n")
         return text.getvalue()
+
+
+def _hidden_rows(archive: zipfile.ZipFile, sheet: Any) -> frozenset[int]:
+    """From the XML, since a sheet that is read row by row does not tell them."""
+    xml = archive.read(sheet._worksheet_path)  # noqa: SLF001
+    return frozenset(map(int, _HIDDEN_ROW.findall(xml) if b"hidden" in xml else ()))
 
 
 def is_hidden(row: int) -> str:

@@ -49,6 +49,10 @@ def command(
     decimal: Annotated[
         str | None, typer.Option(metavar=".|,", help="The table's decimal mark, if it is unclear.")
     ] = None,
+    encoding: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="The table's, if its names are in a code page: cp1251."),
+    ] = None,
     seed: Annotated[int, typer.Option(help="Fixes the samples and the runs.")] = 0,
     output: Annotated[
         Path | None,
@@ -67,7 +71,7 @@ def command(
     """Find the inputs that explain measurements, and how sure that is."""
     _check(measured, output, [plot_pairs, plot_fit])
     study = open_study(path, or_new=True) if confirm else open_study(path).copy()
-    columns = read_columns(measured, study, *_table.names(study), decimal)
+    columns = read_columns(measured, study, *_table.names(study), decimal, encoding)
     options: dict[str, Any] = {
         "confirm": confirm,
         "seed": seed,

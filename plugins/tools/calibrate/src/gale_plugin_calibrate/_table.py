@@ -40,6 +40,10 @@ def names(study: gale.Study) -> tuple[list[str], list[str]]:
 def read(study: gale.Study, measured: Any) -> tuple[dict[str, Entries], list[str]]:
     """Each measured output's entries, without the gaps; and the columns that mean nothing."""
     columns = _columns(measured)
+    for name, kind in study.inputs.items():
+        is_free = kind.formerly not in {*study.inputs, *study.declared}
+        if kind.formerly in columns and name not in columns and is_free:
+            columns[name] = columns.pop(kind.formerly)
     known, found = {name for group in names(study) for name in group}, {}
     has_arrays = any(study.declared[k].size for k in columns if k in study.declared)
     for name in study.outputs:
@@ -96,14 +100,14 @@ def _numbers(name: str, given: Any) -> Array:
 
 
 def _cells(given: Any, depth: int = 0) -> Array:
-    """As objects, with None for what is masked or missing. NumPy's conversions drop a mask."""
+    """As objects, with NaN for what is masked or missing. NumPy's conversions drop a mask."""
     if isinstance(given, list | tuple) and depth < 2 and any(map(np.ma.isMaskedArray, given)):
         rows = [_cells(row, depth + 1).reshape(np.shape(row)) for row in given]
         return np.array([row.tolist() for row in rows], dtype=object)
     if hasattr(given, "isna"):
         given = np.ma.masked_array(given.to_numpy(dtype=object), np.asarray(given.isna()))
     if np.ma.isMaskedArray(given):
-        given = np.where(np.ma.getmaskarray(given), None, given.data.astype(object))
+        given = np.where(np.ma.getmaskarray(given), np.nan, given.data.astype(object))
     return np.atleast_1d(np.array(given, dtype=object))
 
 
@@ -125,9 +129,9 @@ def _entries(study: gale.Study, name: str, columns: Mapping[str, Any]) -> Entrie
     std = _beside(f"{name}_std", std, name, values, along=std.shape != values.shape[:1])
     for flat in np.flatnonzero((std <= 0) & ~np.isnan(values.ravel()))[:1]:
         raise gale.GaleError(
-            f"{name}_std is {std[flat]:g} in row {np.unravel_index(flat, values.shape)[0]}, counted "
-            "from 0, and a deviation must be above 0. For a count of 0, give 1. Or make it NaN, and "
-            "give the noise."
+            f"{name}_std is {std[flat]:g} in row {np.unravel_index(flat, values.shape)[0]}, "
+            "counted from 0, and a deviation must be above 0. For a count of 0, give 1. Or make it "
+            "NaN, and give the noise."
         )
     conditions = {
         key: _beside(key, _cells(columns[key]), name, values)

@@ -12,8 +12,8 @@ from typing import Annotated, Any
 import attrs
 import gale
 import typer
-from gale_plugin_driver import text as _text
 from gale_plugin_driver.fields import Fields
+from gale_plugin_tables import decode, read_bytes
 
 from gale_plugin_cli._declarations import an_input, an_output
 from gale_plugin_cli._simulators.function import Function
@@ -127,7 +127,7 @@ def read(path: Path) -> Config:
         raise gale.GaleError(f"There is no {path}. Check the path, or start one with `gale init`.")
     if path.is_dir() or path.suffix == ".gale":
         raise gale.GaleError(f"Give the study's TOML file, such as study.toml, and not {path}.")
-    text = _text.decode(_text.read_bytes(path, megabytes=1))
+    text = decode(read_bytes(path, megabytes=1))
     with blamed_on(path):
         try:
             # The parser's time and memory grow with the square of a dotted key's length.

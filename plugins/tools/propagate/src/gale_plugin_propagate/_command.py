@@ -63,6 +63,10 @@ def command(
     decimal: Annotated[
         str | None, typer.Option(metavar=".|,", help="The table's decimal mark, if it is unclear.")
     ] = None,
+    encoding: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="The table's, if its names are in a code page: cp1251."),
+    ] = None,
     samples: Annotated[
         int | None, typer.Option(help="How many to draw.  [default: 100000]")
     ] = None,
@@ -77,7 +81,7 @@ def command(
     check_folders(plot)
     study = open_study(path, or_new=True) if confirm else open_study(path).copy()
     given: dict[str, Any] = assignments(study, inputs or [])
-    columns = read_inputs(table, study, decimal) if table else {}
+    columns = read_inputs(table, study, decimal, encoding) if table else {}
     columns = {k: v for k, v in columns.items() if not isinstance(study.inputs[k], gale.Fidelity)}
     if twice := [name for name in columns if name in given]:
         raise gale.GaleError(f"{twice[0]!r} is in {table} and has an --input too. Keep one.")

@@ -25,7 +25,6 @@ from gale_plugin_tables import (
 )
 
 from gale_plugin_driver._reading import curves, documents, matches, reductions, settings
-from gale_plugin_driver._reading.files import STDERR, STDOUT  # noqa: F401
 
 # A study keeps no more of the values behind a peak.
 _MOST_KEPT = 50_000
@@ -165,13 +164,14 @@ class Reader:
         line, text = series.cell(used[nearest]).located(content)
         is_converted = series.is_converted or bool(along and along.is_converted)
         is_converted |= self.scale is None and factor != 1
-        ending = series.ending if self._needs_the_end else None
+        ending = series.ending if self.needs_the_end else None
         return Reading(value, len(used), file, line, text, notes, among, is_converted, ending)
 
     @property
-    def _needs_the_end(self) -> bool:
+    def needs_the_end(self) -> bool:
         """Whether the result rests on the end of a table, which is not said to vary."""
-        return self.reduce != "first" and not self.stretch and self.beyond is None
+        may_vary = self.stretch or self.beyond is not None
+        return isinstance(self.source, Column) and self.reduce != "first" and not may_vary
 
     def _series(self, content: Content, file: str) -> tuple[Series, Series | None]:
         """The values, and their places. Two columns come from the same tables."""
@@ -209,8 +209,8 @@ class Reader:
         if found is None:
             raise gale.SimulationError(
                 f"{self.output} is an integral of {series.unit!r} along "
-                f"{(along and along.unit) or 'a column with no unit'}, which cannot be converted to "
-                f"{self.unit.text!r}. Correct the output's unit, or give scale"
+                f"{(along and along.unit) or 'a column with no unit'}, which cannot be converted "
+                f"to {self.unit.text!r}. Correct the output's unit, or give scale"
             )
         return found.factor
 

@@ -56,7 +56,7 @@ class Search:
         content = interleaved.joined(dialects.plain(content), self.after)
         found = self._anywhere(content, file) if self.after is None else self._after(content, file)
         if isinstance(self.column, int) and self.tables:
-            _check_alike(found, file)
+            _check_alike(found, file, are_joined=self.tables == "all")
         found[-1].doubts.extend(cut_off.within_a_row(found[-1].table))
         if self.after is None and self.tables != "first":
             found[-1].doubts.extend(cut_off.after_a_heading(found[-1].headed, found[-1].table))
@@ -273,14 +273,15 @@ class Search:
         )
 
 
-def _check_alike(found: Sequence[Choice], file: str) -> None:
+def _check_alike(found: Sequence[Choice], file: str, are_joined: bool) -> None:
     """A position means the same only in tables of one kind."""
     first = found[0].headed
     for table in (choice.headed for choice in found):
-        differ = (
-            table.heading and first.heading and wording(table.heading) != wording(first.heading)
-        )
-        if differ or not table.first.row.is_as_wide(first.first.row):
+        is_alike = table.first.row.is_as_wide(first.first.row)
+        if table.heading and first.heading:  # under one heading, some rows may end in a remark
+            is_alike = wording(table.heading) == wording(first.heading)
+            is_alike &= table.first.row.is_as_wide(first.first.row) or not are_joined
+        if not is_alike:
             raise gale.SimulationError(
                 f"the tables in {file} are of several kinds. Say which with after = 'text above "
                 "each', or give the column's heading"

@@ -40,7 +40,8 @@ def series(
         ]
         own = list(zip(table.blocks, indices, strict=True))
         with _about(search, file):
-            above += [unit and notation.stated(search.column, headed, index, unit)] * len(own)
+            stated = notation.stated(search.column, headed, index, unit) if unit else None
+        above += [stated] * len(own)
         beside += [notation.unit_beside(headed, block, index, i) for block, i in own]
         doubts += _doubts_about_place(search, table, headed)
         parts += own

@@ -9,6 +9,7 @@ import gale
 import numpy as np
 import typer
 from gale import kit
+from gale_plugin_tables import Table
 
 from gale_plugin_cli import _config, _console
 from gale_plugin_cli._config import StudyFile
@@ -16,7 +17,7 @@ from gale_plugin_cli._console import say
 from gale_plugin_cli._jobs import job_lines, jobs
 from gale_plugin_cli._simulators.changes import described, other_region
 from gale_plugin_cli._tables import wide
-from gale_plugin_cli._tables.table import Decimal, Table
+from gale_plugin_cli._tables.options import Decimal, Encoding
 
 _FAILURES_SHOWN = 3
 
@@ -86,6 +87,7 @@ def predict(
     path: Annotated[Path, typer.Argument(metavar="STUDY", help="The study's TOML file.")],
     points: Annotated[Path, typer.Argument(help="A table with a column for each input.")],
     decimal: Decimal = None,
+    encoding: Encoding = None,
 ) -> None:
     """Predict at the points of a table.
 
@@ -93,7 +95,10 @@ def predict(
     such a pair for each value.
     """
     study = with_results(path)
-    table = Table.read(points, study.inputs, decimal, [needed_inputs(study)], free_inputs(study))
+    required = [needed_inputs(study)] if needed_inputs(study) else [[k] for k in study.inputs]
+    table = Table.read(
+        points, study, required, free_inputs(study), decimal=decimal, encoding=encoding
+    )
     columns = {
         name: table.inputs(name)
         if name in table.cells

@@ -9,14 +9,15 @@ from typing import Annotated
 
 import gale
 import typer
+from gale_plugin_tables import Table
 
 from gale_plugin_cli import _console
 from gale_plugin_cli._commands.query import needed_inputs, with_results
 from gale_plugin_cli._console import r2_text
 from gale_plugin_cli._fresh import fresh_scores
 from gale_plugin_cli._tables import wide
-from gale_plugin_cli._tables.results import outcome
-from gale_plugin_cli._tables.table import Decimal, Table
+from gale_plugin_cli._tables.options import Decimal, Encoding
+from gale_plugin_cli._tables.outcomes import outcome
 
 _MOST_ROWS, _MOST_FRESH = 1_000_000, 10_000
 # With fewer runs, the measured error itself may be off by a third.
@@ -33,6 +34,7 @@ def validate(
         typer.Option(metavar="N", help="Simulate N random points instead, and keep them."),
     ] = None,
     decimal: Decimal = None,
+    encoding: Encoding = None,
     as_json: Annotated[bool, typer.Option("--json", help="For other programs.")] = False,
 ) -> None:
     """Score the surrogate on runs that it has not seen, beside what it claims.
@@ -46,7 +48,7 @@ def validate(
         raise gale.GaleError(f"--fresh takes from 2 to {_MOST_FRESH:,} runs, not {fresh}.")
     study = with_results(path)
     if results is not None:
-        scores = _table_scores(study, results, decimal)
+        scores = _table_scores(study, results, decimal, encoding)
     else:
         with contextlib.redirect_stdout(sys.stderr):  # what a model prints is no part of the answer
             scores = fresh_scores(path, study, fresh or 0)
@@ -57,11 +59,21 @@ def validate(
         typer.echo(_console.printable("\n".join(lines)))
 
 
-def _table_scores(study: gale.Study, results: Path, decimal: Decimal) -> dict[str, gale.Validation]:
+def _table_scores(
+    study: gale.Study, results: Path, decimal: Decimal, encoding: Encoding
+) -> dict[str, gale.Validation]:
     outputs, free = wide.simulated(study.declared), needed_inputs(study)
     needed = wide.header({k: d for k, d in outputs.items() if not d.optional})
     extra = ["status", *study.inputs, *wide.header(outputs)]
-    table = Table.read(results, study.inputs, decimal, [[*free, *needed]], extra, _MOST_ROWS)
+    table = Table.read(
+        results,
+        study,
+        [[*free, *needed]],
+        extra,
+        decimal=decimal,
+        encoding=encoding,
+        most_rows=_MOST_ROWS,
+    )
     columns = wide.columns(outputs)
     found = {i: outcome(table, i, outputs, columns) for i in range(len(table.rows))}
     if not (rows := [i for i, y in found.items() if isinstance(y, dict)]):

@@ -13,7 +13,7 @@ from gale_plugin_cli._simulators.function import Function
 from gale_plugin_cli._tables.wide import simulated
 
 _OF_A_PROGRAM = ["templates", "copy", "read", "stdin", "env", "delimiters", "ok_codes"]
-_OF_A_PROGRAM += ["fail_if", "fail_unless"]
+_OF_A_PROGRAM += ["fail_if", "fail_unless", "encoding"]
 
 
 def simulator(config: Config) -> tuple[Program | Function, float | None]:
@@ -75,4 +75,4 @@ def _program(config: Config) -> Program:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", gale.GaleWarning)  # whoever runs it gives these notes
         program.validate(config.inputs)
-    return program.for_outputs(config.declared)
+    return program.for_outputs(config.declared, config.inputs)

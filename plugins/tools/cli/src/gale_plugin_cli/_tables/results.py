@@ -27,8 +27,14 @@ def read_results(study: gale.Study, path: Path, decimal: str | None, encoding: s
     """The slow part, to be done before the study is locked for writing."""
     outputs = wide.simulated(study.declared)
     needed = wide.header({k: d for k, d in outputs.items() if not d.optional} or outputs)
-    required = [[*study.inputs, *needed], ["id", *needed]]
-    extra = ["status", "reason", *wide.header(outputs), *["seconds"] * _is_timed(study)]
+    required = [[*(k for k in study.inputs if k not in _fixed(study)), *needed], ["id", *needed]]
+    extra = [
+        *study.inputs,
+        "status",
+        "reason",
+        *wide.header(outputs),
+        *["seconds"] * _is_timed(study),
+    ]
     extra += kit.extra_names(study.declared, study.inputs)
     # Rows that are known, failed or empty take up none of the surrogate's room.
     most = min(_MOST_ROWS, len(study.trials) + 10 * (study.capacity or _MOST_ROWS))
@@ -41,6 +47,11 @@ def read_results(study: gale.Study, path: Path, decimal: str | None, encoding: s
         with contextlib.suppress(gale.GaleError):  # what is wrong is said if the cell is needed
             table.number(i, name)
     return table
+
+
+def _fixed(study: gale.Study) -> dict[str, Any]:
+    """The inputs that need no column."""
+    return {k: fix for k, v in study.inputs.items() if (fix := getattr(v, "fix", None)) is not None}
 
 
 def _is_timed(study: gale.Study) -> bool:
@@ -58,6 +69,7 @@ class _Telling:
         self._study, self._table, self._keep_outside = study, table, keep_outside
         self._inputs, self._outputs = study.inputs, wide.simulated(study.declared)
         self._columns, self._is_timed = wide.columns(self._outputs), _is_timed(study)
+        self._fixed = _fixed(study)
         self._extras = kit.extra_names(study.declared, study.inputs)
         self._trials = {trial.id: trial for trial in study.trials}
         self._unmatched, self._rounding = dict(self._trials), Rounding(table)
@@ -166,9 +178,10 @@ class _Telling:
         return "given derivatives or deviations"
 
     def _point(self, i: int) -> dict[str, Any]:
-        if missing := [name for name in self._inputs if name not in self._table.cells]:
+        absent = [name for name in self._inputs if name not in self._table.cells]
+        if missing := [name for name in absent if name not in self._fixed]:
             raise self._table.error(i, "id", f"with no id, the row needs a column {missing[0]!r}.")
-        return {name: self._table.input(i, name) for name in self._inputs}
+        return {k: self._fixed[k] if k in absent else self._table.input(i, k) for k in self._inputs}
 
     def _as_known(self, i: int, exactly: bool = False) -> str | None:
         """What becomes of a row with no id, if it is a run that the study has."""
@@ -247,6 +260,8 @@ class _Telling:
 
     def _agrees(self, i: int, name: str, stored: Any, same: Callable[..., bool]) -> bool:
         """Whether a cell is the stored value. `same` decides that for real numbers."""
+        if name in self._inputs and name not in self._table.cells:
+            return bool(self._fixed[name] == stored)
         exact = isinstance(self._inputs.get(name), gale.Choice | gale.Fidelity | gale.Integer)
         if exact or not isinstance(stored, float):
             return self._table.input(i, name) == stored
