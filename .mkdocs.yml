@@ -39,6 +39,7 @@ nav:
       - simulator.md
       - reading.md
       - tables.md
+      - changing.md
       - outputs.md
       - fidelity.md
       - gradients.md

@@ -1,6 +1,7 @@
 """Writes the studies of the newest format, with what they must give. It never overwrites."""
 
 import json
+import tempfile
 from pathlib import Path
 
 import gale
@@ -65,9 +66,26 @@ def write(name, f, inputs, points, **options):
     (FOLDER / f"{name}.json").write_text(json.dumps(record) + "\n")
 
 
+def bar(length, width, load=2.0):
+    return np.sin(3 * length) + load * width
+
+
+def evolved(points):
+    """It was run, renamed, widened by an input, held, and run again."""
+    inputs = {"length": gale.Real(0, 1, unit="m"), "b": (0, 1)}
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "study.gale")
+        gale.run(lambda length, b: bar(length, b), inputs, budget=14, path=path).close()
+        del inputs["b"]
+        inputs["width"] = gale.Real(0, 1, formerly="b", fix=0.5)
+        inputs["load"] = gale.Real(1, 3, was=2)
+        write("evolved", bar, inputs, points, budget=32, path=path)
+
+
 if __name__ == "__main__":
     FOLDER.mkdir(exist_ok=True)
     square, points = {"a": (0, 1), "b": (0, 1)}, [[0.3, 0.6], [0.7, 0.2]]
+    evolved([[0.3, 0.5, 1.5], [0.7, 0.2, 2.0]])
     write("peak", peak, square, points, budget=24)
     write("modes", kinked, square, points, budget=70)
     both, noisy = ({"y": gale.Output(gradient=given, noise=True)} for given in (True, False))

@@ -1,7 +1,9 @@
-"""Lists the public surface. Run it to add what is new to surface.txt; it removes nothing."""
+"""Lists what the manual shows. Run it to add to surface.txt; with --released it also removes."""
 
 import importlib
 import inspect
+import re
+import sys
 from pathlib import Path
 
 import gale
@@ -28,20 +30,17 @@ def parameters(name, function):
 
 
 def python():
-    packages = [path.parent.name for path in ROOT.glob("plugins/*/*/src/*/__init__.py")]
-    packages.remove("gale_plugin_quantities")  # only for GALE's own tools
-    packages += ["gale_plugin_report.plots", "gale_plugin_propagate.formulas"]
-    for module in ["gale", "gale.kit", "gale.testing", *packages]:
-        imported = importlib.import_module(module)
-        for key in getattr(imported, "__all__", ()):
-            name, value = f"{module}.{key}", getattr(imported, key)
-            yield name
-            if name not in NOT_BUILT_BY_USERS and name != "gale.Array":
-                yield from parameters(name, value)
-            for member in vars(value) if inspect.isclass(value) else ():
-                if not member.startswith("_") and f"{name}.{member}" not in NOT_PUBLIC:
-                    yield f"{name}.{member}"
-                    yield from parameters(f"{name}.{member}", getattr(value, member))
+    pages = "".join(page.read_text("utf-8") for page in ROOT.glob("docs/reference/*.md"))
+    for name in re.findall(r"^::: (\S+)", pages, re.M):
+        module, _, key = name.rpartition(".")
+        value = getattr(importlib.import_module(module), key)
+        yield name
+        if name not in NOT_BUILT_BY_USERS and name != "gale.Array":
+            yield from parameters(name, value)
+        for member in vars(value) if inspect.isclass(value) else ():
+            if not member.startswith("_") and f"{name}.{member}" not in NOT_PUBLIC:
+                yield f"{name}.{member}"
+                yield from parameters(f"{name}.{member}", getattr(value, member))
     yield from (f"hook {name}" for name in vars(gale._plugins.hookspecs) if name[:5] == "gale_")
 
 
@@ -67,6 +66,19 @@ def surface():
     return {*python(), *components(), *commands()}
 
 
+def unexplained(gone, changelog):
+    """The lines of which no upgrade step names, in backquotes, what is gone."""
+    steps = "".join(re.findall(r"^#+ To upgrade\n(.*?)(?=^#|\Z)", changelog, re.M | re.S))
+    named = set(re.findall(r"[\w-]+", " ".join(re.findall("`(.*?)`", steps))))
+
+    def is_explained(line):
+        subject = re.sub(r" (at \d+|is optional)$", "", line)
+        holders = [other for other in gone if re.match(rf"{re.escape(other)}[.(: ]", subject)]
+        return any(re.findall(r"[\w-]+", each)[-1] in named for each in (subject, *holders))
+
+    return sorted(line for line in gone if not is_explained(line))
+
+
 if __name__ == "__main__":
-    listed = set(LIST.read_text().splitlines()) if LIST.exists() else set()
+    listed = set() if "--released" in sys.argv else set(LIST.read_text().splitlines())
     LIST.write_text("".join(f"{line}\n" for line in sorted(listed | surface())))

@@ -23,6 +23,8 @@ from hypothesis.stateful import (
     run_state_machine_as_test,
 )
 
+from tests.test_docs import blocks
+
 
 class User(RuleBasedStateMachine):
     """The model is ``load * deck * script * (a + c)``, and ten times that if read as ``v``."""
@@ -175,3 +177,10 @@ def test_no_run_is_mixed_lost_or_repeated(cli):
     examples = int(os.environ.get("GALE_EXAMPLES", 8))
     chosen = settings(max_examples=examples, stateful_step_count=16, phases=[Phase.generate])
     run_state_machine_as_test(lambda: User(cli), settings=chosen)
+
+
+def test_the_manuals_example(capsys):
+    (_, _, code), (_, _, printed) = blocks("docs/changing.md")[-2:]
+    exec(code, namespace := {"__name__": "example"})
+    assert capsys.readouterr().out == printed
+    assert namespace["study"].predict([[50]]) == pytest.approx([360], rel=0.01)

@@ -4,6 +4,7 @@ import contextlib
 import json
 import shutil
 import sqlite3
+import types
 import warnings
 from pathlib import Path
 
@@ -12,7 +13,7 @@ import numpy as np
 import pytest
 from gale._record.schema import FORMAT
 
-from tests.make_formats import plain
+from tests.make_formats import bar, plain
 
 FORMATS = Path(__file__).with_name("formats")
 # Deviations are scaled to the claimed RMSE, which the release overstated for these outputs. Here
@@ -42,6 +43,20 @@ def test_a_migration_is_undone_with_the_write_that_began_it(tmp_path):
     assert study.path.read_bytes() == stored.read_bytes() and study.copy().trials == trials
     study.withdraw(1)
     assert version(study.path) == FORMAT and gale.load(study.path).trials[1:] == trials[1:]
+
+
+def test_a_stored_fingerprint_still_knows_its_function(tmp_path):
+    study = gale.load(shutil.copy(FORMATS / "v4" / "evolved.gale", tmp_path))
+    assert study.changes(bar) == [] and study.inputs["load"].was == 2
+    changed = types.FunctionType(bar.__code__, bar.__globals__, argdefs=(3.0,))
+    assert study.changes(changed) == ["the constant load was 2 and is 3"]
+
+
+def test_a_stored_fingerprint_still_knows_its_program(cli):
+    shutil.copytree(FORMATS / "v4" / "program", ".", dirs_exist_ok=True)
+    assert cli.ok("run", "--budget", 4) and len(gale.load("study.gale").y) == 4
+    cli.write("deck.inp", "{{a}} 1 {{load}}")
+    assert gale.load("study.gale").changes() == ["the file deck.inp differs"]
 
 
 def test_each_format_has_its_studies():

@@ -1,4 +1,4 @@
-"""What a release offered must keep working."""
+"""A program that follows the manual keeps working, or the changelog says how to upgrade it."""
 
 import sys
 from pathlib import Path
@@ -11,10 +11,17 @@ from tests import surface
 
 
 @pytest.mark.needs("distributed", "GPy", "tensorflow", "pygmo", "onnx", "cantera")
-def test_the_public_surface_is_the_listed_one():
+def test_what_the_manual_has_shown_is_still_there_or_has_an_upgrade_step():
     listed, found = set(surface.LIST.read_text().splitlines()), surface.surface()
-    assert sorted(listed - found) == [], "These are gone, which breaks users' programs."
-    assert sorted(found - listed) == [], "If these are meant to be public, run tests/surface.py."
+    changelog = (surface.ROOT / "CHANGELOG.md").read_text("utf-8")
+    assert surface.unexplained(listed - found, changelog) == [], "These break users' programs."
+    assert sorted(found - listed) == [], "These are new in the manual. Run tests/surface.py."
+
+
+def test_only_an_upgrade_step_that_names_it_excuses_a_break():
+    gone = {"gale.Old", "gale.Old.fit(X) at 0", "gale.run(speed)", "gale run --quick"}
+    changelog = "## What you gain\n`speed`\n## To upgrade\nReplace `gale.Old`; drop --quick.\n"
+    assert surface.unexplained(gone, changelog) == ["gale run --quick", "gale.run(speed)"]
 
 
 @pytest.mark.slow

@@ -1,5 +1,6 @@
 """Files after a kill or on a full disk."""
 
+import gc
 import os
 import pickle
 import sqlite3
@@ -62,3 +63,28 @@ def test_a_study_is_pickled_by_an_sqlite_that_cannot_serialize(monkeypatch):
     study = gale.Study([(0, 1)])
     study.add([[0.1], [0.2]], [1, 2])
     assert pickle.loads(pickle.dumps(study)).trials == study.trials
+
+
+class Killed(BaseException):
+    pass
+
+
+@pytest.mark.parametrize("successor", [False, True])
+def test_a_receipt_serves_the_study_that_wrote_it_and_no_other(tmp_path, monkeypatch, successor):
+    def f(x):
+        return {"y": [float(os.environ["VALUE"]), 0], "z": 3, "z[]": [1, 3]}
+
+    def killed(*_):
+        raise Killed
+
+    options = {"outputs": {"y": gale.Vector(2), "z": gale.Output()}, "path": tmp_path / "s.gale"}
+    with monkeypatch.context() as patch, pytest.raises(Killed):
+        patch.setenv("VALUE", "1")
+        patch.setattr("gale._study.access.RunnerAccess.record", killed)
+        gale.run(f, [(0, 1)], budget=1, **options)
+    if successor:
+        gc.collect()
+        (tmp_path / "s.gale").unlink()
+    monkeypatch.setenv("VALUE", "2")
+    (trial,) = gale.run(f, [(0, 1)], budget=1, **options).trials
+    assert trial.y["y"].tolist() == [1 + successor, 0] and trial.extras["z[]"].tolist() == [1, 3]

@@ -3,7 +3,10 @@
 import json
 import os
 import shutil
+import sqlite3
 import sys
+from contextlib import closing
+from hashlib import sha256
 from pathlib import Path
 
 import gale
@@ -350,3 +353,69 @@ def test_fix_is_the_default_of_every_question(cli):
     assert "takes a, b," in cli.ok("export", "-o", "surrogate.py").err
     cli.ok("report")
     assert "fixed at 3" in Path("report.html").read_text()
+
+
+@pytest.mark.parametrize(
+    ("file", "old", "new", "named"),
+    [
+        ("case/options.txt", "one\ntwo\n", "one\r\ntwo\r\n", None),
+        ("study.toml", "load = 10", "load = 20", "load was 10 and is 20"),
+        ("deck.inp", "include", "exclude", "templates"),
+    ],
+)
+def test_a_study_of_format_3_takes_its_fingerprint_at_its_next_run(cli, file, old, new, named):
+    start(cli, FILES | {"study.toml": PROGRAM})
+    files = (name.encode() + sha256(FILES[name].encode()).digest() for name in sorted(FILES))
+    files = sha256(b"".join(each for each in files if each.startswith((b"case", b"deck"))))
+    model = {"parameters": {"half": "load / 2", "load": 10, "spare": 1}, "files": files.hexdigest()}
+    with gale.load("study.gale") as study:
+        study.notes["driver"] |= {"model": model}
+    with closing(sqlite3.connect("study.gale")) as db:
+        db.executescript(
+            "DELETE FROM documents WHERE key = 'fingerprints'; PRAGMA user_version = 3"
+        )
+    edit(file, old, new)
+    if named:
+        assert is_refused(cli, named)
+        cli.ok("accept")
+    assert goes_on(cli)
+    edit("steel.py", "2", "3")
+    assert is_refused(cli, "steel.py")
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a limit on the size of files")
+@pytest.mark.parametrize(
+    "command",
+    [
+        ("report", "-o", "a.html"),
+        ("export", "-o", "a.fmu"),
+        ("optimize", "--minimize=y", "-oa.json"),
+    ],
+)
+def test_a_full_disk_leaves_the_earlier_file_whole(cli, function, command):
+    import resource
+
+    (file := Path("a" + Path(command[-1]).suffix)).write_text("earlier")
+    before, limits = os.listdir(), resource.getrlimit(resource.RLIMIT_FSIZE)
+    real = gale.kit.write_atomically
+
+    def on_a_full_disk(*arguments):
+        resource.setrlimit(resource.RLIMIT_FSIZE, (100, limits[1]))
+        try:
+            real(*arguments)
+        finally:
+            resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(gale.kit, "write_atomically", on_a_full_disk)
+        assert "Cannot write" in cli(*command).err
+    assert file.read_text() == "earlier" and set(os.listdir()) <= {*before, "__pycache__"}
+
+
+def test_an_added_input_that_no_template_has_is_refused_unless_the_program_reads_it(cli, program):
+    edit("study.toml", "[outputs]", "t = { low = 1, high = 5, was = 2 }\n[outputs]")
+    assert "No template or argument has {{t}}" in cli("run", "--budget", 4).err
+    edit("solver.py", "import steel", "import steel\ngiven = open('inputs.json').read()")
+    cli.ok("accept")
+    cli.ok("run", "--budget", 4)

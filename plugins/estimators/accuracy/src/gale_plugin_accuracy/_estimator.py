@@ -56,13 +56,14 @@ class AccuracyEstimator:
         on_array = model.y.ndim > 1 or is_reduction
         if len(data.levels) > 1 and not on_array:  # coarse runs improve it between two checks
             checks = checks.brought_up_to(left_out)
+        faults = _faults(evidence, checks, coverage) + _beyond_bounds(evidence)
         extras = data.fine.extras(evidence.output)
         notes = _left_out_share(evidence, failing) + _never_given(evidence.output, data, extras)
         stated = np.array([own.get("std", np.nan) for own in extras])
         if (stated > 0).any() and model.has_std:
             stated = np.where(np.isnan(stated), np.nanmedian(stated), stated) / unit
             mse, noise = against_the_clean_response(checks, stated, variance, len(stated)), 0.0
-            notes += _overstated_noise(evidence.output, checks, stated)
+            faults += _overstated_noise(evidence.output, checks, stated)
         elif coverage.is_whole:
             mse = noise
         else:
@@ -76,7 +77,6 @@ class AccuracyEstimator:
         mse += float(doubt(coverage.spots, reference, model.X).mean())
         # The output's variance over the region, which the runs themselves do not represent.
         total = (spread(mean) / unit) ** 2 + min(mse, 1.0)
-        faults = _faults(evidence, checks, coverage) + _beyond_bounds(evidence)
         notes.append(getattr(getattr(model, "plugin", None), "caveat", ""))
         beside = [spot for spot in beside_fixed(data, model.X) if spot not in coverage.spots]
         return Assessment(

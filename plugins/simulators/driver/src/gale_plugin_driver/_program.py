@@ -96,6 +96,12 @@ class Program:
         return [k for k in self._setup.results.description if k not in self._setup.results.extras]
 
     @property
+    def digest(self) -> str:
+        """Text that changes with the `fingerprint`, and with how the outputs are read."""
+        parts = _fingerprint.fingerprint(self._setup, self._table).parts
+        return kit.text_digest(json.dumps([parts, self.reading], sort_keys=True))
+
+    @property
     def reading(self) -> str:
         """Text that changes with how the outputs are read. A job with another is not adopted."""
         return json.dumps(self._setup.results.description, sort_keys=True)
@@ -110,6 +116,7 @@ class Program:
     def validate(self, inputs: Mapping[str, Any]) -> None:
         """Refuse placeholders, formulas and formats that do not suit these inputs."""
         self._setup.check(inputs)
+        self._setup.refuse_unused(inputs, lambda: _fingerprint.read_by_runs(self._setup))
 
     def for_outputs(
         self, outputs: Mapping[str, Any], inputs: Mapping[str, Any] | None = None

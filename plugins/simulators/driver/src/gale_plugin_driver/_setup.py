@@ -8,8 +8,7 @@ import os
 import re
 import shutil
 import time
-import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -91,13 +90,21 @@ class Setup:
                     _formats.check_parameter([values[name] for values in examples], style)
             except gale.GaleError as error:
                 raise gale.GaleError(f"{{{{{name}:{style}}}}} in {file}: {error}") from None
+
+    def refuse_unused(self, inputs: Collection[str], scripts: Callable[[], Iterable[Path]]) -> None:
+        """A forgotten placeholder would store runs at values that the program never saw."""
         used = self.parameters.sources({name for _, name, _ in self.uses})
-        if used and (unused := [name for name in inputs if name not in used]):
-            warnings.warn(
-                f"No template or argument has {{{{{unused[0]}}}}}, so the program can learn that "
-                "input only from inputs.json.",
-                gale.GaleWarning,
-                stacklevel=1,
+        if used.isdisjoint(inputs) or not (unused := [name for name in inputs if name not in used]):
+            return
+        texts = [os.fsencode(text) for step in self.steps for text in step.texts]
+        texts += [file.content for file in self.case.files.values()]
+        if not any(
+            _folders.INPUTS.encode() in t for t in [*texts, *map(Path.read_bytes, scripts())]
+        ):
+            raise gale.GaleError(
+                f"No template or argument has {{{{{unused[0]}}}}}, so the program would not see "
+                f"that input. Write the placeholder. If the program reads {_folders.INPUTS}, name "
+                "that file in the command, in a script or in a template's comment."
             )
 
     def values(self, run: int, params: Mapping[str, Any]) -> dict[str, Any]:

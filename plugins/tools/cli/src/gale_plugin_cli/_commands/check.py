@@ -40,8 +40,6 @@ def check(
         point = _centre(config)
         if gradients and not any(getattr(d, "gradient", None) for d in config.declared.values()):
             raise gale.GaleError("No output has a gradient. Declare one with gradient = true.")
-        if isinstance(chosen, Program):
-            chosen.validate(config.inputs)
 
         def run(point: dict[str, Any]) -> Any:
             if isinstance(chosen, Program):

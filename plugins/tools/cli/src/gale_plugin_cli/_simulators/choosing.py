@@ -1,6 +1,5 @@
 """The simulator that a study.toml describes."""
 
-import warnings
 from typing import Any
 
 import gale
@@ -72,7 +71,5 @@ def program_options(config: Config) -> dict[str, Any]:
 
 def _program(config: Config) -> Program:
     program = Program(**program_options(config))
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", gale.GaleWarning)  # whoever runs it gives these notes
-        program.validate(config.inputs)
+    program.validate(config.inputs)
     return program.for_outputs(config.declared, config.inputs)
