@@ -1,5 +1,5 @@
 import json
-import multiprocessing
+import multiprocessing.forkserver
 import os
 import shutil
 import sys
@@ -57,7 +57,6 @@ os.dup2(os.open("said", os.O_WRONLY | os.O_CREAT | os.O_TRUNC), 2)
 sys.argv = ["gale", *arguments]
 main()
 """
-IMPORTS = ["pytest", "gale_plugin_cli._main", "gale_plugin_batch._executor", "scipy.stats"]
 
 
 class Work:
@@ -66,7 +65,9 @@ class Work:
     def __init__(self, cli):
         self.cli, self.wait_until, self.executor, self.started = cli, cli.wait_until, "slurm", []
 
-    def write(self, budget=1, workers=1, options="", *, more="", poll=0.3, python=False, hold=True):
+    def write(
+        self, budget=1, workers=1, options="", *, more="", poll=0.15, python=False, hold=True
+    ):
         simulator = 'python = "model.py:f"' if python else PROGRAM
         executor, options = self.executor, options and f", {options}"
         self.cli.write("study.toml", STUDY.format_map(locals()))
@@ -95,7 +96,6 @@ class Work:
     def start(self, *arguments, **variables):
         """``gale run`` by default, in a process that is forked with its imports done."""
         context = multiprocessing.get_context("forkserver")
-        context.set_forkserver_preload(IMPORTS)
         Path("said").write_text("")
         names = {
             "arguments": [*map(str, arguments or ["run"])],
@@ -159,8 +159,16 @@ class Work:
         record.write_text(json.dumps(json.loads(record.read_text()) | fields))
 
 
+@pytest.fixture(scope="session")
+def fork_server():
+    multiprocessing.set_forkserver_preload(["warm_start"])
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("PYTHONPATH", str(Path(__file__).parent), prepend=os.pathsep)
+        multiprocessing.forkserver.ensure_running()
+
+
 @pytest.fixture
-def work(cli):
+def work(cli, fork_server):
     yield (work := Work(cli))
     work.stop_all()
 

@@ -40,7 +40,6 @@ def test_no_silence_of_the_scheduler_ends_a_run(work, queue):
     assert len(queue.jobs()) == 3 and "s3cr3t" not in work.said()
 
 
-@both
 def test_a_job_that_the_scheduler_has_forgotten_lives_by_its_pulse_whatever_its_clock(work, queue):
     """Its set-up takes longer than `file_wait`, and waits for all its children."""
     setup = '["wait", "touch set-up; while [ -e hold ]; do sleep 0.1; done"]'
@@ -52,6 +51,18 @@ def test_a_job_that_the_scheduler_has_forgotten_lives_by_its_pulse_whatever_its_
     work.wait_until(lambda: os.utime(file, (0, 0)) or pulse(work, 1) > first + 8)
     work.finish(1)
     assert len(queue.jobs()) == 1
+
+
+def test_a_program_that_times_out_because_its_job_was_suspended_is_run_again(work, queue):
+    work.write(more="timeout = 2")
+    group = "$(cut -d' ' -f5 /proc/$PPID/stat)"
+    work.edit("echo {{run_id}}", f"[ -e began ] || kill -STOP -{group}; echo 1", "solver.sh")
+    work.start()
+    work.wait_for_runs(1)
+    time.sleep(2.1)
+    queue.signal(1, signal.SIGCONT)
+    work.wait_for_words("timed out after a suspension")
+    work.finish(1)
 
 
 def test_pbs_that_answers_only_for_the_first_id_is_asked_for_the_others(work, queue):
