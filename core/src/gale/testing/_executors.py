@@ -70,7 +70,7 @@ def _check_runs(pool: Any, study: Study, folder: Path) -> None:
 def _check_timeout(pool: Any, study: Study, folder: Path) -> None:
     pulse = folder / "pulse"
 
-    def f(a: float) -> float:
+    def endless(a: float) -> float:
         while folder.exists():
             pulse.touch()
             time.sleep(0.05)
@@ -81,7 +81,7 @@ def _check_timeout(pool: Any, study: Study, folder: Path) -> None:
         time.sleep(1)
         return not pulse.exists()
 
-    (trial,) = simulate(f, study, [[9]], executor=pool, timeout=1)
+    (trial,) = simulate(endless, study, [[9]], executor=pool, timeout=1)
     require("timed out" in str(trial.reason), f"The run must have timed out: {trial.reason}")
     require(_comes_true(is_over), "The run went on. End it, with all that it has started.")
 

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import signal
 
 import attrs
 import gale
@@ -68,6 +69,26 @@ def test_the_job_of_a_withdrawn_run_is_cancelled_and_never_taken_for_its_point(s
     with pytest.warns(gale.GaleWarning, match="Cancelled 1 job"):
         (again,) = gale.simulate(lambda a, b: 7, study, [trial.params], executor="pbs")
     assert again.id == 2 and again.y == {"y": 7} and queue.jobs()[0]["reason"] == "owner"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("withdraw", [False, True])
+def test_a_job_holds_after_gale_accept_unless_the_runs_are_withdrawn(cli, work, queue, withdraw):
+    work.write()
+    work.start()
+    work.wait_for_runs(1)
+    work.end(signal.SIGKILL)
+    work.edit(
+        "a = { low = 0,", 'c = { low = 0, high = 9, was = 2 }\nw = { formerly = "a", low = 0,'
+    )
+    work.edit("{{a}}", "7  # {{w}} {{c}}", "solver.sh")
+    assert cli("run").code == 2
+    cli.ok("accept", *["--withdraw"] * withdraw)
+    work.release()
+    said = cli.ok("run").err
+    last = work.trials()[-1]
+    assert len(queue.jobs()) == last.id == 1 + withdraw and "changed" not in said
+    assert last.y == {"y": 7 if withdraw else last.params["w"]}
 
 
 def test_a_job_of_the_last_release_is_adopted_unless_it_reads_otherwise(study, work):

@@ -1,5 +1,6 @@
 """Whole studies with the stand-ins for PBS and LSF. Their jobs are real processes."""
 
+import json
 import os
 import signal
 import time
@@ -43,7 +44,7 @@ def test_no_silence_of_the_scheduler_ends_a_run(work, queue):
 def test_a_job_that_the_scheduler_has_forgotten_lives_by_its_pulse_whatever_its_clock(work, queue):
     """Its set-up takes longer than `file_wait`, and waits for all its children."""
     setup = '["wait", "touch set-up; while [ -e hold ]; do sleep 0.1; done"]'
-    work.write(options=f"file_wait = 1.2, setup = {setup}", poll=0.2)
+    work.write(options=f"file_wait = 0.8, setup = {setup}", poll=0.2)
     work.start()
     work.wait_until(Path("set-up").exists)
     queue.switch("amnesia")
@@ -80,13 +81,13 @@ def test_pbs_that_answers_only_for_the_first_id_is_asked_for_the_others(work, qu
 
 @both
 def test_a_queued_job_is_lost_only_when_a_scheduler_that_answers_disowns_it(work, queue):
-    work.write(options="file_wait = 0.4", poll=0.1)
+    work.write(options="file_wait = 0.2", poll=0.1)
     queue.switch("paused")
     work.start()
     work.wait_for_words("ngpus")
     for silence in ("mute", "down"):
         queue.switch("paused", silence)
-        queue.wait_for_questions(6)
+        queue.wait_for_questions(4)
     assert len(queue.jobs()) == 1 and "stays pending" not in work.said()
     queue.switch("paused", "amnesia")
     work.wait_for_words("Run 1 stays pending")
@@ -101,7 +102,7 @@ def test_a_queued_job_is_lost_only_when_a_scheduler_that_answers_disowns_it(work
     indirect=["queue"],
 )
 def test_the_cause_of_an_end_decides_whether_a_run_fails_or_is_repeated(work, queue, switches):
-    work.write(3, 3, "file_wait = 0.4")
+    work.write(3, 3, 'file_wait = 0.4, walltime = "02:00:00"')
     queue.switch(*switches)
     work.start()
     work.wait_for_runs(1, 2, 3)
@@ -116,35 +117,31 @@ def test_the_cause_of_an_end_decides_whether_a_run_fails_or_is_repeated(work, qu
     assert third.y == {"y": third.params["a"]} and work.began() == [1, 2, 3, 3]
 
 
-def test_a_job_that_vanishes_at_its_wall_time_fails_and_one_that_vanishes_early_is_repeated(
-    work, queue
-):
-    work.write(2, 2, 'file_wait = 0.4, walltime = "02:00:00"')
+def test_a_job_that_vanishes_at_its_wall_time_fails_its_run(work, queue):
+    work.write(options='file_wait = 0.2, walltime = "02:00:00"')
     queue.switch("no-report")
     work.start()
-    work.wait_for_runs(1, 2)
+    work.wait_for_runs(1)
     os.utime(work.job_file(1, "started"), (time.time() - 7200,) * 2)
     queue.signal(1, signal.SIGTERM, "walltime")
-    queue.signal(2, signal.SIGTERM, "owner")
-    work.wait_for_runs(1, 2, 2)
-    work.release()
-    assert work.end() == 0 and work.statuses() == ["failed", "done"]
-    assert "out of wall time" in work.trials()[0].reason
+    work.end()
+    assert "out of wall time" in work.trials()[0].reason and work.began() == [1]
 
 
 @both
 def test_a_submission_that_is_put_off_or_unanswered_is_made_once(work, queue):
-    work.write(options="file_wait = 0.4", poll=0.1)
+    work.write(options="file_wait = 0.2", poll=0.1)
     queue.switch("full")
     work.start()
     work.wait_for_words("takes no job for now")
-    for fault in ("down", "dropped"):
-        queue.switch(fault)
-        sent = queue.calls("qsub", "bsub")
-        work.wait_until(lambda sent=sent: queue.calls("qsub", "bsub") > sent + 1)
+    queue.switch("down")
+    sent = queue.calls("qsub", "bsub")
+    work.wait_until(lambda: queue.calls("qsub", "bsub") > sent + 1)
+    queue.switch("dropped")
+    work.wait_for_words("does not answer")
     queue.switch("cut-off", "paused")
     work.wait_for_words("Job 1")
-    queue.wait_for_questions(6)
+    queue.wait_for_questions(3)
     queue.switch()
     work.finish(1)
     assert len(queue.jobs()) == 1
@@ -170,10 +167,25 @@ def test_a_result_that_appears_late_or_cannot_be_read_for_a_while_is_waited_for(
     work.edit("poll = 0.1", "poll = 0.1, file_wait = 0.1")
     work.start()
     work.wait_for_words("cannot be read")
-    queue.wait_for_questions(6)
+    queue.wait_for_questions(4)
     work.end(signal.SIGKILL)
     result.rmdir()
     result.write_bytes(whole)
+    work.start()
+    work.finish(1)
+    assert work.began() == [1]
+
+
+@pytest.mark.parametrize("queue", ["lsf"], indirect=True)
+def test_a_run_that_finished_before_its_job_was_killed_is_kept(work, queue):
+    work.write()
+    work.start()
+    work.wait_for_runs(1)
+    work.end(signal.SIGKILL)
+    work.release()
+    work.wait_until(lambda: queue.jobs()[0]["state"] == "ended")
+    killed = queue.jobs()[0] | {"code": 130, "reason": "owner"}
+    (queue.folder / "1.json").write_text(json.dumps(killed))
     work.start()
     work.finish(1)
     assert work.began() == [1]

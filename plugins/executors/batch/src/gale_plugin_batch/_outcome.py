@@ -47,10 +47,14 @@ def outcome(job: Job, scheduler: Scheduler, life: Life) -> Outcome | None:
     if result is None and not life.has_ended:
         return None
     log = job.log()
-    if cause := scheduler.cause_in(log) or (status and status.cause):
+    found = _unpacked(job, *result) if result and result[0] != "stopped" else None
+    cause = scheduler.cause_in(log)
+    # A job that was signalled publishes no success. But for its memory, only the solver is killed.
+    if not cause and status and (status.cause == "memory" or not (found and found.is_success)):
+        cause = status.cause
+    if cause:
         return Outcome(error=_ended_by_the_scheduler(job, cause))
-    if result is not None and result[0] != "stopped":
-        found = _unpacked(job, *result)
+    if found is not None:
         return found if found.is_success or life.has_ended or life.is_result_old else None
     # Where the scheduler has no record of the end, its report may still be on the way.
     is_recorded = life.has_ended and status is not None and status.state != "unknown"
