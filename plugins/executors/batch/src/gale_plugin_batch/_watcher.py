@@ -158,7 +158,8 @@ class Watcher(threading.Thread):
             if self.refusal is None:
                 job.is_sent = True
                 job.save()
-                self._scheduler.submit(job)
+                if not job.has(STARTED):  # by an earlier submission, which turned up after all
+                    self._scheduler.submit(job)
         except UnreachableError as error:  # it is sent again only if it does not turn up
             self._say_silence(error)
             self._next_submission = time.monotonic() + self._soon
