@@ -247,3 +247,15 @@ def test_a_digest_of_syntax_tells_all_that_can_matter():
     same = ["import a, b\nx = u'1'", '"""Doc."""\nimport b\nimport a\nx = ("1")  # one']
     assert len({kit.syntax_digest(ast.parse(code)) for code in same}) == 1
     assert kit.syntax_digest(ast.parse("x = " + " + ".join("a" * 900)))
+
+
+def test_a_change_that_only_the_simulator_knows_of_can_be_accepted_later(tmp_path):
+    class Older(Solver):
+        def fingerprint(self, study):
+            return gale.Fingerprint({"the mesh": "fine"}, earlier={"the mesh": "coarse"})
+
+    gale.Study(LINE, path=tmp_path / "s.gale").add([0.5], [1])
+    with pytest.raises(gale.ModelChangedError, match="was coarse"):
+        gale.run(Older(2), gale.load(tmp_path / "s.gale"), budget=2)
+    gale.load(tmp_path / "s.gale").accept()
+    assert len(gale.run(Older(2), gale.load(tmp_path / "s.gale"), budget=2).y) == 2

@@ -21,6 +21,7 @@ from gale._fingerprint.code import function_digests, instructions, nested, text_
 from gale._fingerprint.fingerprint import Fingerprint
 
 _MOST_KEYS, _DEEPEST, _LONGEST_SHOWN = 100, 10, 40
+_AT_ONCE = 2**20
 _LOADS = ("LOAD_GLOBAL", "LOAD_NAME", "LOAD_DEREF")
 
 
@@ -185,11 +186,9 @@ def _plain(value: Any, depth: int) -> str:
         return repr(value)
     if type(value).__module__.startswith("pandas.") and hasattr(value, "to_numpy"):
         value = value.to_numpy()
-    if isinstance(value, np.ndarray) and value.dtype.kind == "f" and value.size > _MOST_KEYS:
-        with np.errstate(all="ignore"):
-            mantissas, exponents = np.frexp(np.asarray(value, dtype=float))
-        raw = mantissas.astype("<f4").tobytes() + exponents.astype("<i4").tobytes()
-        return f"'{value.shape}{text_digest(raw)}'"
+    if isinstance(value, np.ndarray) and value.dtype.kind in "biuf" and value.size > _MOST_KEYS:
+        pieces = (value.flat[i : i + _AT_ONCE] for i in range(0, value.size, _AT_ONCE))
+        return f"'{value.shape}{text_digest(''.join(map(_array_digest, pieces)))}'"
     if isinstance(value, np.ndarray):
         return _plain(value.tolist(), depth + 1)
     if depth > _DEEPEST or not isinstance(value, list | tuple | Mapping | set | frozenset):
@@ -198,6 +197,12 @@ def _plain(value: Any, depth: int) -> str:
         _plain(v, depth + 1) for v in (value.items() if isinstance(value, Mapping) else value)
     ]
     return f"[{', '.join(entries if isinstance(value, list | tuple) else sorted(entries))}]"
+
+
+def _array_digest(values: Any) -> str:
+    """To seven digits, so that hardly any of many values lies where rounding could tip it."""
+    mantissas, exponents = np.frexp(np.asarray(values, dtype=float))
+    return text_digest(mantissas.astype("<f4").tobytes() + exponents.astype("<i4").tobytes())
 
 
 def _holds_users_values(value: Any) -> bool:

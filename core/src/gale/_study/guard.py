@@ -129,11 +129,13 @@ class Guard:
     def admit(self, simulator: Any, study: Any, *, always: bool = False) -> None:
         """Before a simulator is used. A refusal is stored, since no file may show its cause."""
         offered = self.offer(simulator, study)
-        changes = self.changes(study, to_simulate=True, always=always)
         with self.store.transaction():
-            record = Provenance.of(self.store)
-            record.refused = offered.to_json() if changes.clauses() else None
+            record = attrs.evolve(Provenance.of(self.store), refused=None)
             record.save(self.store)
+            changes = self.changes(study, to_simulate=True, always=always)
+            if changes.clauses():
+                record.refused = offered.to_json() | {"earlier": offered.earlier}
+                record.save(self.store)
         self._refuse(changes, study)
 
     def begin(self, simulator: Any) -> None:
@@ -202,10 +204,9 @@ class Guard:
         self.beside = self._passed_at = None
 
     def _current(self, study: Any, record: Provenance) -> list[Fingerprint]:
-        if self.offered is None:
-            refused = [Fingerprint(**record.refused)] if record.refused else []
-            return [*refused, *self._beside(study)]
-        return [self.offered, *self.carried(study)[1]]
+        refused = record.refused and Fingerprint(**record.refused)
+        both = {each.name: each for each in (refused, self.offered) if each}
+        return [*both.values(), *self.carried(study)[1]]
 
     def _beside(self, study: Any) -> list[Fingerprint]:
         if self.beside is None:

@@ -26,7 +26,7 @@ def f(load, gap, ribs, alloy, coated):
 def exported(study, folder):
     import onnx
     import onnxruntime
-    from gale_plugin_onnx import export
+    from gale_plugin_export import export
 
     export(study, folder / "model.onnx")
     names = [node.name for node in onnx.load(folder / "model.onnx").graph.node]

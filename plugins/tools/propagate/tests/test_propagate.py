@@ -6,7 +6,7 @@ import gale
 import numpy as np
 import pytest
 from gale_plugin_propagate import propagate
-from gale_plugin_propagate.formulas import Forecast, Limit, Quantity
+from gale_plugin_quantities import Forecast, Limit, Quantity
 from scipy import stats
 
 FAST = {"surrogate": {"name": "gp", "kernel": "matern52"}, "acquisition": "guess"}
