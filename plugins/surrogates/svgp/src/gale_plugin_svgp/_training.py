@@ -48,7 +48,7 @@ def update(model: Any, kernel: Kernel) -> None:
     # All at once and in the model's order, since each assignment runs the whole inference.
     triangle = GPy.util.choleskies.triang_to_flat(np.ascontiguousarray(root[None]))
     scalars = [kernel.variance, *kernel.length_scale, JITTER, kernel.noise]
-    model[:] = np.concatenate([kernel.Z.ravel(), scalars, triangle.ravel(), mean])
+    model[:] = np.concatenate([kernel.Z.ravel(), scalars, np.ravel(triangle), mean])
 
 
 def train(kernel: Kernel, X: Array, y: Array, movable: bool, iterations: int) -> Kernel:
