@@ -68,7 +68,7 @@ class Joint:
 
     def gram(self, p: Parameters, pairs: Pairs) -> tuple[Array, Backward]:
         Z, variance = self._map(p, pairs.X), self.variance(p)
-        value, slope = self.profile.with_slope(pdist(Z, "sqeuclidean"))
+        value, slope = self.profile.with_slope(_pair_squares(Z))
 
         def backward(W: Array) -> Parameters:
             S = squareform(W * slope)
@@ -204,6 +204,13 @@ def cached_rows(count: int, width: int, entries: int = 16_000) -> Iterator[slice
     """Slices of a (count, width) array, by default small enough to stay in the cache."""
     step = max(entries // max(width, 1), 16)
     return (slice(start, start + step) for start in range(0, count, step))
+
+
+def _pair_squares(Z: Array) -> Array:
+    """On few points, pdist's checks take longer than it does to compute every distance twice."""
+    if len(Z) > 64:
+        return pdist(Z, "sqeuclidean")
+    return squareform(cdist(Z, Z, "sqeuclidean"), checks=False)
 
 
 def _lifted(A: Array, B: Array) -> tuple[Array, Array]:

@@ -15,7 +15,7 @@ from scipy.spatial.distance import squareform
 from gale_plugin_auto_gp._noise import KnownNoise
 from gale_plugin_auto_gp._structures import LIMITS, STRUCTURES, prior
 from gale_plugin_auto_gp._terms import Pairs, Term
-from gale_plugin_auto_gp._transforms import Transform, box_cox
+from gale_plugin_auto_gp._transforms import PowerFamily, Transform, box_cox
 from gale_plugin_auto_gp._warps import Focus, Parameters
 
 JITTER = 1e-12
@@ -93,7 +93,7 @@ def excess(variance: float) -> tuple[float, float]:
     Without it the jitter, which is relative, would pass for noise, and rounding would show in the
     predictions.
     """
-    over = max(0.0, float(np.log(variance / _LARGEST_VARIANCE)))
+    over = float(np.log(variance / _LARGEST_VARIANCE)) if variance > _LARGEST_VARIANCE else 0.0
     return 5 * over**2, 10 * over
 
 
@@ -113,8 +113,10 @@ class Cost:
         self._usual = [term.start(pairs.X.shape[1], 1.0) for term in self._terms]
         self.power = candidate.power
         self._fits_noise = candidate.noise is not None
-        self._transform = Transform.of(candidate.power, y)
-        self._known = None if known is None else KnownNoise.of(known, self._transform, y)
+        transform = Transform.of(candidate.power, y)
+        self._standardised = transform.forward(y), transform.log_jacobian
+        self._family = None if candidate.power is None else PowerFamily(y)
+        self._known = None if known is None else KnownNoise.of(known, transform, y)
         limits = [LIMITS[name] for p in self._usual for name in p for _ in p[name]]
         limits += [_NOISE_LIMITS] * self._fits_noise
         self.bounds = np.array(limits)
@@ -139,15 +141,13 @@ class Cost:
         K = squareform(sum((gram for gram, _ in grams), 1.0))
         nugget, known = np.exp(theta[-1]) if self._fits_noise else JITTER, self._known
         L, nugget = factorise(K, diagonal, nugget, known.shares if known else 1.0)
-        transform = self._transform
-        if self.power is not None:
-            sizes = (self._y + transform.offset) / transform.unit
-            self.power = _best_power(self.power, sizes, L, diagonal)
-            transform = Transform.of(self.power, self._y)
-        z = transform.forward(self._y)
+        z, log_jacobian = self._standardised
+        if self._family and self.power is not None:
+            self.power = _best_power(self.power, self._family.logs, L, diagonal)
+            z, log_jacobian = self._family.standardised(self.power)
         weights = lapack.dpotrs(L, z, lower=True)[0]
         variance = max(z @ weights / m, 1e-300)
-        cost = m * (np.log(variance) / 2 + transform.log_jacobian) + np.log(L.diagonal()).sum()
+        cost = m * (np.log(variance) / 2 + log_jacobian) + np.log(L.diagonal()).sum()
         penalty, push = excess(variance * diagonal)
         strain, pull = known.penalty(variance * diagonal * nugget) if known else (0.0, 0.0)
         cost, push = cost + penalty + strain, push + pull
@@ -156,7 +156,7 @@ class Cost:
 
         # d cost = Σ W ∘ dK / 2, with W = K⁻¹ − stiffness ααᵀ; each pair stands there twice.
         W = lapack.dpotri(L, lower=True, overwrite_c=True)[0].T
-        W -= np.outer(stiffness * weights, weights)
+        W -= (stiffness * weights)[:, None] * weights
         by_diagonal, by_pair = W.trace() / 2, squareform(W, checks=False)
         by_nugget = W.diagonal() @ known.shares / 2 if known else by_diagonal
         by_variance = by_diagonal + by_nugget * nugget if known else by_diagonal * (1 + nugget)
@@ -170,21 +170,21 @@ class Cost:
                 part[name] += (by_variance + push / diagonal) * values
             parts.append(part)
         extras = [by_nugget * diagonal * nugget + pull] * self._fits_noise
-        return float(cost), np.append(_flat(parts), extras)
+        return float(cost), np.concatenate([_flat(parts), extras])
 
 
-def _best_power(power: float, sizes: Array, L: Array, diagonal: float) -> float:
+def _best_power(power: float, logs: Array, L: Array, diagonal: float) -> float:
     """Newton's method on exp(2 cost / m), which is nearly a parabola in the power."""
-    m = len(sizes)
+    m = len(logs)
     for _ in range(8):
-        U = np.array([box_cox(sizes, power + side * _POWER_STEP) for side in (-1, 0, 1)])
-        U -= U.mean(axis=1, keepdims=True)
+        U = np.array([box_cox(logs, power + side * _POWER_STEP) for side in (-1, 0, 1)])
+        U -= U.sum(axis=1, keepdims=True) / m
         misfits = (lapack.dtrtrs(L, U.T, lower=True)[0] ** 2).sum(axis=0)
         penalties = [excess(variance)[0] for variance in diagonal * misfits / (U**2).sum(axis=1)]
         low, mid, high = misfits * np.exp(2 * (np.array(penalties) - penalties[1]) / m)
         slope, bend = (high - low) / 2, high - 2 * mid + low
         step = -_POWER_STEP * slope / max(bend, 2 * _POWER_STEP * abs(slope), 1e-300)
-        before, power = power, float(np.clip(power + step, *_POWER_LIMITS))
+        before, power = power, float(min(max(power + step, _POWER_LIMITS[0]), _POWER_LIMITS[1]))
         if m * abs(slope * (power - before)) < 1e-3 * _POWER_STEP * mid:
             break
     return power

@@ -8,6 +8,8 @@ import attrs
 import numpy as np
 from gale import Array
 
+_LEAST_SIZE = 1e-100
+
 
 def applies(y: Array) -> bool:
     """Whether the outputs have one sign or are zero, and have a spread for a power to act on."""
@@ -45,16 +47,16 @@ class Transform:
     def of(cls, power: float | None, y: Array, headroom: float = 2.0) -> Transform:
         if power is None:
             return cls(None, 1.0, y.mean(), y.std() if np.ptp(y) else 1.0, (-np.inf, np.inf))
-        power = 0.0 if abs(power) < 1e-5 else power
+        power = _settled(power)
         # With the geometric mean as the unit, the Jacobian is the same for every power.
         y = y + (added := offset(y))
         unit = float(np.sign(y[0]) * np.exp(np.log(np.abs(y)).mean()))
         size = y / unit
-        u = box_cox(size, power)
+        u = box_cox(np.log(size), power)
         reach = np.array(
             [size.min() / (1 if added else 50 * headroom), size.max() + headroom * np.ptp(size)]
         )
-        low, high = box_cox(reach, power)
+        low, high = box_cox(np.log(reach), power)
         return cls(power, unit, u.mean(), u.std(), (low, high), added)
 
     @property
@@ -64,7 +66,7 @@ class Transform:
 
     def forward(self, y: Array) -> Array:
         if self.power is not None:
-            u = box_cox(np.maximum((y + self.offset) / self.unit, 1e-100), self.power)
+            u = box_cox(np.log(np.maximum((y + self.offset) / self.unit, _LEAST_SIZE)), self.power)
             y = np.clip(u, *self.limits)
         return (y - self.shift) / self.scale
 
@@ -93,5 +95,26 @@ class Transform:
         return op("Sub", op("Mul", op("Exp", u), self.unit), self.offset)
 
 
-def box_cox(size: Array, power: float) -> Array:
-    return np.expm1(power * np.log(size)) / power if power else np.log(size)
+class PowerFamily:
+    """One set of outputs under any power: what `Transform.of` gives, with the common part kept."""
+
+    def __init__(self, y: Array) -> None:
+        transform = Transform.of(1.0, y)
+        sizes, self._unit = (y + transform.offset) / transform.unit, abs(transform.unit)
+        self.logs, self._floored = np.log(sizes), np.log(np.maximum(sizes, _LEAST_SIZE))
+
+    def standardised(self, power: float) -> tuple[Array, float]:
+        """z, and the mean of log |dy/dz|."""
+        u = box_cox(self.logs, power := _settled(power))
+        shift = u.sum() / len(u)
+        scale = np.sqrt(np.square(u - shift).sum() / len(u))
+        return (box_cox(self._floored, power) - shift) / scale, float(np.log(scale * self._unit))
+
+
+def box_cox(logs: Array, power: float) -> Array:
+    """From the logarithms of the sizes."""
+    return np.expm1(power * logs) / power if power else logs
+
+
+def _settled(power: float) -> float:
+    return 0.0 if abs(power) < 1e-5 else power
