@@ -9,6 +9,8 @@ from scipy.spatial import Delaunay
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF, Matern
 
+from tests.estimators import LeaveOneOut
+
 GP = {"name": "gp", "length_scale": 0.4, "optimize": False}
 rng = np.random.default_rng(0)
 X0 = np.vstack([[[0, 0], [0, 1], [1, 0], [1, 1]], rng.random((12, 2))])
@@ -165,5 +167,6 @@ def test_screening_keeps_the_winner(acquisition, benchmark):
         strategy = gale.create("acquisition", acquisition)
         strategy.screenable = screenable
         options = {"surrogate": "gp", "acquisition": strategy, "optimizer": "candidates"}
+        options["estimator"] = LeaveOneOut()
         designs.append(gale.run(g, g.bounds, initial=60, budget=63, **options).X)
     np.testing.assert_array_equal(*designs)

@@ -4,6 +4,9 @@ import gale
 import numpy as np
 import pytest
 from scipy.stats import qmc
+from sklearn.metrics import r2_score
+
+from tests.estimators import LeaveOneOut
 
 CUBE = [(0, 1)] * 3
 T = qmc.Sobol(3, rng=9).random(512)
@@ -137,7 +140,7 @@ def test_a_wild_result_is_named_and_kept_until_withdrawn(wild):
     assert not study.accuracy()["y"].trusted and "run 8" in study.accuracy()["y"].caveat
     assert len(study.ask()) == 1
     study.withdraw(8)
-    assert study.suspects() == [] and study.validate(T, smooth(T))["y"].r2 > 0.99
+    assert study.suspects() == [] and r2_score(smooth(T), study.predict(T)) > 0.99
 
 
 def test_several_wild_results_do_not_hide_each_other():
@@ -207,7 +210,7 @@ def test_validation_matches_a_calculation_by_hand_and_stores_nothing():
 @pytest.mark.slow
 @pytest.mark.parametrize("low", [0, 1, -1])
 def test_an_exact_product_is_not_called_noisy(low):
-    study = gale.run(np.prod, [(low, 2)] * 3, budget=30)
+    study = gale.run(np.prod, [(low, 2)] * 3, budget=30, estimator=LeaveOneOut())
     assert "clean" in study.surrogate().describe() and "noisy" not in study.surrogate().describe()
 
 

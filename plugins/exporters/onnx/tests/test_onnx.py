@@ -4,6 +4,8 @@ import gale
 import numpy as np
 import pytest
 
+from tests.estimators import LeaveOneOut
+
 pytestmark = [
     pytest.mark.needs("onnx", "onnxruntime"),
     pytest.mark.filterwarnings("ignore:Do not yet trust"),
@@ -21,6 +23,10 @@ def f(load, gap, ribs, alloy, coated):
     return load**0.5 * np.exp(gap) / ribs * (1 + coated), np.sin(gap) * "abc".index(
         alloy
     ) - 0.1 * ribs
+
+
+def sampled(f, inputs, runs, **options):
+    return gale.run(f, inputs, budget=runs, initial=runs, estimator=LeaveOneOut(), **options)
 
 
 def exported(study, folder):
@@ -50,7 +56,7 @@ KERNELS = ["matern12", "matern32", "matern52", "rbf", "rational-quadratic", "dot
     ["auto", "auto-gp", "nets", *({"name": "gp", "kernel": k, "ard": True} for k in KERNELS)],
 )
 def test_it_equals_the_study_on_mixed_inputs(tmp_path, surrogate):
-    study = gale.run(f, INPUTS, outputs=["u", "v"], budget=40, initial=40, surrogate=surrogate)
+    study = sampled(f, INPUTS, 40, outputs=["u", "v"], surrogate=surrogate)
     values = np.array([t.x for t in gale.Study(INPUTS, initial=99, seed=1).ask(50)] + list(study.X))
     codes = values.copy()
     codes[:, 3] = ["abc".index(alloy) for alloy in values[:, 3]]
@@ -72,13 +78,15 @@ def test_every_structure_of_auto_gp(tmp_path, power):
     from gale_plugin_auto_gp._training import Candidate
 
     rng = np.random.default_rng(0)
-    study = gale.run(lambda x: -np.exp(x @ x), [(0, 1)] * 2, budget=8)
+    study = sampled(lambda x: -np.exp(x @ x), [(0, 1)] * 2, 8, surrogate="auto-gp")
     members = []
     for name, structure in STRUCTURES.items():
         kernel = rng.normal(Candidate.fresh(name, 2, structure.starts[0]).kernel, 0.5).tolist()
         members.append(Member(Candidate(name, kernel, power), study.X, study.y))
-    study.surrogate()._ensemble = Ensemble(members, np.full(len(members), 1 / len(members)))
+    ensemble = Ensemble(members, np.full(len(members), 1 / len(members)))
+    study.surrogate()._ensemble = ensemble
     T = rng.uniform(-1, 2, (200, 2))
+    np.testing.assert_allclose(study.predict(T), ensemble.mean(T))
     assert_same(exported(study, tmp_path), study, T, T)
 
 
@@ -86,7 +94,7 @@ def test_every_structure_of_auto_gp(tmp_path, power):
 @pytest.mark.parametrize("surrogate", ["auto-gp", {"name": "gp", "kernel": "rbf"}])
 def test_an_ill_conditioned_fit(tmp_path, surrogate):
     branin = gale.create("benchmark", "branin")
-    study = gale.run(branin, branin.bounds, budget=120, initial=120, surrogate=surrogate)
+    study = sampled(branin, branin.bounds, 120, surrogate=surrogate)
     T = np.random.default_rng(0).uniform(*np.transpose(branin.bounds), (500, 2))
     assert_same(exported(study, tmp_path), study, T, T)
 

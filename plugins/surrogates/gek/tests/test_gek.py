@@ -10,8 +10,11 @@ from gale_plugin_gek._posterior import Posterior
 from scipy.optimize import approx_fprime
 from scipy.stats import qmc
 
+from tests.estimators import LeaveOneOut
+
 INPUTS = {"a": (1, 3), "b": gale.Real(0.1, 10, log=True), "c": (-1, 1)}
 OUTPUTS = {"y": gale.Output(gradient=True)}
+WILD = [1e9, 1e30, -1e300]
 
 
 def f(a, b, c):
@@ -79,7 +82,7 @@ def test_the_costs_gradient_with_some_derivatives_missing(kernel):
 def in_eight_inputs(response, surrogate):
     """A study of 20 runs, and its true error."""
     X, test = (qmc.LatinHypercube(8, rng=seed).random(m) for seed, m in ((0, 20), (1, 300)))
-    study = gale.Study([(0, 1)] * 8, outputs=OUTPUTS, surrogate=surrogate)
+    study = gale.Study([(0, 1)] * 8, outputs=OUTPUTS, surrogate=surrogate, estimator=LeaveOneOut())
     steps = zip(study.inputs, 1e-6 * np.eye(8), strict=True)
     slopes = {f"y/{name}": (response(X + h) - response(X - h)) / 2e-6 for name, h in steps}
     study.add(X, {"y": response(X)} | slopes)
@@ -163,7 +166,8 @@ def test_the_defaults_gain_by_gradients_and_export_them(tmp_path):
 
 @pytest.mark.slow
 def test_a_wrong_sign_is_named_and_left_out():
-    study = fitted(30, lambda y: y | {"y/c": -y["y/c"]})
+    among = {"name": "auto", "members": ["gp", "gek", "gek-subspace"]}
+    study = fitted(30, lambda y: y | {"y/c": -y["y/c"]}, surrogate=among)
     assert "that by c is about -" in study.accuracy()["y"].caveat and error(study) < 0.1
 
 
@@ -234,12 +238,14 @@ def test_right_gradients_over_decades_and_on_plateaus_are_kept(response, slope):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("wild", [1e9, 1e30, -1e300])
-def test_a_few_wild_gradients_do_not_spoil_the_defaults(wild):
+@pytest.mark.parametrize(
+    ("wild", "surrogate"), [*((wild, "gek") for wild in WILD), (np.repeat(WILD, 10), "auto")]
+)
+def test_a_few_wild_gradients_do_not_spoil_it_or_the_default(wild, surrogate):
     def spoilt(y):
         return y | {"y/a": np.where(np.arange(30) % 10 == 3, wild, y["y/a"])}
 
-    assert error(fitted(30, spoilt)) < 0.1
+    assert error(fitted(30, spoilt, surrogate=surrogate)) < 0.1
 
 
 @pytest.mark.slow

@@ -16,6 +16,7 @@ from scipy import stats
 pytestmark = [pytest.mark.filterwarnings("ignore::gale.GaleWarning"), pytest.mark.slow]
 
 GP = {"surrogate": "auto-gp"}
+SMOOTH = {"surrogate": {"name": "gp", "kernel": "rbf"}}
 TIMES = np.linspace(0, 4, 41)
 DECAY = {"size": (1, 5), "rate": gale.Real(0.2, 3, log=True)}
 
@@ -119,7 +120,7 @@ def plane():
         return {"sum": a + b, "first": a}
 
     inputs = {"a": (0, 1), "b": (0, 1)}
-    return gale.run(f, inputs, outputs=["sum", "first"], budget=25, initial=25, **GP)
+    return gale.run(f, inputs, outputs=["sum", "first"], budget=25, initial=25, **SMOOTH)
 
 
 def test_inputs_that_trade_and_a_bound_are_named(plane):
@@ -165,7 +166,8 @@ def test_the_command_and_then_a_prediction(cli):
     cli.write("model.py", "def f(a, load):\n    return {'sag': a * load}\n")
     cli.write(
         "study.toml",
-        'surrogate = "auto-gp"\noutputs = ["sag"]\n[inputs]\na = { low = 1, high = 3 }\n'
+        'surrogate = { name = "gp", kernel = "rbf" }\n'
+        'outputs = ["sag"]\n[inputs]\na = { low = 1, high = 3 }\n'
         'load = { low = 0, high = 5, unit = "kN" }\n[simulator]\npython = "model.py:f"\n',
     )
     cli.write("m.csv", "Rig 2\nLoad;Sag;who\nkN;mm;\n1;2,01;A\n2;n/a;A\n3;5,98;B\n4;;B\n;;end\n")

@@ -12,6 +12,8 @@ import numpy as np
 import pytest
 from gale_plugin_export import export
 
+from tests.estimators import LeaveOneOut
+
 pytestmark = pytest.mark.filterwarnings("ignore:Do not yet trust")
 STRICT = ["gcc", "-std=c99", "-pedantic", "-Wall", "-Wextra", "-Werror", "-O2", "-shared", "-fPIC"]
 INPUTS = {
@@ -103,7 +105,7 @@ def assert_same(study, path, values=None):
     ids=str,
 )
 def scalar(request):
-    return sampled(strain, 16, surrogate=request.param)
+    return sampled(strain, 16, surrogate=request.param, estimator=LeaveOneOut())
 
 
 @pytest.mark.slow

@@ -18,6 +18,7 @@ from scipy.stats import norm
 pytestmark = [pytest.mark.filterwarnings("ignore::gale.GaleWarning"), pytest.mark.slow]
 
 GP = {"surrogate": "auto-gp"}
+SMOOTH = {"surrogate": {"name": "gp", "kernel": "rbf"}}
 SQUARE = dict.fromkeys("ab", (-7.5, 7.5))
 NORMALS = dict.fromkeys("ab", "normal(0, 1)")
 
@@ -45,7 +46,7 @@ def known():
         "size": gale.Derived("abs(y)", model="formula"),
     }
     inputs = dict.fromkeys("abcd", (-9, 9))
-    return gale.run(f, inputs, outputs=outputs, budget=60, initial=60, **GP)
+    return gale.run(f, inputs, outputs=outputs, budget=60, initial=60, **SMOOTH)
 
 
 def test_importance_weights_give_the_standard_normal():
@@ -133,7 +134,7 @@ def test_too_few_runs_are_not_called_converged():
 
 
 def test_narrow_bounds_are_named_before_the_first_run():
-    study, seen = gale.Study({"a": (-3, 3), "b": (-8, 8)}, **GP), []
+    study, seen = gale.Study({"a": (-3, 3), "b": (-8, 8)}, **SMOOTH), []
 
     def f(a, b):
         seen.append(len(caught))
@@ -151,7 +152,7 @@ def test_a_region_where_runs_fail_could_go_either_way():
     def f(a, b):
         return np.nan if a < -2.5 else plane(a, b)
 
-    study = gale.Study(SQUARE, **GP)
+    study = gale.Study(SQUARE, **SMOOTH)
     found = propagate(study, NORMALS, "y < 3", confirm=45, simulator=f, samples=5000).together
     assert not found.converged and 1 - found.low > norm.sf(2.5) and 1 - found.high < norm.sf(2.9)
 
@@ -164,7 +165,7 @@ def test_an_interrupted_call_carries_on_with_several_workers_and_limits(tmp_path
 
     outputs = {"u": gale.Output(), "v": gale.Output(), "w": gale.Derived("u + v")}
     inputs, limits = NORMALS | {"c": 0.3}, {"u < 4": norm.sf(3.7), "w > -3": norm.sf(3.3)}
-    study = gale.Study(SQUARE | {"c": (0, 1)}, outputs=outputs, path=tmp_path / "s.gale", **GP)
+    study = gale.Study(SQUARE | {"c": (0, 1)}, outputs=outputs, path=tmp_path / "s.gale", **SMOOTH)
     options = {"confirm": 80, "simulator": f, "samples": 20_000, "precision": 0.1}
     with pytest.raises(KeyboardInterrupt):
         propagate(study, inputs, limits, **options)
@@ -205,7 +206,8 @@ def test_the_command_with_a_learning_function_of_ones_own(cli, plugin):
     cli.write("model.py", "def f(a, b):\n    return 0.6 * a + 0.8 * b\n")
     cli.write(
         "study.toml",
-        'surrogate = "auto-gp"\n[inputs]\na = { low = -7, high = 7 }\nb = { low = -7, high = 7 }\n'
+        'surrogate = { name = "gp", kernel = "rbf" }\n'
+        "[inputs]\na = { low = -7, high = 7 }\nb = { low = -7, high = 7 }\n"
         '[simulator]\npython = "model.py:f"\n',
     )
     flags = ["--input", "a=normal(0, 1)", "--input", "b=normal(0, 1)", "--limit", "y < 4"]

@@ -9,13 +9,16 @@ import numpy as np
 import pytest
 from gale_plugin_report import plots, sobol_indices, write_report
 
+from tests.estimators import LeaveOneOut
+
 FAST = {"surrogate": "gp", "acquisition": "guess"}
 
 
 @pytest.mark.slow
 def test_sobol_indices_match_ishigamis_exact_values():
     f = gale.create("benchmark", "ishigami")
-    indices = sobol_indices(gale.run(f, f.bounds, budget=120, initial=120))
+    methods = {"surrogate": "auto-gp", "estimator": LeaveOneOut()}
+    indices = sobol_indices(gale.run(f, f.bounds, budget=120, initial=120, **methods))
     exact = [(0.3139, 0.5576), (0.4424, 0.4424), (0, 0.2437)]
     np.testing.assert_allclose(list(indices.values()), exact, atol=0.02)
 
