@@ -1,8 +1,11 @@
 """Real processes, real signals."""
 
+import contextlib
 import json
+import os
 import random
 import signal
+import subprocess
 import sys
 import time
 from collections import Counter
@@ -27,6 +30,19 @@ MODEL = """
         log("ended", a)
         return math.sin(40 * a)
 """
+# For each line that it reads it forks gale, and prints the process id, and a line once that is over.
+FORKING = """
+import os, sys, scipy.optimize, scipy.stats, gale
+from gale_plugin_cli._main import main
+gale.installed("command")
+while sys.stdin.readline():
+    if not (pid := os.fork()):
+        os.dup2(2, 1)
+        main()
+    print(pid, flush=True)
+    os.waitpid(pid, 0)
+    print(flush=True)
+"""
 
 
 def lines(name):
@@ -38,17 +54,40 @@ def function_study(cli, pause):
     cli.write("study.toml", HEAD + '[simulator]\npython = "model.py:f"')
 
 
+@pytest.fixture
+def forked_run(cli):
+    """`gale run` for the length of a ``with`` block, without the second that its imports take."""
+
+    @contextlib.contextmanager
+    def running():
+        parent.stdin.write(b"\n")
+        pid = int(parent.stdout.readline())
+        try:
+            yield
+        finally:
+            os.kill(pid, signal.SIGKILL)
+            parent.stdout.readline()
+
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "bufsize": 0}
+    with cli.start("run", program=(sys.executable, "-c", FORKING), **pipes) as parent:
+        yield running
+
+
 @pytest.mark.slow
-def test_fifty_kills_at_random_moments(cli):
+def test_fifty_kills_at_random_moments(cli, forked_run):
     function_study(cli, "0.01")
     chance, kept = random.Random(0), []
     for kill in range(50):
-        before, run = len(lines("began")), cli.start("run")
+        before = len(lines("began"))
         if kill % 5:
-            cli.wait_until(lambda before=before: len(lines("began")) > before)
-        time.sleep(chance.uniform(0, 0.12 if kill % 5 else 1))
-        run.kill()
-        run.wait()
+            with forked_run():
+                cli.wait_until(lambda before=before: len(lines("began")) > before)
+                time.sleep(chance.uniform(0, 0.12))
+        else:  # while it starts
+            run = cli.start("run")
+            time.sleep(chance.uniform(0, 1))
+            run.kill()
+            run.wait()
         if kept or Path("study.gale").exists():
             study = gale.load("study.gale")
             stored = [repr(a) for a in study.X[:, 0].tolist()]
