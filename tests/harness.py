@@ -26,6 +26,11 @@ from hypothesis import settings
 for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
 
+# The README's install compiles nothing, so without a cache of bytecode each of the hundreds of
+# processes that the tests start would compile SciPy anew.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+sys.dont_write_bytecode = False
+
 settings.register_profile("gale", derandomize=True, deadline=None, database=None, max_examples=30)
 settings.load_profile("gale")
 
@@ -37,13 +42,31 @@ def pytest_configure(config):
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """The longest test first, or one worker would run it alone at the end."""
+    """The longest test first, or one worker would run it alone at the end.
+
+    Tests that share something costly go to the same worker, or each worker would pay for it.
+    """
     items.sort(key=lambda item: item.path.name != "test_install.py")
+    for item in items:
+        if not item.get_closest_marker("xdist_group") and (shared := _costly_part(item)):
+            item.add_marker(pytest.mark.xdist_group(shared))
+
+
+def _needs(item):
+    return [name for mark in item.iter_markers("needs") for name in mark.args]
+
+
+def _costly_part(item):
+    """A name for its share in TensorFlow's start and graphs, or in its module's fixtures."""
+    if "tensorflow" in _needs(item):
+        return "tensorflow"
+    fixtures = item._fixtureinfo.name2fixturedefs.values()
+    return item.path.stem if any(f[-1].scope == "module" for f in fixtures) else None
 
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_runtest_setup(item):
-    for name in (name for mark in item.iter_markers("needs") for name in mark.args):
+    for name in _needs(item):
         if importlib.util.find_spec(name) is None and shutil.which(name) is None:
             report = pytest.fail if os.environ.get("CI") else pytest.skip
             report(f"{name} is not installed")

@@ -1,5 +1,6 @@
 """Installing as a user would, with pip, into an environment that has nothing."""
 
+import contextlib
 import shutil
 import subprocess
 import sys
@@ -8,6 +9,7 @@ import venv
 from pathlib import Path
 
 import pytest
+from flit_core import buildapi
 
 ROOT = Path(__file__).parents[1]
 SCRIPTS = "Scripts" if sys.platform == "win32" else "bin"
@@ -35,6 +37,7 @@ def test_from_wheels_and_then_from_a_git_url(tmp_path):
     """One test, so that the large dependencies are installed only once."""
     source, work = tmp_path / "source", tmp_path / "work"
     work.mkdir()
+    (source / "dist").mkdir(parents=True)
     for name in ("core", "plugins"):
         shutil.copytree(ROOT / name, source / name, ignore=shutil.ignore_patterns("__pycache__"))
     for name in ("pyproject.toml", "README.md"):
@@ -51,18 +54,9 @@ def test_from_wheels_and_then_from_a_git_url(tmp_path):
         assert float(row.split(",")[3]) == pytest.approx(1e6 / (3 * 210e9 * 8e-6), rel=0.25)
 
     listed = tomllib.loads((source / "pyproject.toml").read_text())["project"]["dependencies"]
-    folders = [entry.replace("{root:uri}", ".").split()[-1] for entry in listed]
-    build = [
-        sys.executable,
-        "-m",
-        "pip",
-        "wheel",
-        "--no-deps",
-        "--no-build-isolation",
-        "-w",
-        "dist",
-    ]
-    call(*build, *folders, cwd=source)
+    for entry in listed:  # in this process: pip starts two for each, and gets its turn below
+        with contextlib.chdir(source / entry.partition("{root:uri}/")[2]):
+            buildapi.build_wheel(source / "dist")
     wheels = sorted((source / "dist").iterdir())
 
     call(*pip, "install", "--no-compile", wheels[0], cwd=work)
@@ -92,5 +86,8 @@ def test_from_wheels_and_then_from_a_git_url(tmp_path):
     git = ["git", "-c", "user.name=test", "-c", "user.email=test@example.invalid"]
     for arguments in (["init"], ["add", "."], ["commit", "--no-gpg-sign", "-m", "all"]):
         call(*git, *arguments, cwd=source)
-    call(*pip, "install", "--no-compile", f"git+{source.as_uri()}", cwd=work)
+    # An environment for each package's build would take over a minute. .ci/lowest installs so.
+    call(*pip, "install", "--no-compile", "flit_core<5", "hatchling", cwd=work)
+    shared = ["--no-build-isolation", "--check-build-dependencies"]
+    call(*pip, "install", "--no-compile", *shared, f"git+{source.as_uri()}", cwd=work)
     main_job("git")
