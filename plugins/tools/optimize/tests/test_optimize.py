@@ -151,6 +151,7 @@ def test_runs_that_fail_or_are_cut_short_confirm_nothing(rough):
 def test_confirming_takes_arrays_a_list_of_inputs_and_the_last_fidelity():
     outputs = {"sides": gale.Vector(2), "onset": gale.Output(optional=True)}
     study = sampled(lambda x: ([x[0], 1 - x[0] ** 2], x[0]), [(0, 1)], 10, outputs=outputs)
+    study.accept()
     design = optimize(
         study, minimize="max(sides)", confirm=3, simulator=lambda x: ([x[0], 1 - x[0] ** 2], None)
     )
