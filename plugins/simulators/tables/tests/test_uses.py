@@ -75,6 +75,10 @@ READ = {
     "an instrument with no empty line": SETTINGS + CLEAN + FOOTER.replace("\n\n", "\n")[1:],
     "a total": CLEAN + "Total,1234.752\n",
     "a total of named rows": "case,t,v\na,0,0.502\nb,1,-0.25\nmax,2,1234.5\nTotal,3,1234.75\n",
+    "groups of named rows": "case,t,v,note\nA,0,0.502,x\n\nB,1,-0.25,\n\nmax load,2,1234.5,\n",
+    "rows named like a footer": "case,t,v,w\nStep 1,0,0.502,\nStep 2,1,-0.25,4\nStep 3,2,1234.5,\n",
+    "dates, and a footer": "at,t,v\n1/2/24 9:00,0,0.502\n1/2/24 9:01,1,-0.25\n1/2/24 9:02,2,1234.5\n"
+    "\nHumidity,40,\n",
     "decimal commas": "t;v\n0;0,502\n1;-0,25\n2;1.234,5\n",
     "decimal commas between spaces": "t v\n0 0,502\n1 -0,25\n2 1234,5\n",
     "thousands in quotes": CLEAN.replace("1234.5", '"1,234.5"'),
@@ -105,6 +109,8 @@ def test_a_table_is_read(use, content):
         ("t,v [V]\ns,mV\n" + MILLI, "the row of units says 'mV'"),
         ("t v w\n[mV]\n0 502 1\n1 -250 1\n2 1 1\n", "may be in 'mV'"),
         (CLEAN.replace("-0.25", "(0.25)"), r"'\(0.25\)'"),
+        ("t v\n0 0.502\n1 (0.25)\n2 3\n", r"'\(0.25\)'"),
+        ("case,t,v\na,0,\nb,1,2\nc,2,about 3\n", "'about 3'|is ''|is empty"),
         (CLEAN.replace("-0.25", "250m"), "'250m'"),
         (CLEAN.replace("-0.25", "2 mA"), "'2 mA'"),
         ('t\tv\n0\t"1,234"\n1\t2,500\n2\t3,750\n', "decimal"),
@@ -178,6 +184,7 @@ def test_each_column_of_measurements_is_converted_and_an_overload_is_a_gap(tmp_p
         ("time,T\n1,4\n2,5\n\nSecond day\n1,4\n", "row 5, 'Second day', stands between"),
         ("time,T\n1,4\n\nload,T\n1,4\n", "two tables"),
         ("case,T\na,4\nb,5\nTotal,20\n", "row 4 may sum up"),
+        ("T\n4\nabout 5\n6\n", "row 3, column 'T': 'about 5'"),
         ("case,T\na,4\nSamples,1\n", "row 3 may be about the table"),
     ],
 )

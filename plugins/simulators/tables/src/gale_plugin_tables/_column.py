@@ -10,13 +10,14 @@ import attrs
 import gale
 import numpy as np
 
-from gale_plugin_tables import _numerals, _table
-from gale_plugin_tables._body import Body, Wanted
+from gale_plugin_tables import _choice, _numerals, _table
+from gale_plugin_tables._body import Body
 from gale_plugin_tables._files import Content, text_of
 from gale_plugin_tables._headers import Headers
 from gale_plugin_tables._printed import values
 from gale_plugin_tables._printed.columns import Search
 from gale_plugin_tables._series import Cell, Doubt, Ending, Series
+from gale_plugin_tables._shape import Wanted
 from gale_plugin_tables._units import Conversion, Unit
 
 # A longer text is read in bulk, unless it has numbers that only quotation marks hold together.
@@ -75,9 +76,9 @@ class Column(Search):
         is_long = isinstance(content, str) and len(content) > _MOST_ROW_BY_ROW
         if self.after or self.widths or (is_long and not _QUOTED_NUMBER.search(str(content))):
             return None
-        found = _table.bodies(content, Headers([names], names), Wanted(blanks=True), None)
+        found = _choice.bodies(content, Headers([names], names), Wanted(blanks=True), None)
         if not is_text and found:
-            found = _table.chosen(file, found)
+            found = _choice.chosen(file, found)
         elif len(found) > 1 and found[-1].rows:
             found = [body for body in found if not body.is_list] if not found[-1].is_list else found
         if len(found) != 1 or not (body := found[0]).rows or body.error or not body.is_plain:
@@ -86,8 +87,7 @@ class Column(Search):
             return None  # it may be the start of a row
         is_single = all(len(matches) == 1 for matches in body.section.places.values())
         has_separators = body.section.delimiter != " " and len(body.section.header) > 1
-        has_values = all(body.has_values(name) for name in names)
-        return body if is_single and has_values and (has_separators or not is_text) else None
+        return body if is_single and (has_separators or not is_text) else None
 
     def _of_rows(
         self, body: Body, content: Content, file: str, name: str, unit: Unit | None

@@ -9,7 +9,7 @@ NOT_FINITE = r"[-+]?(?i:\d\.\#[a-z]+\d*|nan[qs]?(?:\(\w*\))?|inf(?:inity)?)"
 
 # Two stars start a comment of Abaqus, but before a number they are a field that has overflowed.
 COMMENT_MARK = re.compile(
-    rf"\s*+(?!{ERROR})([#!%$@]|//|\*\*(?=\s*+(?!{NOT_FINITE}\b)(?:[^\W\d]|[-=]{{2}}|\d+[a-z]{{2}})))"
+    rf"\s*+(?!{ERROR})([#!%$@]|//|\*\*(?![^*\n]++\*\*\"?[,;|\t])(?=\s*+(?!{NOT_FINITE}\b)(?:[^\W\d]|[-=]{{2}}|\d+[a-z]{{2}})))"
 )
 RULE = re.compile(r"[-=_+|,;:\s]*+|```\w*+\s*+")
 SUMMARY = re.compile(

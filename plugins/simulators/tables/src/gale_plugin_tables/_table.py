@@ -13,10 +13,11 @@ from typing import Any
 
 import gale
 
-from gale_plugin_tables import _lines, _names, _numerals, _units, suffixes
-from gale_plugin_tables._body import Body, TooManyRowsError, Wanted
-from gale_plugin_tables._files import Content, load
+from gale_plugin_tables import _choice, _lines, _numerals, _units, suffixes
+from gale_plugin_tables._body import Body, TooManyRowsError
+from gale_plugin_tables._files import load
 from gale_plugin_tables._headers import Headers
+from gale_plugin_tables._shape import Wanted
 from gale_plugin_tables._text import encoding_named, folded
 from gale_plugin_tables._units import Conversion, Unit
 from gale_plugin_tables._workbook import MOST_MEGABYTES, Uncalculated
@@ -99,7 +100,7 @@ class Table:
         }
         headers, wanted = Headers(required, names, formerly), Wanted(labels, text, blanks)
         try:
-            found = bodies(content, headers, wanted, most_rows)
+            found = _choice.bodies(content, headers, wanted, most_rows)
         except TooManyRowsError:
             raise gale.GaleError(
                 f"{path} has over {most_rows:,} rows, more than this study can take. Give "
@@ -109,7 +110,7 @@ class Table:
             advice = " If it is text in another encoding than UTF-8, give that, as in --encoding "
             advice = f"{advice}cp1251." * isinstance(content, str)
             raise gale.GaleError(f"{path} {headers.lack(content)}{advice}")
-        found = chosen(path, found)
+        found = _choice.chosen(path, found)
         for name, cells in found[-1].cells.items():
             # People shorten what they type, but they do not type exponents.
             is_printed = len(cells) > 2 and re.search(r"\d[eEdD][-+]", cells[-2])
@@ -267,41 +268,3 @@ class CellError(gale.GaleError):
     def __init__(self, message: str, cause: str = "") -> None:
         super().__init__(message)
         self.cause = cause
-
-
-def bodies(content: Content, headers: Headers, wanted: Wanted, most_rows: int | None) -> list[Body]:
-    """What stands under each header."""
-    found = []
-    for section in headers.sections(content):
-        found.append(Body(section, wanted, headers.known).read(most_rows))
-        most_rows = most_rows and most_rows - len(found[-1].rows)
-    return found
-
-
-def chosen(path: Path | str, found: Sequence[Body]) -> list[Body]:
-    """Those that make up the table: all of one kind, on one sheet, and without an error."""
-    filled = [body for body in found if body.rows or body.error] or found[-1:]
-    most = max(len(body.places) for body in filled)
-    kept = [body for body in filled if len(body.places) == most or not body.is_list]
-    if len({_kind(body) for body in kept}) > 1:
-        kept = [body for body in kept if not body.is_list] or kept
-    if len(sheets := dict.fromkeys(b.section.sheet.title for b in kept if b.section.sheet)) > 1:
-        raise gale.GaleError(
-            f"{path} has such a table on several sheets ({', '.join(sheets)}). Keep one of them, "
-            "or hide the others."
-        )
-    for body in kept:
-        if _kind(body) != _kind(kept[0]):
-            raise gale.GaleError(
-                f"{path} has two tables with the wanted names and with different columns, in rows "
-                f"{kept[0].section.row} and {body.section.row}. Keep one, or give both the same."
-            )
-        for name in (name for name, matches in body.section.places.items() if len(matches) > 1):
-            raise gale.GaleError(f"{path} has two columns named {name!r}. Remove or rename one.")
-        if body.error:
-            raise gale.GaleError(f"{path}, {body.error}")
-    return kept
-
-
-def _kind(body: Body) -> frozenset[str]:
-    return frozenset(folded(_names.parts(name)[0]) for name in body.section.header if name.strip())

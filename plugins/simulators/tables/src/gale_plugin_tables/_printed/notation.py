@@ -32,6 +32,21 @@ def lone_commas(parts: Parts) -> list[Doubt]:
     return []
 
 
+def brackets(parts: Parts) -> list[Doubt]:
+    """A number alone in brackets may be a negative one, unless a printout has all of them so."""
+    if not any("(" in block.line and not block.widths for block, _ in parts):
+        return []
+    alone = []
+    for block, index in parts:
+        for start, end in rows.spans(rows.normalised(block.line), None)[index : index + 1]:
+            if block.line[start - 1 : start] + block.line[end : end + 1] == "()":
+                alone.append((block, block.line[start - 1 : end + 1]))
+    if not alone or (len(alone) == len(parts) and not re.search("[,;]", alone[0][0].line)):
+        return []
+    remedy = "may be a negative number. Have the program write a minus sign"
+    return [Doubt(at, f"{cell!r} {remedy}") for b, cell in alone for at in (b.start, b.end - 1)]
+
+
 def _has_decimal_comma(block: Block) -> bool:
     if block.widths or "," not in block.line:
         return False

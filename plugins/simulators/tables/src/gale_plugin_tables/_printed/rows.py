@@ -22,6 +22,7 @@ _WITH_COMMAS = re.compile(r"[-+]?\d++(?:,\d++)++(?:\.\d*+)?")
 _THOUSANDS = re.compile(r"(?<!\S)[-+]?\d{1,3}(?:,\d{3})++(?:\.\d++)?(?!\S)")
 _DECIMAL_COMMAS = re.compile(r"\d,\d++(?:[eE][-+]?\d++)?[ \t]++[-+]?\d|\d[ \t]++[-+]?\d++,\d")
 _AFTER_A_TAB = re.compile(r"[^,]*\t *+[-+]?\d++,\d++(?:[eE][-+]?\d++)?\s*+")
+_POINTS_AND_A_COMMA = re.compile(r"(?:\t|\d )\s*+[-+]?\d{1,3}(?:\.\d{3})++,\d++(?!\S)")
 _QUOTED = re.compile(r'"[^"]*+"')
 _LETTER = r'[^\s,;|"()\[\]]'
 _TOKEN = re.compile(
@@ -113,6 +114,7 @@ def normalised(line: str) -> str:
         line = _BETWEEN_THOUSANDS.sub("'", line.replace("\u2212", "-"))
     if "," in line and (
         ";" in _QUOTED.sub("", line)
+        or _POINTS_AND_A_COMMA.search(line)
         or ("." not in line and (_DECIMAL_COMMAS.search(line) or _AFTER_A_TAB.fullmatch(line)))
     ):
         return re.sub(r"(?<=\d),(?=\d|$)", ".", line)

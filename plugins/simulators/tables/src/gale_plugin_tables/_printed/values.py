@@ -63,7 +63,9 @@ def series(
         is_converted |= found.is_converted or bool(second) or (bool(first) and not scales)
     if not scales and not wanted.text:
         doubts += notation.mixed_units(beside, parts[0][0].start + 1)
-    doubts += cut_off.within_a_number(parts) + notation.lone_commas(parts)
+    doubts += (
+        cut_off.within_a_number(parts) + notation.lone_commas(parts) + notation.brackets(parts)
+    )
     starts = [0, *itertools.accumulate(map(len, numbers))]
 
     def cell(number: int) -> Cell:
