@@ -61,13 +61,20 @@ READ = {
     "a row of units": "t,v\ns,mV\n" + MILLI,
     "units between spaces": spaced("t,v\n[s],[mV]\n" + MILLI),
     "units in a comment": spaced("# t,v\n# s,mV\n" + MILLI),
+    "units that are written out": spaced("t,v\nseconds,millivolts\n" + MILLI),
+    "units above the names": "s,mV\nt,v\n" + MILLI,
+    "units that are called so": spaced("# t,v\n# units:,s,mV\n" + MILLI),
+    "a second row of names": CLEAN.replace("t,v\n", "t,v\nTime,Voltage\n"),
     "units under a description": "t,v\ns,mV\nSmp,Avg\n" + MILLI,
-    **{form: f"t,{form}\n{MILLI}" for form in ("v [mV]", "V (mV)", "v(mV)", "v / mV", "v in mV")},
+    **{
+        form: f"t,{form}\n{MILLI}"
+        for form in ("v [mV]", "V (mV)", "v(mV)", "v / mV", "v in mV", "v_mV")
+    },
     "a unit in a heading between spaces": spaced("t [s],v [mV]\n" + MILLI),
     "a heading that wraps": 't,"v\n[mV]"\n' + MILLI,
     "units in the cells": "t,v\n0,502 mV\n1,-0.25 V\n2,1.2345kV\n",
     "a column of units": "t,v,unit\n0,502,mV\n1,-0.25,V\n2,1.2345,kV\n",
-    "a comment of Abaqus": "t v\n0 0.502\n** step 2\n1 -0.25\n**\n2 1234.5\n",
+    "a comment of Abaqus": "t v\n0 0.502\n**STEP 2\n*** end of step ***\n1 -0.25\n**\n2 1234.5\n",
     "comments": "t,v\n0,0.502\n! a, b\n1,-0.25\n// c\n% d\n2,1234.5\n",
     "a warning": "t,v\n0,0.502\nWarning: slow\n1,-0.25\n2,1234.5\n",
     "an instrument": SETTINGS + "\n" + CLEAN + FOOTER,

@@ -13,7 +13,9 @@ from gale_plugin_tables._files import Content
 from gale_plugin_tables._headers import Section
 from gale_plugin_tables._printed import cut_off, rows
 from gale_plugin_tables._shape import Shape, Wanted, at, count_units, is_numeric, uncommented
+from gale_plugin_tables._units import unbracketed
 from gale_plugin_tables._workbook import is_hidden
+from gale_plugin_tables.suffixes import UNIT
 
 _PLAIN = re.compile(r"[-+]?+[.,]?+\d[\d.,]*+(?:[eE][-+]?+\d++)?+")
 _LINES_OF_A_MESSAGE = 2
@@ -95,6 +97,13 @@ class Body:
             raise
         except gale.GaleError as error:
             self.error = str(error)
+        above = [cell for cell in uncommented(list(self.section.above)) if cell.strip()]
+        if (
+            not self.units
+            and all(map(UNIT.fullmatch, map(unbracketed, above)))
+            and count_units(above)
+        ):
+            self.units = uncommented(list(self.section.above))
         return self
 
     def _take(self, row: int, cells: list[str]) -> bool:

@@ -26,6 +26,7 @@ def bodies(content: Content, headers: Headers, wanted: Wanted, most_rows: int | 
 
 def chosen(path: Path | str, found: Sequence[Body]) -> list[Body]:
     """Those that make up the table: all of one kind, on one sheet, and without an error."""
+    found = [body for body in found if not body.section.may_be_a_title] or found
     filled = [body for body in found if body.rows or body.error] or found[-1:]
     most = max(len(body.places) for body in filled)
     kept = [body for body in filled if len(body.places) == most or not body.is_list]

@@ -35,7 +35,7 @@ class Section:
     """A header, and the rows up to the next one, numbered as an editor shows them.
 
     `delimiter` is "" for a workbook, and a space for a printout. `titles` has the wording of
-    the lines above the header.
+    the lines above the header, and `above` the cells of the nearest.
     """
 
     header: Sequence[str]
@@ -46,6 +46,11 @@ class Section:
     rows: Iterable[tuple[int, list[str]]] = ()
     sheet: Sheet | None = None
     titles: frozenset[str] = frozenset()
+    above: Sequence[str] = ()
+
+    @property
+    def may_be_a_title(self) -> bool:
+        return self.delimiter == " " and headings.is_prose(" ".join(self.header))
 
 
 class Headers:
@@ -97,14 +102,16 @@ class Headers:
 
     def _of_sheet(self, sheet: Sheet) -> Iterator[Section]:
         current = Section([], {}, 0, "")
+        above: list[str] = []
 
         def section(entry: tuple[int, list[str]]) -> Section:
-            nonlocal current
+            nonlocal current, above
             header = _unmarked(entry[1])
             if self._closest[0] < 0 and any(header):
                 self._closest = 0, header
             if self._key.search(" ".join(header)) and (places := self._places(header)):
-                current = Section(header, places, entry[0], "", sheet=sheet)
+                current = Section(header, places, entry[0], "", sheet=sheet, above=above)
+            above = entry[1]
             return current
 
         for own, entries in itertools.groupby(sheet.rows, section):
@@ -140,6 +147,10 @@ class Headers:
                 titles = frozenset(map(wording, filter(headings.is_prose, above[-3:])))
                 last = row + count - 1
                 section = Section(header, places, last, delimiter, is_comment, titles=titles)
+                if nearest := "".join(above[-1:]):
+                    spaced = nearest.split() if delimiter == " " else None
+                    cells = spaced or next(_reader(iter([nearest]), delimiter))
+                    section = attrs.evolve(section, above=cells)
                 found.append((section, begin + sum(map(len, lines[:count])), fits))
         return max(
             found,

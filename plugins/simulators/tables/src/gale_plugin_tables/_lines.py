@@ -8,8 +8,10 @@ NOT_FINITE = r"[-+]?(?i:\d\.\#[a-z]+\d*|nan[qs]?(?:\(\w*\))?|inf(?:inity)?)"
 """As C, Fortran and the Windows runtime print it."""
 
 # Two stars start a comment of Abaqus, but before a number they are a field that has overflowed.
+_BANNER = r"\*{3,}+(?=[^*\n]*?[A-Za-z]{4}[^*\n]*+\*++\s*+$)"
 COMMENT_MARK = re.compile(
-    rf"\s*+(?!{ERROR})([#!%$@]|//|\*\*(?![^*\n]++\*\*\"?[,;|\t])(?=\s*+(?!{NOT_FINITE}\b)(?:[^\W\d]|[-=]{{2}}|\d+[a-z]{{2}})))"
+    rf"\s*+(?!{ERROR})([#!%$@]|//|{_BANNER}"
+    rf"|\*\*(?![^*\n]++\*\*\"?[,;|\t])(?=\s*+(?!{NOT_FINITE}\b)(?:[^\W\d]|[-=]{{2}}|\d+[a-z]{{2}})))"
 )
 RULE = re.compile(r"[-=_+|,;:\s]*+|```\w*+\s*+")
 SUMMARY = re.compile(
@@ -24,6 +26,8 @@ TITLE = re.compile(
 """How a line about the run starts."""
 REMARK = re.compile(r"\W*+(warning|note|info)\b", re.I)
 MESSAGE = re.compile(r"\b(?:[a-zA-Z]{3,}ing|[a-zA-Z]{4,}ed|written|done)\b|[.!:]\s*$")
+UNITS = re.compile(r"(?i)^\s*+(?:units?|einheit(?:en)?)\b\s*+[:=]?\s*+")
+"""What may stand at the start of a row of units."""
 GAP = re.compile(
     r"(?i)[-−–—?]*|nan|n\.?/?a\.?|null|none|nil|missing|undefined|#N/A|#NV"
     r"|[-+]?(?:o\.?l|ovld|ovl|over(?:load|flow|range)?)"

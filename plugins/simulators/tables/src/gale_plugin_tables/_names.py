@@ -8,9 +8,9 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 
 from gale_plugin_tables._text import folded
-from gale_plugin_tables.suffixes import UNIT
+from gale_plugin_tables.suffixes import UNIT, WITH_UNIT
 
-_BRACKETS = str.maketrans("（）［］{}\n\u00a0", "()[][]  ")
+_BRACKETS = str.maketrans("（）［］{}<>\n\u00a0", "()[][][]  ")
 _WITH_A_UNIT = [
     re.compile(pattern)
     for pattern in (
@@ -20,11 +20,13 @@ _WITH_A_UNIT = [
 ]
 # These forms are names too, as are v(out) and drag/width, so they need a well-known unit.
 _WITH_A_KNOWN_UNIT = re.compile(r"(.+?)(?:\((.+)\)|(?: ?/ ?|, | in )(\S+))")
+# After an underscore, these more often say which quantity it is, as in x_cm and p_fs.
+_SUBSCRIPTS = {"cm", "am", "pm", "fm", "as", "ps", "fs", "cs", "ks", "ns", "ag", "cg", "fg", "pg"}
 
 
 @functools.lru_cache(maxsize=4096)
 def parts(heading: str) -> tuple[str, str | None]:
-    """The name and the unit of ``v [mV]``, ``v (mV)``, ``v / mV``, ``v, mV`` or ``v in mV``."""
+    """The name and the unit of ``v [mV]``, ``v (mV)``, ``v / mV``, ``v in mV``, ``v_mV`` and so on."""
     text = heading[:500].translate(_BRACKETS).strip()
     if re.search(r"\S\[\d+\]$", text):  # a position in an array
         return text, None
@@ -34,6 +36,9 @@ def parts(heading: str) -> tuple[str, str | None]:
     match = _WITH_A_KNOWN_UNIT.fullmatch(text)
     if match and UNIT.fullmatch(unit := match[2] or match[3]) and unit not in ("1", "t"):
         return match[1].strip(), unit
+    name, _, unit = text.rpartition("_")
+    if name and WITH_UNIT.fullmatch(unit) and unit not in _SUBSCRIPTS:
+        return name, unit
     return text, None
 
 

@@ -105,13 +105,17 @@ class Shape:
         place, lead = next((i, cell.strip()) for i, cell in enumerate(cells) if cell.strip())
         if lead == "**" and self.width > 1 and rows.filled(cells) == 1:
             return True
-        mark = _lines.COMMENT_MARK.match(" ".join(cells[place : place + 2]))
+        mark = _lines.COMMENT_MARK.match(
+            " ".join(cells[place : None if self.is_spaced else place + 2])
+        )
         if not mark or place > self.first or self.is_label(cells, place):
             return False
         stands_alone = re.fullmatch(rf"{re.escape(mark[1])}++(?:\s.*)?", lead, re.S)
         has_values = any(self.is_value(cells, i) for i in self.own if i != self.first)
         is_priced = re.fullmatch(r"[$%]\d[\d.,]*", lead)
-        return bool(stands_alone) or not (is_priced or (has_values and len(cells) >= self.width))
+        return bool(stands_alone or "*" in mark[1]) or not (
+            is_priced or (has_values and len(cells) >= self.width)
+        )
 
     def is_row(self, cells: list[str], is_apart: bool, key: str) -> bool | None:
         """True even for a faulty row, which must be refused and not passed over. None if unclear.
@@ -204,10 +208,15 @@ def is_numeric(cell: str) -> bool:
 
 
 def uncommented(cells: list[str]) -> list[str]:
-    """A percent sign in a cell of its own is a unit."""
-    if not cells or cells[0].strip() == "%" or not _lines.COMMENT_MARK.match(" ".join(cells[:2])):
-        return cells
-    first = cells[0].lstrip("#!%$@/* ")
+    """Also without a "units:" before them. A percent sign in a cell of its own is a unit."""
+    if cells and cells[0].strip() != "%" and _lines.COMMENT_MARK.match(" ".join(cells[:2])):
+        cells = _starting(cells[0].lstrip("#!%$@/* "), cells)
+    if cells and re.search("[:=]", cells[0]) and _lines.UNITS.match(cells[0]):
+        cells = _starting(_lines.UNITS.sub("", cells[0]), cells)
+    return cells
+
+
+def _starting(first: str, cells: list[str]) -> list[str]:
     return [first, *cells[1:]] if first else cells[1:]
 
 

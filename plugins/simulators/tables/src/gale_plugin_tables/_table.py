@@ -192,11 +192,16 @@ class Table:
         place, header = body.places[name], body.section.header
         wanted = self._units[name] or Unit()
         listed = [_units.unbracketed(cell) for cell in body.units]
-        if body.section.delimiter == " " and len(listed) != len(header):
+        if len(listed) != len(header) and (body.section.delimiter == " " or len(listed) == 1):
             _units.check_unplaced(listed, wanted)
             listed = []
-        below = "".join(listed[place : place + 1]) or None
-        return _units.stated(name, header[place].strip(), below, wanted)
+        below = _lines.UNITS.sub("", "".join(listed[place : place + 1])) or None
+        if below and wanted.text and wanted.find(below) is None and _are_descriptions(body.units):
+            below = None
+        heading = header[place].strip()
+        if self._inputs and folded(heading) == folded(name):  # a study's own name states no unit
+            heading = ""
+        return _units.stated(name, heading, below, wanted)
 
     def _is_unset(self, i: int, name: str) -> bool:
         if len(cell := self.text(i, name)) < 30 and not {*cell} & {*"eEdD"}:
@@ -260,6 +265,13 @@ class Table:
         raise self.error(
             i, name, f"{cell[:60]!r} is not one of {list(choices)}. Correct it{advice}."
         )
+
+
+def _are_descriptions(cells: Sequence[str]) -> bool:
+    """As "Time" and "Voltage" are, in a second row of headings."""
+    words = [cell.strip() for cell in cells if cell.strip()]
+    are_words = all(re.fullmatch(r"[A-Za-z][A-Za-z .]{2,}", word) for word in words)
+    return are_words and not any(map(_units.is_known, words))
 
 
 class CellError(gale.GaleError):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping
@@ -34,7 +35,7 @@ class Conversion:
     def __call__(self, values: Any) -> Any:
         if not self:
             return values
-        divisor = float(f"{1 / self.factor:.15g}")  # 9 / 1000 is 0.009, and 9 * 0.001 is not
+        divisor = _snapped(1 / self.factor)  # 9 / 1000 is 0.009, and 9 * 0.001 is not
         with np.errstate(over="ignore"):
             scaled = values / divisor if divisor.is_integer() else values * self.factor
         if np.ndim(values):
@@ -95,9 +96,20 @@ def is_pure(unit: str | None) -> bool:
     return bool(_PURE.fullmatch(unit or ""))
 
 
+def is_known(unit: str) -> bool:
+    """Whether it is a unit at all. A rare one needs Pint to tell."""
+    return is_pure(unit) or bool(UNIT.fullmatch(unit) or meanings(_tidy(unit)))
+
+
 def unbracketed(unit: str) -> str:
     inner = re.fullmatch(r"\[(.*)\]|\(((?:[^()]|\([^()]*+\))*+)\)", unit.strip(), re.S)
     return (inner[1] or inner[2] or "" if inner else unit).strip()
+
+
+def _snapped(factor: float) -> float:
+    """Without the rounding errors of its derivation, if it is a short decimal number."""
+    short = float(f"{factor:.11g}")
+    return short if math.isclose(short, factor, rel_tol=1e-14) else factor
 
 
 def _tidy(unit: str) -> str:
@@ -119,7 +131,7 @@ def _between(given: str, wanted: str, is_difference: bool) -> Conversion | None:
     for own in meanings(given):
         for other in meanings("1" if is_pure(wanted) else wanted):
             if own.dimension == other.dimension:
-                factor, offset = float(f"{own.size / other.size:.15g}"), 0.0
+                factor, offset = _snapped(own.size / other.size), 0.0
                 if not is_difference and own.zero is not None and other.zero is not None:
                     offset = round((own.zero - other.zero) / other.size, 11)
                 # MV above a column that is wanted in mV may be the same, in capitals.
@@ -139,8 +151,8 @@ def stated(name: str | None, heading: str, below: str | None, wanted: Unit) -> s
     if own and is_part and wanted.text and "[" not in heading and wanted.find(own) is None:
         is_unit = f" ({own})" in heading and ("/" in own or UNIT.fullmatch(own))
         own = own if is_unit else None
-    if own and is_part and name and "/" in name and not heading.endswith((")", "]")):
-        own = None  # a derivative, such as drag/m
+    if own and is_part and name and heading.endswith(f"/{own}") and " " not in heading:
+        own = own if len(own) > 1 else None  # a ratio or a derivative, such as E/m
     if own and below and not is_pure(below):
         if wanted.find(own) is None and not UNIT.fullmatch(own):
             return below  # the brackets hold a remark, as in "stress (max)"

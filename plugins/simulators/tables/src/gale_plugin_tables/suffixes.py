@@ -15,11 +15,11 @@ _SI = _BOTH | {"c": -2, "M": 6, "G": 9, "T": 12, "P": 15}
 _SPICE = _BOTH | {"x": 6, "g": 9, "t": 12}
 _PREFIX = f"[{''.join(_SI)}]"
 _UNIT = r"(?:Hz|Pa|eV|Wh|Ah|Nm|[Oo]hms?|mol|bar|rad|sec|[smgKAVWJNFHCSTΩ])"
-_OTHER_UNIT = r"(?:kg|min|h|deg[CF]?|°[CF]?|dBm?|psi|ksi|atm|rpm|ppm|in|ft|lbf?|N?mm|%)"
+_OTHER_UNIT = r"(?:kg|min|h|deg[CF]?|°[CF]?|dBm?|psi|ksi|atm|rpm|ppm|in|ft|lbf?|k?Nmm|m?[lL]|day|%)"
 _FACTOR = rf"(?:{_OTHER_UNIT}|{_PREFIX}?{_UNIT})(?:\^?-?\d|[²³])?"
 _NUMERAL = r"[-+\u2212]?(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d{1,4})?"
 
-UNIT = re.compile(rf"-+|1|t|(?:1|{_FACTOR})(?:[/*.·]{_FACTOR}){{0,4}}")
+UNIT = re.compile(rf"-+|1|t|(?:1|{_FACTOR})(?:[/*.·]{_FACTOR}[Ksh]?){{0,4}}")
 """What may stand in a row of units."""
 SCALE = re.compile(r"[fpnuµμk]|(?i:meg[a-z]*)")
 """Letters that are no unit, and so must be a scale."""

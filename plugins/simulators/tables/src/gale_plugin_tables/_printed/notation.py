@@ -6,7 +6,7 @@ import itertools
 import re
 from collections.abc import Iterator, Sequence
 
-from gale_plugin_tables import _names, _numerals, _units, suffixes
+from gale_plugin_tables import _lines, _names, _numerals, _units, suffixes
 from gale_plugin_tables._printed import headings, rows
 from gale_plugin_tables._printed.blocks import Block
 from gale_plugin_tables._printed.tables import Table
@@ -17,6 +17,7 @@ Parts = Sequence[tuple[Block, int]]
 """Blocks, each with the index of the column in it."""
 
 _LINES_OF_A_HEADING = 3
+_LONGEST_SYMBOL = 6
 
 
 def lone_commas(parts: Parts) -> list[Doubt]:
@@ -95,27 +96,52 @@ def _as_written(block: Block, line: str) -> Sequence[str]:
 def stated(column: int | str, table: Table, index: int, wanted: Unit) -> str | None:
     """The unit that the lines above a table give its column."""
     name, first = column if isinstance(column, str) else None, table.first
-    place = headings.place(name, table.above, first) if name else None
+    above = [
+        _lines.UNITS.sub("", headings.bare(line)) if _is_of_units(line) else line
+        for line in table.above
+    ]
+    place = headings.place(name, above, first) if name else None
     top = place.line if place else None
     if top is None:
-        near = [line for line in table.above[-_LINES_OF_A_HEADING:] if not _has_units(line)]
+        near = [line for line in above[-_LINES_OF_A_HEADING:] if not _has_units(line)]
         top = headings.nearest(near, first)
-    start = _last_index(table.above, top) + 1 if top else max(0, len(table.above) - 1)
+        upper = headings.nearest(near[: _last_index(near, top)], first) if top else None
+        top = upper if upper and top and _has_rare_units(top, first, index, wanted) else top
+    at = _last_index(above, top) if top else max(0, len(above) - 1) - 1
+    over = [line for line in above[max(0, at - 1) : at] if top and headings.is_units(line)]
     below = None
-    for line in filter(_has_units, table.above[start:]):
+    for line in above[at + 1 :] + over:
+        if below or not (_has_units(line) or _has_rare_units(line, first, index, wanted)):
+            continue
         cells = {"".join(names[index : index + 1]) for names in headings.laid(line, first)}
         if not cells and len(words := headings.words(line)) == first.row.width:
             cells = {words[index]}
         if len(cells) == 1:
-            below = below or _units.unbracketed(cells.pop())
+            below = _units.unbracketed(cells.pop())
         else:
-            _units.check_unplaced(map(_units.unbracketed, headings.words(line)), wanted)
-    if name is None and below and wanted.find(below) is None and below.isupper():
+            _units.check_unplaced(map(_units.unbracketed, re.split(r"[\s,;]+", line)), wanted)
+    if name is None and below and below.isupper() and wanted.find(below) is None:
         below = below if suffixes.UNIT.fullmatch(below) else None  # such as (CYCLES/TIME)
     heading = _heading(top, first, index)
     if name and _names.inexactness(name, heading) is None:
         heading = name
     return _units.stated(name, heading, below or None, wanted)
+
+
+def _is_of_units(line: str) -> bool:
+    """Whether it says so, as in "# units: s mV"."""
+    said = _lines.UNITS.match(headings.bare(line))
+    return bool(said and re.search("[:=]", said[0]))
+
+
+def _has_rare_units(line: str, block: Block, index: int, wanted: Unit) -> bool:
+    """Whether it has a unit for each column, or else words in a script that Pint does not know."""
+    for names in headings.laid(line, block) if wanted.text else ():
+        own = "".join(names[index : index + 1])
+        is_foreign = not own.isascii() and not headings.mark(line) and len(own) < _LONGEST_SYMBOL
+        if is_foreign or (own and all(map(_units.is_known, names))):
+            return True
+    return False
 
 
 def _last_index(lines: Sequence[str], line: str) -> int:
