@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -17,7 +16,6 @@ from gale_plugin_tables._units import unbracketed
 from gale_plugin_tables._workbook import is_hidden
 from gale_plugin_tables.suffixes import UNIT
 
-_PLAIN = re.compile(r"[-+]?+[.,]?+\d[\d.,]*+(?:[eE][-+]?+\d++)?+")
 _LINES_OF_A_MESSAGE = 2
 _ROWS_COMPARED = 50
 
@@ -109,9 +107,7 @@ class Body:
     def _take(self, row: int, cells: list[str]) -> bool:
         """False once another table has begun."""
         shape, is_apart = self._shape, self._has_gap or bool(self._between)
-        lead = at(cells, shape.first)
-        follows = self.rows and not (is_apart or self._has_comment) and _PLAIN.fullmatch(lead)
-        if follows and not (shape.is_spaced and _lines.TITLE.match(at(cells, 1))):
+        if self.rows and not (is_apart or self._has_comment) and shape.is_usual(cells):
             self._add(row, cells)
         elif shape.is_empty(cells):
             self._has_gap = bool(self.rows)
@@ -130,7 +126,7 @@ class Body:
             return False
         else:
             if self.rows and (self._has_gap or self._has_comment):
-                self.is_plain &= _order(self.keys, lead) >= 0
+                self.is_plain &= _order(self.keys, at(cells, shape.first)) >= 0
             shape.learn(cells)
             self._add(row, cells)
         return True

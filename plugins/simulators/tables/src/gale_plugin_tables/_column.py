@@ -18,7 +18,7 @@ from gale_plugin_tables._printed import values
 from gale_plugin_tables._printed.columns import Search
 from gale_plugin_tables._series import Cell, Doubt, Ending, Series
 from gale_plugin_tables._shape import Wanted
-from gale_plugin_tables._units import Conversion, Unit
+from gale_plugin_tables._units import Unit
 
 # A longer text is read in bulk, unless it has numbers that only quotation marks hold together.
 _MOST_ROW_BY_ROW = 500_000
@@ -100,7 +100,7 @@ class Column(Search):
         for i in range(len(numbers)):
             with contextlib.suppress(_table.CellError):
                 numbers[i] = table.number(i, name)
-                is_converted = is_converted or table.written(i, name)[1] != Conversion()
+                is_converted = is_converted or bool(table.written(i, name)[1])
 
         def cell(i: int) -> Cell:
             row, text, fault = body.rows[i], table.text(i, name), None

@@ -23,9 +23,8 @@ Rows = Iterator[tuple[int, list[str]]]
 
 _LINES_OF_A_HEADER = 50
 _CHARACTERS_OF_A_TITLE = 1000
-_NAMES_SOUGHT = 40
 _LONGEST_LINE = 10**9
-_STARTS_WITH_A_NUMBER = re.compile(r'[\s|]*+"?[-+]?\.?\d[\d.eE+-]*+"?(?:[\s,;|]|$)')
+_NUMBER = re.compile(r"""(?<![^\s,;|"])"?[-+]?\.?\d[\d.eEdD+-]*+"?(?![^\s,;|"])""")
 _WIDE_GAP = re.compile(r"\s{2,}|\t")
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
 
@@ -64,7 +63,7 @@ class Headers:
     ) -> None:
         self._required, self._finder = required, _names.Names(names, formerly or {})
         self._closest: tuple[int, Sequence[str]] = (-1, [])
-        sought = itertools.chain(formerly or {}, *(group[:_NAMES_SOUGHT] for group in required))
+        sought = itertools.chain(formerly or {}, names)
         keys = {max(re.findall(r"[^\W_]+", name) or [name], key=len) for name in sought}
         self._key = re.compile(rf"(?i)(?<![^\W_])(?:{'|'.join(map(re.escape, keys))})(?![^\W_])")
 
@@ -96,7 +95,7 @@ class Headers:
         places = self._finder.places(header)
         if len(places) > max(0, self._closest[0]):
             self._closest = len(places), header
-        is_row = sum(number(cell) is not None for cell in header) >= len(places)
+        is_row = len(places) < 2 and any(number(cell) is not None for cell in header)
         is_whole = any(all(name in places for name in group) for group in self._required)
         return places if is_whole and not is_row else {}
 
@@ -120,20 +119,31 @@ class Headers:
 
     def _of_text(self, text: str) -> Iterator[Section]:
         current, body, start, row, counted = None, 0, 0, 1, 0
+        refused: set[str] = set()
         while key := self._key.search(text, start):
             begin = text.rfind("\n", 0, key.start()) + 1
             start = text.find("\n", key.end()) + 1 or len(text)
-            if _STARTS_WITH_A_NUMBER.match(text, begin, start):
+            line = text[begin:start]
+            if self._is_row(line) or line in refused:
                 continue
             row, counted = row + text.count("\n", counted, begin), begin
             found = self._header_at(text, begin, row)
-            if found and (current is None or _supersedes(found[0], current, fits=found[2])):
+            if found is None and '"' not in line:
+                refused.add(line)
+            elif found and (current is None or _supersedes(found[0], current, fits=found[2])):
                 if current:
                     yield _with_rows(current, text, body, begin)
                 current, body, _ = found
                 start = body
         if current:
             yield _with_rows(current, text, body, len(text))
+
+    def _is_row(self, line: str) -> bool:
+        """A quick test: it has a number beside a lone name. That of "probe 1,v" is part of one."""
+        names, cells = len(self._key.findall(line)), re.split("[,;|\t]", line)
+        if len(cells) == 1:
+            return len(_NUMBER.findall(line)) >= names
+        return names < 2 and any(_NUMBER.fullmatch(cell.strip()) for cell in cells)
 
     def _header_at(self, text: str, begin: int, row: int) -> tuple[Section, int, bool] | None:
         """The best way to cut a line, where it ends, and whether the row below it fits."""

@@ -13,7 +13,7 @@ import numpy as np
 from gale_plugin_tables import _numerals, suffixes
 from gale_plugin_tables._files import Content, text_of
 from gale_plugin_tables._text import line_at
-from gale_plugin_tables._units import Conversion, Unit
+from gale_plugin_tables._units import SAME, Conversion, Unit
 
 
 class Cell(NamedTuple):
@@ -35,20 +35,20 @@ class Cell(NamedTuple):
         The number is NaN if it cannot be read.
         """
         if self.fault:
-            return math.nan, Conversion()
+            return math.nan, SAME
         if (value := _numerals.number(self.text)) is not None:
-            return value, (unit.find(self.beside) or Conversion())
+            return value, (unit.find(self.beside) or SAME)
         numeral, own = _numerals.with_unit(self.text)
         if (value := suffixes.number(self.text, scales)) is not None:
             is_prefixed = suffixes.WITH_UNIT.fullmatch(own or "") and own != "kg"
             base = own[1:] if own and is_prefixed else own if len(own or "") > 1 else None
-            return value, (unit.find(base) or Conversion())
+            return value, (unit.find(base) or SAME)
         conversion = unit.find(own) if unit.text and own and own not in suffixes.LETTERS else None
         if own and own == unit.text:
-            conversion = Conversion()
+            conversion = SAME
         value = _numerals.number(numeral)
         if value is None or conversion is None:
-            return math.nan, Conversion()
+            return math.nan, SAME
         return value, conversion
 
     def refusal(self, output: str) -> gale.SimulationError:

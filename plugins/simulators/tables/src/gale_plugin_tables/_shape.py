@@ -16,6 +16,7 @@ from gale_plugin_tables._units import is_pure, unbracketed
 from gale_plugin_tables._workbook import Uncalculated
 from gale_plugin_tables.suffixes import UNIT
 
+_PLAIN = re.compile(r"[-+]?+[.,]?+\d[\d.,]*+(?:[eE][-+]?+\d++)?+")
 _NUMERAL = re.compile(r"(?<![\w^/.=-])[-+]?\d(?!/)")
 _SHORT_WORD = re.compile(r"(?:1/|[^\d\s#=*+.,−-])[^=]{0,30}")
 _WORDS_FOR_A_VALUE = (_lines.GAP, _lines.FAILED, _lines.WITHDRAW, re.compile(_lines.ERROR))
@@ -51,12 +52,27 @@ class Shape:
         self.width = rows.filled(section.header)
         self.first = next(i for i, cell in enumerate(section.header) if cell.strip())
         self.is_spaced, self.is_labelled = section.delimiter == " ", False
-        self._sample: list[str] | None = None
+        self._sample: list[str] | None = None  # the first row
+        self._numeric: list[int] = []  # the columns in which that has a number
 
     def learn(self, cells: list[str]) -> None:
-        """From a row that does not start with a plain number, or is the first."""
+        """From the first row, and from each that is not a usual one."""
         self.is_labelled |= bool(at(cells, self.first)) and not self._has_key(cells)
-        self._sample = self._sample or cells
+        if self._sample is None:
+            self._sample = cells
+            self._numeric = [i for i, cell in enumerate(cells) if is_numeric(cell)]
+
+    def is_usual(self, cells: list[str]) -> bool:
+        """A quick test that most rows pass. One that fails it may be a row too."""
+        lead = at(cells, self.first)
+        if _PLAIN.fullmatch(lead):
+            return not (self.is_spaced and _lines.TITLE.match(at(cells, 1)))
+        is_named = lead[:1].isalnum() and not _lines.SUMMARY.match(lead)
+        if not is_named or len(self._numeric) < 2 or len(cells) != len(self._section.header):
+            return False
+        return self.first not in self._numeric and all(
+            _PLAIN.fullmatch(cells[i].strip()) for i in self._numeric
+        )
 
     def is_value(self, cells: list[str], place: int) -> bool:
         """Whether a cell holds a value, or a word that stands for one."""
@@ -123,7 +139,7 @@ class Shape:
         It `is_apart` if other lines stand between it and the row above, whose lead is `key`.
         """
         lead, line = at(cells, self.first), " ".join(cells).strip()
-        numeric = [i for i, cell in enumerate(self._sample or cells) if is_numeric(cell)]
+        numeric = self._numeric or [i for i, cell in enumerate(cells) if is_numeric(cell)]
         others = [i for i in {*self.own, *numeric} - {self.first} if at(cells, i)]
         values = sum(self.is_value(cells, i) for i in others)
         has_numbers = bool(values) or any(_NUMERAL.search(cells[i]) for i in others)
@@ -180,8 +196,8 @@ class Shape:
         if self.is_spaced:
             return len(cells) != self.width
         sample = self._sample or self._section.header
-        numeric = [i for i, cell in enumerate(sample) if is_numeric(cell)]
-        return any(i >= rows.filled(cells) and at(sample, i) for i in [*self.own, *numeric])
+        end = rows.filled(cells)
+        return any(i >= end and at(sample, i) for i in [*self.own, *self._numeric])
 
     def _is_short(self, cells: list[str]) -> bool:
         """Whether it has fewer separators than a row. A workbook has none to count."""

@@ -45,6 +45,9 @@ class Conversion:
         return round(scaled + self.offset, 11) if self.offset else float(f"{scaled:.15g}")
 
 
+SAME = Conversion()
+
+
 @attrs.frozen
 class Unit:
     """The unit in which numbers are wanted. Without a `text`, they are taken as they stand.
@@ -80,7 +83,7 @@ class Unit:
     def find(self, given: str | None) -> Conversion | None:
         """From the unit `given` to this one. None if there is no such conversion."""
         if not self.text or not given:
-            return Conversion()
+            return SAME
         return _between(_tidy(given), _tidy(self.text), self.is_difference)
 
     def require(self, given: str | None) -> Conversion:
@@ -124,7 +127,7 @@ def _spelling(unit: str) -> str:
 @functools.lru_cache(maxsize=256)
 def _between(given: str, wanted: str, is_difference: bool) -> Conversion | None:
     if _spelling(given) == _spelling(wanted):
-        return Conversion()
+        return SAME
     if is_pure(given):  # a dash also stands for a unit that nobody has filled in
         return Conversion({"%": 100.0, "percent": 100.0, "‰": 1e3, "ppm": 1e6}.get(wanted, 1.0))
     is_recased = _spelling(given).casefold() == _spelling(wanted).casefold()
@@ -137,7 +140,7 @@ def _between(given: str, wanted: str, is_difference: bool) -> Conversion | None:
                 # MV above a column that is wanted in mV may be the same, in capitals.
                 is_unclear = is_recased and factor != 1 and (given.isupper() or given.islower())
                 return None if is_unclear else Conversion(factor, offset)
-    return Conversion() if is_recased else None
+    return SAME if is_recased else None
 
 
 def stated(name: str | None, heading: str, below: str | None, wanted: Unit) -> str | None:
