@@ -21,7 +21,7 @@ import layouts
 
 # None of these was used to shape the reader. The tests use the seeds from 0.
 SEEDS = range(4_000_000, 4_020_000)
-OUTCOMES = ["right", "right, with a warning", "refused", "wrong, with a warning", "wrong"]
+OUTCOMES = ["right", "refused", "wrong"]
 PLAIN = "{:.7e} {:.7e} {:.7e} {:.7e}\n"
 FORMATS = {
     "spaces": ("t a b c\n", PLAIN),
@@ -39,8 +39,7 @@ def outcome(sample):
         reading = Reader.parse("y", sample.read).read(sample.content, "out")
     except gale.SimulationError:
         return "refused"
-    word = "right" if math.isclose(reading.value, sample.value, abs_tol=1e-9) else "wrong"
-    return word + ", with a warning" * bool(reading.notes)
+    return "right" if math.isclose(reading.value, sample.value, abs_tol=1e-9) else "wrong"
 
 
 def count_outcomes():

@@ -1,5 +1,6 @@
 """Each file gives the same numbers, or the same refusal, to every use of the reader."""
 
+import contextlib
 from pathlib import Path
 
 import gale
@@ -9,6 +10,9 @@ from gale_plugin_cli import read_columns, read_inputs
 from gale_plugin_cli._tables.results import read_results
 from gale_plugin_driver._reading.files import load
 from gale_plugin_driver._reading.reader import Reader
+from gale_plugin_tables import Table
+
+from tests import layouts
 
 VALUES = [0.502, -0.25, 1234.5]
 CLEAN = "t,v\n0,0.502\n1,-0.25\n2,1234.5\n"
@@ -83,8 +87,8 @@ READ = {
     "a total": CLEAN + "Total,1234.752\n",
     "a total of named rows": "case,t,v\na,0,0.502\nb,1,-0.25\nmax,2,1234.5\nTotal,3,1234.75\n",
     "groups of named rows": "case,t,v,note\nA,0,0.502,x\n\nB,1,-0.25,\n\nmax load,2,1234.5,\n",
-    "rows named like a footer": "case,t,v,w\nStep 1,0,0.502,\nStep 2,1,-0.25,4\nStep 3,2,1234.5,\n",
-    "dates, and a footer": "at,t,v\n1/2/24 9:00,0,0.502\n1/2/24 9:01,1,-0.25\n1/2/24 9:02,2,1234.5\n"
+    "named like a footer": "case,t,v,w\nStep 1,0,0.502,\nStep 2,1,-0.25,4\nStep 3,2,1234.5,\n",
+    "dates and a footer": "at,t,v\n1/2 9:00,0,0.502\n1/2 9:01,1,-0.25\n1/2 9:02,2,1234.5\n"
     "\nHumidity,40,\n",
     "decimal commas": "t;v\n0;0,502\n1;-0,25\n2;1.234,5\n",
     "decimal commas between spaces": "t v\n0 0,502\n1 -0,25\n2 1234,5\n",
@@ -198,3 +202,19 @@ def test_each_column_of_measurements_is_converted_and_an_overload_is_a_gap(tmp_p
 def test_doubtful_measurements_are_refused_by_their_row(tmp_path, content, words):
     with pytest.raises(gale.GaleError, match=words):
         measured(tmp_path, content)
+
+
+def test_a_solvers_random_layout_is_read_right_as_a_table_too_or_refused(tmp_path):
+    path, own, right = tmp_path / "table", gale.Study({"x": (0, 1)}), 0
+    samples = [s for s in map(layouts.sample, range(600)) if not s.is_cut]
+    named = [s for s in samples if isinstance(s.read["column"], str)]
+    whole = [s for s in named if s.read.get("tables", "all") == "all"]
+    for sample in whole:
+        name = sample.read["column"]
+        path.write_text(sample.content, encoding="utf-8")
+        with contextlib.suppress(gale.GaleError):
+            table = Table.read(path, own, [[name]])
+            values = [table.number(i, name) for i in range(len(table.rows))]
+            assert layouts.REDUCTIONS[sample.read["reduce"]](values) == pytest.approx(sample.value)
+            right += 1
+    assert right > 0.95 * len(whole)

@@ -46,6 +46,17 @@ def test_curves_in_every_layout(study, measured):
     assert found.places.tolist() == [*GRID[:4], *GRID] and found.rows.tolist() == [0] * 4 + [1] * 5
 
 
+def test_a_unit_in_a_frames_heading_is_converted():
+    inputs = {"a": (0, 1), "load": gale.Real(0, 9, unit="kN", formerly="F")}
+    study = gale.Study(inputs, outputs={"sag": gale.Output(unit="mm")})
+    frame = pd.DataFrame({"F [N]": [500], "sag (m)": [0.002], "sag_std [um]": [30], "sag_raw": [1]})
+    found = Measurements(study, frame, None, {})
+    assert found.conditions["load"].tolist() == [0.5]
+    assert (found.series[0].values.tolist(), found.series[0].std.tolist()) == ([2], [0.03])
+    with pytest.raises(gale.GaleError, match="cannot be converted"):
+        Measurements(study, {"sag [s]": 1}, 1, {})
+
+
 def test_a_cubic_is_interpolated_exactly_and_a_peak_beside_it_counts_once(study):
     t = np.array([0.0, 0.3, 2.5, 4.9, 7.0])
     found = series(study, {"t": t, "v": t, "peak": [3.0] * 5, "pair": [1, np.nan]}, "10%")
@@ -64,6 +75,8 @@ def test_a_cubic_is_interpolated_exactly_and_a_peak_beside_it_counts_once(study)
         ({"peak": pd.Series([1, 2j])}, {}, "complex numbers"),
         ({"peak": [1, 0], "peak_std": [1, 0]}, {}, "peak_std is 0 in row 1"),
         ({"peak": [1, 2], "load": np.ma.masked_array([1, 2], [0, 1])}, {}, "a finite number"),
+        ({"peak": 1, "laod": 2}, {}, "If it is 'load', call it so"),
+        ({"peak": 1, "peak_sd": 2}, {}, "If it is 'peak_std'"),
         ({"peak": np.inf}, {}, "infinite"),
         ({"peak": [1, 2], "load": [1, 2, 3]}, {}, "load has 3 values, and peak has 2"),
         ({"peak": [1, 2], "load": [1, None]}, {}, "a finite number"),

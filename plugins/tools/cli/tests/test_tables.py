@@ -184,6 +184,12 @@ def test_a_rounded_input_that_is_far_off_in_a_narrow_range_is_refused(cli):
     assert "1 stored" in tell(cli, "x,y\n1003.0,7\n").err
 
 
+def test_an_id_does_not_vouch_for_a_round_number_near_the_input(cli):
+    cli.write("study.toml", 'surrogate = "gp"\n[inputs]\nx = { low = 1100, high = 1900 }')
+    cli.ok("ask")
+    assert "was asked at" in tell(cli, "id,x,y\n1,1000,7\n").err
+
+
 def test_an_input_that_is_fixed_needs_no_column_and_a_renamed_one_may_have_its_old_name(cli):
     inputs = 'x = { low = 0, high = 9, formerly = "a", unit = "m" }\n'
     cli.write(

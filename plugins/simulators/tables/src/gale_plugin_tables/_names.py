@@ -26,7 +26,7 @@ _SUBSCRIPTS = {"cm", "am", "pm", "fm", "as", "ps", "fs", "cs", "ks", "ns", "ag",
 
 @functools.lru_cache(maxsize=4096)
 def parts(heading: str) -> tuple[str, str | None]:
-    """The name and the unit of ``v [mV]``, ``v (mV)``, ``v / mV``, ``v in mV``, ``v_mV`` and so on."""
+    """The name and the unit of such as ``v [mV]``, ``v (mV)``, ``v / mV`` and ``v_mV``."""
     text = heading[:500].translate(_BRACKETS).strip()
     if re.search(r"\S\[\d+\]$", text):  # a position in an array
         return text, None

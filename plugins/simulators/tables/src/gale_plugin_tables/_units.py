@@ -90,7 +90,12 @@ class Unit:
         """The same, or an error that ends before its remedy."""
         if (found := self.find(given)) is None:
             wanted = re.sub(r"\(([^\W\d]+|1)\)", r"\1", self.text or "").removesuffix("/1")
-            raise gale.GaleError(f"{given!r} cannot be converted to the study's unit, {wanted!r}")
+            hint = (
+                "" if (given or "").isascii() else " (if it is garbled, give the file's encoding)"
+            )
+            raise gale.GaleError(
+                f"{given!r} cannot be converted to the study's unit, {wanted!r}{hint}"
+            )
         return found
 
 

@@ -61,7 +61,7 @@ class Measurements:
     def __init__(
         self, study: gale.Study, measured: Any, noise: Any, fix: Mapping[str, Any]
     ) -> None:
-        found, unused = _table.read(study, measured)
+        found, unused = _table.read(study, measured, fix)
         self.notes = [
             f"These columns are no input, output or axis, and are not used: {', '.join(unused)}."
         ] * bool(unused)

@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import difflib
+import re
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import attrs
 import gale
 import numpy as np
 from gale import Array
-from gale_plugin_tables import is_unset
+from gale_plugin_tables import Unit, is_unset, name_and_unit
 
 MOST_VALUES = 5000
+# By difflib's measure: two letters of four are swapped.
+_ALIKE = 0.75
 
 
 @attrs.frozen(eq=False)
@@ -37,13 +41,14 @@ def names(study: gale.Study) -> tuple[list[str], list[str]]:
     return [*declared, *wide], [*study.inputs, *axes, *(f"{name}_std" for name in declared)]
 
 
-def read(study: gale.Study, measured: Any) -> tuple[dict[str, Entries], list[str]]:
-    """Each measured output's entries, without the gaps; and the columns that mean nothing."""
-    columns = _columns(measured)
-    for name, kind in study.inputs.items():
-        is_free = kind.formerly not in {*study.inputs, *study.declared}
-        if kind.formerly in columns and name not in columns and is_free:
-            columns[name] = columns.pop(kind.formerly)
+def read(
+    study: gale.Study, measured: Any, fixed: Collection[str]
+) -> tuple[dict[str, Entries], list[str]]:
+    """Each measured output's entries, without the gaps; and the columns that mean nothing.
+
+    The inputs in `fixed` need no column.
+    """
+    columns = _renamed(study, _columns(measured))
     known, found = {name for group in names(study) for name in group}, {}
     has_arrays = any(study.declared[k].size for k in columns if k in study.declared)
     for name in study.outputs:
@@ -60,7 +65,44 @@ def read(study: gale.Study, measured: Any) -> tuple[dict[str, Entries], list[str
             f"There is no measurement. Give a number under an output's name: "
             f"{', '.join(study.outputs)}."
         )
-    return found, [name for name in columns if name not in known]
+    unused = [name for name in columns if name not in known]
+    _check_spelling(study, unused, {*columns.keys() & known, *found, *fixed})
+    return found, unused
+
+
+def _check_spelling(study: gale.Study, unused: Sequence[str], used: Collection[str]) -> None:
+    """A misspelt condition would become an unknown, and a misspelt output would be left out."""
+    stds = [f"{name}_std" for name in used if name in study.declared]
+    absent = {k.casefold(): k for k in [*study.inputs, *study.outputs, *stds] if k not in used}
+    for column in unused:
+        bare = name_and_unit(column)[0].casefold()
+        for close in difflib.get_close_matches(bare, absent, cutoff=_ALIKE):
+            is_numbered = close != bare and re.sub(r"\d", "", close) == re.sub(r"\d", "", bare)
+            is_unlike_a_std = close.endswith("_std") and not re.search(r"[_ ]s(t?d\w*)?$", bare)
+            stems = {re.sub(r"_[a-z]{1,3}$", "_", name) for name in (close, bare)}
+            is_sibling = close != bare and len(stems) == 1 and not close.endswith("_std")
+            if not (is_numbered or is_sibling or is_unlike_a_std):
+                raise gale.GaleError(
+                    f"The column {column!r} is not used. If it is {absent[close]!r}, call it so. "
+                    "If not, remove it."
+                )
+
+
+def _renamed(study: gale.Study, columns: dict[str, Any]) -> dict[str, Any]:
+    """Under today's names, and in the study's units where a heading states another."""
+    wanted, others = names(study)
+    known = {name_and_unit(k)[0]: k for k in others} | {k: k for k in [*wanted, *others]}
+    known = {v.formerly: k for k, v in study.inputs.items() if v.formerly} | known
+    for heading in [heading for heading in columns if known.get(heading) != heading]:
+        bare, unit = (heading, None) if heading in known else name_and_unit(heading)
+        if bare in known and (name := known[bare]) not in columns:
+            try:
+                conversion = Unit.of(name, study.inputs, study.declared).require(unit)
+            except gale.GaleError as error:
+                raise gale.GaleError(f"The column {heading!r}: {error}. Correct it.") from None
+            given = columns.pop(heading)
+            columns[name] = conversion(_numbers(heading, given)) if conversion else given
+    return columns
 
 
 def _columns(measured: Any) -> dict[str, Any]:
