@@ -62,7 +62,9 @@ nav:
       - plugins.md
       - tutorials/acquisition.md
       - tutorials/surrogate.md
+      - tutorials/question.md
       - reference/contracts.md
+      - reference/questions.md
       - reference/kit.md
   - How it works:
       - architecture.md

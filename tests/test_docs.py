@@ -146,3 +146,10 @@ def test_an_outsiders_design_and_estimator_are_selected_in_study_toml(cli, shell
     assert sorted(gale.load("study.gale").X[:5, 0]) == pytest.approx([1, 3, 5, 7, 9])
     status = shell("gale status")
     assert "design middles, estimator wary" in status and "It takes 20 runs." in status
+
+
+@pytest.mark.slow
+def test_the_tutorial_of_a_new_question(cli, shell):
+    value, _, error = follow("docs/tutorials/question.md", cli, shell).split()[:3]
+    assert abs(float(value) - np.pi / 4) < float(error) < 0.05
+    assert len(Path("share.py").read_text().splitlines()) <= 50

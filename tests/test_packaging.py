@@ -27,11 +27,10 @@ BUILDS_ON = {
     "cli": ["driver", "driver.fields", "driver.scripts", "tables"],
     "driver": ["processes.windows", "tables", "tables.suffixes"],
     "export": ["cli"],
-    "learning": ["propagate"],
     "onnx": ["export"],
     "optimize": ["cli", "quantities"],
     "propagate": ["cli", "quantities"],
-    "report": ["cli", "export"],
+    "report": ["cli", "export", "quantities"],
 }
 
 

@@ -192,7 +192,8 @@ def _check_inputs(
 
 def _misfit(trial: Trial, space: Space, or_outside: bool) -> str | None:
     try:
-        space.codes([trial.params], within_bounds=True, or_outside=or_outside)
+        is_chosen = trial.by_runner and trial.origin == "added"  # perhaps for a tolerance
+        space.codes([trial.params], within_bounds=True, or_outside=or_outside, or_between=is_chosen)
     except GaleError as error:
         return str(error).replace("in row 1", f"in stored run {trial.id}")
     return None

@@ -17,6 +17,7 @@ from gale._running.dispatch import Dispatcher, Submission
 from gale._running.evaluation import Ending, evaluate
 from gale._running.signals import Interrupts
 from gale._running.stopping import failure_limit, failure_message
+from gale._sampling.proposer import Chooser
 from gale._space.rounding import Rounding
 from gale._study.access import RunnerAccess
 from gale._study.study import Study
@@ -47,7 +48,7 @@ class Loop:
     callback: Callable[[Study], object] | None
     receipts: Receipts | None = None
     after_first: Callable[[], None] | None = None
-    choose: Callable[[], Any] | None = None
+    choose: Chooser | None = None
     queue: list[_Job] = attrs.field(factory=list)
     running: dict[Submission, _Job] = attrs.field(factory=dict)
     streak: list[int] = attrs.field(factory=list)

@@ -13,6 +13,7 @@ from gale._record.settings import cost_limit, whole
 from gale._record.trial import Trial
 from gale._running.execution import Execution, check_positive
 from gale._running.stopping import Stopping
+from gale._sampling.proposer import Chooser
 from gale._signatures import parameters
 from gale._study.study import Study
 
@@ -116,6 +117,7 @@ def simulate(
     retries: int = 0,
     timeout: float | None = None,
     callback: Callable[[Study], object] | None = None,
+    between_steps: bool = False,
 ) -> list[Trial]:
     """Run a simulator at points of your choice, beyond any budget, and return their trials.
 
@@ -137,6 +139,9 @@ def simulate(
         nearest values that the inputs allow. The call ends when the function gives no such point
         and no run is under way. If it has used the surrogates, their state and the run's forecast
         are stored, as by `Study.ask`.
+    between_steps
+        Run the function's points as they are, also between an input's steps or listed values, where
+        a real part may lie.
     """
     execution = Execution(f, workers, executor, retries, timeout, callback)
     if not isinstance(study, Study):
@@ -145,7 +150,10 @@ def simulate(
         ids = [] if callable(points) else access.reserve(points, loop.rounding)
         unfinished = [t for t in access.unfinished() if t.origin == "added" or t.id in ids]
         if callable(points):
-            loop.choose, before = lambda: points(study), len(access.data.trials)
+            loop.choose, before = (
+                Chooser(lambda: points(study), between_steps),
+                len(access.data.trials),
+            )
             loop.until(lambda: None, unfinished)
             ids = [t.id for t in (*unfinished, *access.data.trials[before:]) if t.by_runner]
         else:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import attrs
@@ -29,6 +29,14 @@ _FILL_CANDIDATES = 2000
 _LEAST_GAP = 1e-6
 # A run this close to a design's point is that point, as a template has rounded it.
 _ROUNDED = 0.02
+
+
+@attrs.frozen
+class Chooser:
+    """A caller's function that gives `points` in order of preference, or None."""
+
+    points: Callable[[], Any]
+    between_steps: bool
 
 
 @attrs.define
@@ -61,17 +69,19 @@ class Proposer:
         params = self._params(self._fill(plan.level), plan.level)
         return None if params is None else Trial(self._number, params, origin="start")
 
-    def first_new(self, points: Any, with_forecast: bool) -> Trial | None:
+    def first_new(self, points: Any, between_steps: bool, with_forecast: bool) -> Trial | None:
         """The first of these that is feasible and not yet run, once it is on the inputs' steps."""
         space, data = self.space, self.data
         self.methods.check_size(len(data.where("done", "pending")) + 1)
         given = space.points(points)
         nearest = space.decode(space.encode(given))
+        if between_steps:
+            nearest = space.between_steps(given, nearest)
         size = np.abs(space.decode(np.outer([0, 1], np.ones(space.dimension)))).max(axis=0)
         codes = np.where(np.abs(nearest - given) <= 1e-13 * size, given, nearest)
         for row, level in zip(codes, space.level(given), strict=True):
             params = self._at(level, (self.rounding or dict)(space.params(row)))
-            if is_usable(space, params, data.levels[level].taken):
+            if is_usable(space, params, data.levels[level].taken, between_steps):
                 forecast = {}
                 if (
                     with_forecast

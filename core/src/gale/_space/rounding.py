@@ -37,9 +37,9 @@ def settle(
     return None
 
 
-def is_usable(space: Space, params: dict[str, Any], taken: Array) -> bool:
+def is_usable(space: Space, params: dict[str, Any], taken: Array, between: bool = False) -> bool:
     try:
-        unit = space.encode(space.codes([params], within_bounds=True))
+        codes = space.codes([params], within_bounds=True, or_between=between)
     except GaleError:
         return False
-    return bool(clearance(unit, taken)[0] > SAME_POINT and space.feasible(unit)[0])
+    return bool(clearance(space.encode(codes), taken)[0] > SAME_POINT and space.allows(codes)[0])

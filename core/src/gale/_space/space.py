@@ -14,7 +14,7 @@ from gale._errors import GaleError
 from gale._space import constraints as limits
 from gale._space.codecs import codec, origins
 from gale._space.formula import Formula
-from gale._space.inputs import Choice, Fidelity, Input, Integer, Real
+from gale._space.inputs import Choice, Fidelity, Input, Integer, Ordered, Real
 from gale._space.tables import columns, left_out, numbers
 
 MAX_INPUTS = 100
@@ -64,6 +64,14 @@ class Space:
         for i, code in self._pins.items():  # exactly, also between two steps
             codes[(blocks[i] == self._codecs[i].encode(code)).all(axis=1), i] = code[0]
         return codes
+
+    def between_steps(self, codes: Array, nearest: Array) -> Array:
+        """The `nearest` codes, but with real and listed values as in `codes`, within bounds."""
+        found = nearest.copy()
+        for i, variable in enumerate(self.inputs.values()):
+            if isinstance(variable, Real | Ordered):
+                found[:, i] = np.clip(codes[:, i], variable.low, variable.high)
+        return found
 
     def pinned(self, unit: Array) -> Array:
         """The points, with the `fixed` inputs at their values."""
@@ -164,10 +172,18 @@ class Space:
         given = dict(zip(names, columns(X, names, "input"), strict=True))
         return given | {name: [defaults[name]] * len(given[names[0]]) for name in lacked}
 
-    def codes(self, X: Any, *, within_bounds: bool = False, or_outside: bool = False) -> Array:
+    def codes(
+        self,
+        X: Any,
+        *,
+        within_bounds: bool = False,
+        or_outside: bool = False,
+        or_between: bool = False,
+    ) -> Array:
         """Codes from an array, a data frame, a dict of columns or a list of dicts.
 
         `or_outside` lifts the bounds of `within_bounds`, and leaves that integers must be whole.
+        `or_between` allows values between those that are listed.
         """
         found = []
         for (name, variable), column in zip(
@@ -175,10 +191,10 @@ class Space:
         ):
             codes = _column_codes(name, variable, column)
             whole = codes == np.rint(codes) if isinstance(variable, Integer) else True
-            if (
-                within_bounds
-                and not (held := codec(variable).holds(codes) | or_outside & whole).all()
-            ):
+            held = codec(variable).holds(codes) | or_outside & whole if within_bounds else True
+            if or_between and isinstance(variable, Ordered):
+                held |= (codes >= variable.low) & (codes <= variable.high)
+            if not np.all(held):
                 row = int(np.argmin(held))
                 raise GaleError(
                     f"Input {name!r} is {codes[row]:.12g} in row {row + 1}, which {variable} does "

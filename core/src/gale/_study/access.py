@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,7 @@ from gale._record.fingerprints import Provenance
 from gale._record.receipts import Receipts
 from gale._record.snapshot import Snapshot
 from gale._record.trial import Trial
+from gale._sampling.proposer import Chooser
 from gale._space.rounding import Rounding, settle
 from gale._space.space import Space
 from gale._study.engine import Engine
@@ -36,7 +37,7 @@ class RunnerAccess:
     def trial(self, trial: Trial | int) -> Trial:
         return self._engine.trial(trial)
 
-    def ask(self, rounding: Rounding | None, choose: Callable[[], Any] | None) -> Trial | None:
+    def ask(self, rounding: Rounding | None, choose: Chooser | None) -> Trial | None:
         """The next run, marked as the runner's own."""
         if choose is not None:
             return self._engine.take(choose, rounding)

@@ -6,7 +6,7 @@ import contextlib
 import math
 import threading
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -26,7 +26,7 @@ from gale._record.snapshot import Snapshot
 from gale._record.store import Store
 from gale._record.trial import Trial
 from gale._sampling.costs import CostBudget, Spending
-from gale._sampling.proposer import Proposer
+from gale._sampling.proposer import Chooser, Proposer
 from gale._space.draws import reference_points
 from gale._space.responses import Responses
 from gale._space.rounding import Rounding
@@ -221,17 +221,19 @@ class Engine:
                     self.assessments.accuracy(data)
         return asked
 
-    def take(self, choose: Callable[[], Any], rounding: Rounding | None) -> Trial | None:
+    def take(self, choose: Chooser, rounding: Rounding | None) -> Trial | None:
         """Like `ask` for the runner, with a point that the caller chooses, beyond any budget."""
         self.require_functions()
         while True:
             with self.computing() as data:
                 before, self._is_choosing = self.models.requests, True
                 try:
-                    points, proposer = choose(), self.proposer(data, rounding)
+                    points, proposer = choose.points(), self.proposer(data, rounding)
                     if points is None:
                         return None
-                    trial = proposer.first_new(points, with_forecast=self.models.requests > before)
+                    trial = proposer.first_new(
+                        points, choose.between_steps, self.models.requests > before
+                    )
                 finally:
                     self._is_choosing = False
                 if trial is None or self._stored(trial, proposer):

@@ -220,3 +220,10 @@ def test_a_rough_response_is_told_from_a_steep_one():
 
     assert share(curves(), lambda size, rate: decay(size, -5 * rate)) < 0.2
     assert share(resonances(), resonance) > 0.6
+
+
+def test_a_real_part_lies_between_the_listed_values():
+    study = gale.Study({"gauge": gale.Ordered([2, 3, 4, 5, 6])}, **GP)
+    fit = calibrate(study, {"y": 3.9**2}, 0.078, confirm=10, simulator=lambda gauge: gauge**2)
+    gauge = fit.samples["gauge"]
+    assert [gauge.mean(), gauge.std()] == pytest.approx([3.9, 0.01], abs=0.003)

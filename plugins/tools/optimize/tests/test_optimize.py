@@ -42,7 +42,10 @@ def rough():
 
 
 def test_the_optimum_is_within_a_percent_of_the_known_one(cans):
-    design = optimize(cans, **LIGHTEST)
+    sure = optimize(cans, **LIGHTEST)
+    assert can(**sure.inputs)["volume"] >= 1 and not sure.warnings
+    assert sure.limits["volume >= 1"] == pytest.approx(0.95, abs=0.002)
+    design = optimize(cans, **LIGHTEST, confidence=0.5)
     truth, area = can(**design.inputs), design.outputs["area"]
     assert truth["area"] == pytest.approx(LEAST_AREA, rel=0.01) and truth["volume"] > 0.99
     assert area.low <= truth["area"] <= area.high and design.source == "predicted"
@@ -179,7 +182,7 @@ def test_the_front_is_the_known_one(cans):
 
 def test_the_command(cli, cans):
     cans.copy("study.gale")
-    flags = ["--minimize", "area", "--subject-to", "volume >= 1"]
+    flags = ["--minimize", "area", "--subject-to", "volume >= 1", "--confidence", 0.5]
     found = json.loads(cli.ok("optimize", *flags, "--json", "-o", "best.json").out)
     assert found["outputs"]["area"]["mean"] == pytest.approx(LEAST_AREA, rel=0.01)
     assert (
@@ -292,7 +295,7 @@ def test_an_equality_is_solved_and_confirmed():
 def test_a_limits_confidence_is_that_of_the_whole_limit():
     study = sampled(lambda x: 3 * np.sin(20 * x), {"x": (0, 1)}, 6)
     limits = ["0.99 < y < 1.01", "y < 1.5 or y > 2"]
-    design = optimize(study, maximize="x", subject_to=limits)
+    design = optimize(study, maximize="x", subject_to=limits, confidence=0.5)
     error = stats.norm(design.outputs["y"].mean, design.outputs["y"].std)
     assert design.limits[limits[0]] == pytest.approx(np.diff(error.cdf([0.99, 1.01]))[0], rel=1e-3)
     z = stats.norm.isf(np.diff(error.cdf([1.5, 2]))[0])
@@ -310,3 +313,21 @@ def test_the_confidence_asked_for_is_that_of_all_of_a_vectors_values():
     each = stats.norm.cdf(0.6, design.outputs["v"].mean, design.outputs["v"].std)
     assert each.prod() == pytest.approx(stats.norm.cdf(0.7 + 1.8 * (1.282 - 0.7)), abs=1e-3)
     assert design.limits["v < 0.6"] == pytest.approx(0.9, abs=2e-3)
+
+
+@pytest.mark.parametrize("limit", ["abs(y - 1.5) < 0.002", "(y - 1.5)**2 < 4e-6"])
+def test_where_none_is_sure_the_likeliest_design_is_given_with_its_true_confidence(limit):
+    study = sampled(lambda x: 3 * np.sin(9 * x), {"x": (0, 1)}, 7)
+    with pytest.warns(gale.GaleWarning) as notes:
+        design = optimize(study, maximize="x", subject_to=limit)
+    mean, std = study.predict(np.linspace(0, 1, 100_001), return_std=True)
+    chances = stats.norm.cdf(1.502, mean, std) - stats.norm.cdf(1.498, mean, std)
+    assert design.limits[limit] == pytest.approx(chances.max(), abs=0.003, rel=0.1)
+    assert design.limits[limit] < 0.1 and "likeliest" in str(notes[0].message)
+
+
+@pytest.mark.filterwarnings("ignore::gale.GaleWarning")
+def test_a_front_that_none_is_sure_of_says_so(rough):
+    limit = "0.99 < volume < 1.01"
+    designs = trade_off(rough, minimize=["r", "h"], subject_to=limit, points=3)
+    assert all(0 < d.limits[limit] < 0.95 and "No design reaches" in d.warnings[0] for d in designs)

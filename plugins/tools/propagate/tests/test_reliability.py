@@ -239,3 +239,30 @@ def test_nothing_is_run_on_bad_input(options, words):
     with pytest.raises(gale.GaleError, match=words):
         propagate(study, **usual | {"simulator": plane} | options)
     assert not study.trials
+
+
+def test_runs_at_another_fixed_value_are_not_taken_for_this_ones():
+    def f(force, area):
+        return force / area
+
+    study = gale.Study({"force": (100, 50_000), "area": (6, 14)}, **GP)
+    for force in (1000, 1080):
+        inputs = {"force": force, "area": "normal(10, 0.5)"}
+        found = propagate(study, inputs, "y < 122", confirm=25, simulator=f, samples=4000)
+        assert_fails_with(found.limits["y < 122"], norm.cdf(force / 122, 10, 0.5))
+
+
+@pytest.mark.parametrize("gauge", [gale.Ordered([2, 3, 4, 5, 6]), gale.Real(2, 6, step=1)])
+def test_a_real_part_is_run_between_the_nominal_values(gauge):
+    study = gale.Study({"gauge": gauge}, **GP)
+    options = {"confirm": 20, "simulator": lambda gauge: gauge**-3, "samples": 4000}
+    found = propagate(study, {"gauge": "normal(4, 0.1)"}, "y < 0.0205", **options)
+    assert_fails_with(found.limits["y < 0.0205"], norm.cdf(0.0205 ** (-1 / 3), 4, 0.1))
+
+
+def test_a_limit_with_or_converges():
+    study, limit = gale.Study(SQUARE, outputs=["y", "z"], **GP), "y < 2 or z < 2"
+    options = {"confirm": 40, "simulator": lambda a, b: (a, b), "samples": 4000}
+    chance = propagate(study, NORMALS, limit, **options).limits[limit]
+    assert_fails_with(chance, norm.sf(2) ** 2)
+    assert chance.converged

@@ -9,10 +9,10 @@ from typing import Any
 import gale
 import numpy as np
 from gale import kit
-from gale_plugin_quantities import fixed_inputs, whole_number
+from gale_plugin_quantities import Confirmation, fixed_inputs, whole_number
 
 from gale_plugin_calibrate import _discrepancy, _remarks
-from gale_plugin_calibrate._confirm import NEGLIGIBLE, Confirmation
+from gale_plugin_calibrate._confirm import NEGLIGIBLE, RunChooser
 from gale_plugin_calibrate._emulators import chosen_runs, emulators, rough_outputs
 from gale_plugin_calibrate._measurements import Measurements
 from gale_plugin_calibrate._posterior import Posterior
@@ -87,11 +87,9 @@ def calibrate(
     for note in measurements.notes:
         warnings.warn(note, gale.GaleWarning, stacklevel=2)
     if confirm:
-        if simulator is None:
-            raise gale.GaleError("confirm needs a simulator to run. Give it as simulator=.")
-        choose = Confirmation(problem, confirm, seed, callback)
         how = {"workers": workers, "executor": executor, "retries": retries, "timeout": timeout}
-        runs = len(gale.simulate(simulator, study, choose, **how))
+        confirmation = Confirmation(study, simulator, confirm, **how)
+        runs = len(confirmation.run(choose := RunChooser(problem, confirmation, seed, callback)))
         near = choose.posterior.u if choose.posterior else None
     for series in measurements.series:
         if (count := len(problem.runs(series.name))) < _FEWEST_RUNS:

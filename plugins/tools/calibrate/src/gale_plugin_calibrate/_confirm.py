@@ -8,7 +8,7 @@ from typing import Any
 import gale
 import numpy as np
 from gale import Array
-from gale_plugin_quantities import is_under_way
+from gale_plugin_quantities import Confirmation
 
 from gale_plugin_calibrate._emulators import NOTE, chosen_runs, emulators
 from gale_plugin_calibrate._posterior import Posterior
@@ -24,8 +24,8 @@ _CANDIDATES, _SPARE_STARTS, _FIT_AT_GROWTH = 250, 256, 0.12
 _CHECKS_BEFORE_STOPPING = 2
 
 
-class Confirmation:
-    """The function that `gale.simulate` asks for points. `posterior` is its latest, if any.
+class RunChooser:
+    """The function that the `Confirmation` asks for points. `posterior` is its latest, if any.
 
     The first run after each fit goes to the best local minimum of the misfit that is still unsure,
     as in a trust-region search. That keeps the runs from wandering, and tests rival modes.
@@ -34,14 +34,13 @@ class Confirmation:
     def __init__(
         self,
         problem: Problem,
-        most: int,
+        confirmation: Confirmation,
         seed: int,
         callback: Callable[[int, float], object] | None,
     ) -> None:
-        self._problem, self._most, self._callback = problem, most, callback
-        trials = problem.study.trials
+        self._problem, self._runs, self._callback = problem, confirmation, callback
+        trials, most = problem.study.trials, confirmation.most
         self._rng = np.random.default_rng([seed, len(trials)])
-        self._earlier = {trial.id for trial in trials if not is_under_way(trial)}
         self._chosen = chosen_runs(problem)
         varied = sum(len(set(c)) > 1 for c in problem.measurements.conditions.values())
         self._needed = max(3, min(3 * (problem.unknowns.count + varied) + 2, max(6, most // 2)))
@@ -51,17 +50,17 @@ class Confirmation:
         self._caution = _CAUTION
         self._fitted_at, self._due, self._quiet = set[int](), 0, 0
 
-    def __call__(self, study: gale.Study) -> dict[str, Any] | None:
-        own = [trial for trial in study.trials if trial.id not in self._earlier]
+    def __call__(self) -> dict[str, Any] | None:
+        study, own = self._problem.study, self._runs.trials
         if not self._chosen.issuperset(ids := {trial.id for trial in own}):
             self._chosen |= ids
             study.notes[NOTE] = {"runs": sorted(self._chosen)}
-        if len(own) >= self._most:
+        if len(own) >= self._runs.most:
             return None
-        pending, series = list(filter(is_under_way, own)), self._problem.measurements.series
+        pending, series = self._runs.pending, self._problem.measurements.series
         done = min(len(self._problem.runs(each.name)) for each in series)
         if done < self._needed:
-            is_full = done + len(pending) >= max(self._needed, self._most // 3)
+            is_full = done + len(pending) >= max(self._needed, self._runs.most // 3)
             return None if is_full else _without_failures(study, self._start)
         ended = {trial.id for trial in own if trial.status != "pending"}
         if self.posterior is None or len(ended - self._fitted_at) >= self._due:

@@ -8,7 +8,7 @@ from typing import Any
 import gale
 import numpy as np
 from gale import Array
-from gale_plugin_quantities import DISTRIBUTIONS, Marginal, distribution, variable
+from gale_plugin_quantities import DISTRIBUTIONS, Axis, Marginal, distribution, variable
 
 _MOST_UNKNOWNS = 30
 
@@ -44,18 +44,10 @@ class Unknowns:
             if name in self.priors:
                 marginal, low, high = self.priors[name]
                 values = marginal.at(ndtri(low + share * (high - low)))
-                found[name] = _nearest(kind, np.clip(values, kind.low, kind.high))
-            elif isinstance(kind, gale.Ordered):
-                rank = np.minimum(share * len(kind.values), len(kind.values) - 1).astype(int)
-                found[name] = np.array(kind.values, dtype=float)[rank]
-            elif isinstance(kind, gale.Integer):
-                found[name] = np.minimum(
-                    kind.low + share * (kind.high - kind.low + 1) // 1, kind.high
-                )
-            elif kind.log:
-                found[name] = np.minimum(kind.low * (kind.high / kind.low) ** share, kind.high)
+                values = np.clip(values, kind.low, kind.high)
+                found[name] = np.rint(values) if isinstance(kind, gale.Integer) else values
             else:
-                found[name] = np.minimum(kind.low + share * (kind.high - kind.low), kind.high)
+                found[name] = Axis(kind).between(share)
         return found
 
     def locate(self, trials: Sequence[gale.Trial]) -> Array:
@@ -84,10 +76,3 @@ class Unknowns:
                 "Check the unit, or widen them."
             )
         return marginal, float(low), float(high)
-
-
-def _nearest(kind: Any, values: Array) -> Array:
-    if isinstance(kind, gale.Ordered):
-        allowed = np.array(kind.values, dtype=float)
-        return allowed[np.abs(values[:, None] - allowed).argmin(axis=1)]
-    return np.rint(values) if isinstance(kind, gale.Integer) else values

@@ -9,9 +9,22 @@ from gale_plugin_quantities import Forecast, cautions
 
 from gale_plugin_optimize._design import Design, columns
 from gale_plugin_optimize._problem import Problem, Scores
-from gale_plugin_optimize._search import meets
+from gale_plugin_optimize._search import Search, meets
 
 _NEAR = 0.02
+
+
+def likeliest(problem: Problem, seed: int) -> tuple[gale.Array, float]:
+    """The design that is likeliest to meet the limits, and by how many deviations it does."""
+    relaxed = attrs.evolve(problem, seeks_likeliest=bool(problem.z))
+    u, scores = Search(relaxed, seed).best()
+    return require(problem, u, scores), -float(scores.goals[0])
+
+
+def short_of_confidence(design: Design) -> list[str]:
+    least = min(design.limits, key=design.limits.__getitem__, default=None)
+    words = "No design reaches the confidence, so this one is the likeliest to meet the limits:"
+    return [f"{words} {design.limits[least]:.1%} for {least}. Make more runs."] if least else []
 
 
 def require(problem: Problem, u: gale.Array, scores: Scores) -> gale.Array:
@@ -25,17 +38,14 @@ def require(problem: Problem, u: gale.Array, scores: Scores) -> gale.Array:
         )
     study, params = problem.study, problem.region.params(u)
     forecast = Forecast.of(study, columns(params), problem.names, problem.names)
-    missed = [each for each in problem.limits if not each.holds(forecast, problem.z)[0]]
+    missed = [each for each in problem.limits if not each.holds(forecast)[0]]
     missed = missed or problem.limits
     names = dict.fromkeys(k for limit in missed for k in limit.names if k in study.outputs)
     values = [f"{k} = {v[0]:.5g}" for k in names if (v := forecast.values[k]).ndim == 1]
     place = [f"{k} = {v:.5g}" if isinstance(v, float) else f"{k} = {v}" for k, v in params.items()]
-    sure = " with that confidence" * bool(problem.z)
-    remedy = "Loosen a limit, fix fewer inputs, or " + (
-        "lower the confidence." if problem.z else "widen the bounds."
-    )
+    remedy = "Loosen a limit, fix fewer inputs, or widen the bounds."
     raise gale.GaleError(
-        f"No design is predicted to meet the limits{sure}. The closest misses "
+        f"No design is predicted to meet the limits. The closest misses "
         f"{' and '.join(limit.text for limit in missed)}, with {', '.join(values + place)}. "
         + " ".join([remedy, *cautions(study, names)])
     )

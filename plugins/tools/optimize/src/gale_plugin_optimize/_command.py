@@ -31,7 +31,7 @@ def command(
         list[str] | None, typer.Option(metavar="NAME=VALUE", help="Hold an input. Repeat it.")
     ] = None,
     confidence: Annotated[
-        float | None, typer.Option(help="How sure each limit must be to hold, such as 0.95.")
+        float | None, typer.Option(help="How sure each limit must be to hold.  [default: 0.95]")
     ] = None,
     confirm: Annotated[
         int, typer.Option(metavar="N", help="Simulate the answer and refit, up to N times.")

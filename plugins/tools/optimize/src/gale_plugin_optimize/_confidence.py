@@ -10,12 +10,12 @@ from __future__ import annotations
 import gale
 
 _NORMAL_UP_TO, _STRETCH = 0.7, 1.8
+_USUAL = 0.95
 
 
 def deviations(confidence: float | None) -> float:
     """The margin that a design needs for this confidence."""
-    if confidence is None:
-        return 0.0
+    confidence = _USUAL if confidence is None else confidence
     if not isinstance(confidence, int | float) or not 0.5 <= confidence < 1:
         raise gale.GaleError(
             f"confidence must be from 0.5 to below 1, such as 0.95, and not {confidence!r}."

@@ -8,7 +8,7 @@ from typing import Any
 import attrs
 import gale
 import numpy as np
-from gale_plugin_quantities import Forecast
+from gale_plugin_quantities import Confirmation, Forecast
 
 from gale_plugin_optimize._answer import require, settle
 from gale_plugin_optimize._design import Attempt, Design, columns, predicted
@@ -16,8 +16,6 @@ from gale_plugin_optimize._problem import Problem, Scores
 from gale_plugin_optimize._runs import Runs
 from gale_plugin_optimize._search import Search, meets
 
-# A design right on a limit would miss it every second time.
-_USUAL_DEVIATIONS = 1.645
 _WORTH_A_RUN = 1e-3
 
 _Rounding = Callable[[dict[str, Any]], dict[str, Any]]
@@ -25,22 +23,22 @@ _Rounding = Callable[[dict[str, Any]], dict[str, Any]]
 
 def confirm(
     problem: Problem,
-    simulate: Callable[[list[dict[str, Any]]], list[gale.Trial]],
-    rounded: _Rounding,
-    most: int,
+    confirmation: Confirmation,
     seed: int,
     callback: Callable[[Attempt], object] | None,
 ) -> Design:
-    region, attempts = problem.region, list[Attempt]()
+    region, attempts, rounded = problem.region, list[Attempt](), confirmation.as_taken
     taken = rounded(region.params(np.full(len(region.axes), 0.5)))
     region.fixed |= {name: taken[name] for name in region.fixed}
-    if any(t.status == "pending" and t.origin == "added" for t in problem.study.trials):
-        simulate([])  # the next design is chosen with the result of an interrupted call
+    if confirmation.pending:
+        confirmation.simulate(
+            []
+        )  # the next design is chosen with the result of an interrupted call
     runs = Runs(problem)
     u, gain = _next(problem, runs, rounded, seed)
-    while u is not None and len(attempts) < most:
+    while u is not None and len(attempts) < confirmation.most:
         expected = predicted(problem, region.params(u))
-        (trial,) = simulate([expected.inputs])
+        (trial,) = confirmation.simulate([expected.inputs])
         runs = Runs(problem)
         attempts.append(runs.attempt(trial, expected))
         if callback is not None:
@@ -75,7 +73,7 @@ def _next(
     region = problem.region
     missed = [(u, 1e-9) for u in region.places(runs.missed)]
     problem = attrs.evolve(problem, shunned=problem.shunned + missed)
-    for z in (problem.z or _USUAL_DEVIATIONS, 0.0)[: 1 + bool(problem.limits)]:
+    for z in dict.fromkeys([problem.z, 0.0]):
         search = Search(attrs.evolve(problem, z=z), seed)
         u, scores = _as_taken(problem, search, rounded, seed)
         if not meets(scores):
@@ -89,7 +87,7 @@ def _next(
         if is_new and gain > _WORTH_A_RUN * np.clip(abs(best), 0.01 * spread, spread):
             return u, gain
     if runs.best is None:
-        require(attrs.evolve(problem, z=0), u, scores)
+        require(problem, u, scores)
     return None, 0.0
 
 

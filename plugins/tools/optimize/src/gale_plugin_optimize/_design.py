@@ -146,8 +146,11 @@ def _confidence(
 ) -> float:
     if forecast.simulated:
         return float(limit.holds(forecast)[0])
+    holds = hold_in_draws(study, columns(params), [limit], _DRAWS, seed=0)
+    normal = drawn = holds.mean()
     if limit.is_plain:
-        normal = limit.confidence(forecast)[0]
-    else:
-        normal = hold_in_draws(study, columns(params), [limit], _DRAWS, seed=0).mean()
+        # This has no sampling error, but is right only if the margin moves one way with an output.
+        exact = limit.confidence(forecast)[0]
+        slack = 4 * np.sqrt((exact * (1 - exact) + 1 / holds.size) / holds.size)
+        normal = exact if any(limit.equalities) or exact <= drawn + slack else drawn
     return round(after_a_search(float(normal)), 6)

@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
-import functools
 import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
+import attrs
 import gale
-from gale_plugin_quantities import whole_number
+from gale_plugin_quantities import Confirmation, whole_number
 
 from gale_plugin_optimize import _confirm
-from gale_plugin_optimize._answer import require, settle
+from gale_plugin_optimize._answer import likeliest, settle, short_of_confidence
 from gale_plugin_optimize._design import Attempt, Design, predicted
 from gale_plugin_optimize._front import front
 from gale_plugin_optimize._problem import Formulas, Problem
-from gale_plugin_optimize._search import Search
+from gale_plugin_optimize._search import Search, meets
+
+# A design that is simulated anyway needs no allowance for the search: 95% under normal errors.
+_BEFORE_A_RUN = 1.645
 
 
 def optimize(
@@ -51,8 +54,9 @@ def optimize(
     fix
         Values, by name, for the inputs that the search must not change.
     confidence
-        The probability with which each limit must hold, given the surrogate's error. By default
-        the mean prediction must meet the limits, and confirming runs aim for 0.95.
+        The probability with which each limit must hold, given the surrogate's error. It is 0.95
+        by default. If no design reaches it, the likeliest is given with its own. An equality is met
+        by the mean.
     confirm
         The largest number of simulations to run, one after another, each at the best design so
         far. They are stored in the study, and may exceed its budget.
@@ -94,17 +98,16 @@ def optimize(
         )
     seed = whole_number("seed", seed, 0, 2**63)
     if not whole_number("confirm", confirm, 0, 1000):
-        u = require(problem, *Search(problem, seed).best())
-        design = settle(problem, predicted(problem, problem.region.params(u)), [])
+        u, scores = Search(problem, seed).best()
+        u = u if meets(scores) else likeliest(problem, seed)[0]
+        design = predicted(problem, problem.region.params(u))
+        design = settle(problem, design, [] if meets(scores) else short_of_confidence(design))
     else:
-        if not callable(simulator) and not hasattr(simulator, "run_trial"):
-            raise gale.GaleError("To confirm a design, pass the simulator that gale.run takes.")
-        with study.claim():
-            tied = simulator.for_study(study) if hasattr(simulator, "for_study") else simulator
         options = {"timeout": timeout, "retries": retries, "executor": executor, "workers": workers}
-        simulate = functools.partial(gale.simulate, simulator, study, **options)
-        rounded = getattr(tied, "round_inputs", dict)
-        design = _confirm.confirm(problem, simulate, rounded, confirm, seed, callback)
+        if confidence is None and problem.z:
+            problem = attrs.evolve(problem, z=_BEFORE_A_RUN)
+        confirmation = Confirmation(study, simulator, confirm, **options)
+        design = _confirm.confirm(problem, confirmation, seed, callback)
     _warn([design])
     return design
 
@@ -157,9 +160,17 @@ def trade_off(
             f"A trade-off is between two goals, not {len(problem.goals)}. Make any others limits."
         )
     points, seed = whole_number("points", points, 2, 200), whole_number("seed", seed, 0, 2**63)
-    search = Search(problem, seed)
+    search, notes = Search(problem, seed), []
+    if not meets(search.best()[1]):
+        u, room = likeliest(problem, seed)
+        problem = attrs.evolve(problem, z=max(room, 0) / 2)
+        search = Search(problem, seed)
+        search.best_of(u[None])
+        notes = [
+            "No design reaches the confidence. These are among the likeliest, each with its own."
+        ]
     found = [problem.region.params(u) for u in front(problem, search, points)]
-    designs = [settle(problem, predicted(problem, params), []) for params in found]
+    designs = [settle(problem, predicted(problem, params), notes) for params in found]
     _warn(designs)
     return designs
 

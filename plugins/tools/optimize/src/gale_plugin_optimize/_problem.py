@@ -9,11 +9,10 @@ from typing import Any, NamedTuple
 import attrs
 import gale
 import numpy as np
-from gale_plugin_quantities import Forecast, Limit, Quantity
+from gale_plugin_quantities import Cube, Forecast, Limit, Quantity
 
 from gale_plugin_optimize._confidence import deviations
 from gale_plugin_optimize._gaps import Gaps
-from gale_plugin_optimize._region import Region
 
 Formulas = str | Iterable[str] | None
 
@@ -30,17 +29,19 @@ class Scores(NamedTuple):
 class Problem:
     """Limits must hold at `z` deviations, with `slack` to spare.
 
-    `shunned` lists points of the cube, each with the distance to keep from it.
+    `shunned` lists points of the cube, each with the distance to keep from it. One that
+    `seeks_likeliest` needs only the mean to meet the limits, and has their confidence for its goal.
     """
 
     study: gale.Study
-    region: Region
+    region: Cube
     goals: list[Quantity]
     signs: list[int]
     limits: list[Limit]
     z: float
     shunned: list[tuple[gale.Array, float]]
     slack: Any = 0.0
+    seeks_likeliest: bool = False
 
     @classmethod
     def of(
@@ -57,14 +58,13 @@ class Problem:
         if len({goal.text for goal in goals}) < len(goals):
             raise gale.GaleError(f"{goals[-1].text!r} is given as a goal twice. Keep one.")
         limits = [Limit(study, text, solved=True) for text in dict.fromkeys(_texts(subject_to))]
-        region = Region(study, fix or {})
+        region = Cube(study, fix)
         if not len(study.X):
             raise gale.GaleError("The study has no results yet. Run it, or tell it some, first.")
         failed = [trial for trial in study.trials if trial.status == "failed"]
         shunned = [(u, 0.01) for u in region.places(failed)[region.holds(failed)]]
-        return cls(
-            study, region, goals, [s for _, s in signed], limits, deviations(confidence), shunned
-        )
+        z = deviations(confidence) * bool(limits)
+        return cls(study, region, goals, [s for _, s in signed], limits, z, shunned)
 
     @property
     def names(self) -> list[str]:
@@ -83,8 +83,15 @@ class Problem:
         columns, parts, wholes = self.region.columns(U), [], []
         for part in Forecast.parts(self.study, columns):
             forecast = Forecast.of(self.study, part, self.names, self._limited if self.z else ())
-            parts.append(self.evaluate(forecast, self.z))
-            wholes.append(self._as_wholes(forecast))
+            goals, margins = self.evaluate(forecast, 0 if self.seeks_likeliest else self.z)
+            if self.seeks_likeliest:
+                least = self._room(forecast, self.limits).min(axis=1, keepdims=True)
+                goals = np.where(np.isfinite(goals), -least, np.nan)
+            several = [
+                k for k in self.limits if self.z and k.has_parts and not self.seeks_likeliest
+            ]
+            parts.append((goals, margins))
+            wholes.append(np.clip(self._room(forecast, several) - self.z, -8, 8))
         goals, margins = map(np.concatenate, zip(*parts, strict=True))
         allowed = self.study.feasible(columns) & ~self.study.fails(columns)
         allowed &= np.logical_not(self.gaps(columns))
@@ -94,14 +101,13 @@ class Problem:
         margins = np.hstack([margins - np.where(is_equality, 0, self.slack), np.vstack(wholes)])
         return Scores(goals, margins, allowed & np.isfinite(goals).all(axis=1))
 
-    def _as_wholes(self, forecast: Forecast) -> gale.Array:
-        """A limit of several comparisons must have the confidence as a whole: by what margin."""
+    def _room(self, forecast: Forecast, limits: list[Limit]) -> gale.Array:
+        """Each limit's confidence as a whole, in deviations."""
         from scipy.special import ndtri
 
         rows = len(next(iter(forecast.values.values())))
-        several = [each for each in self.limits if self.z and each.has_parts]
-        found = [ndtri(limit.confidence(forecast, near=self.z)) - self.z for limit in several]
-        return np.clip(np.reshape(found, (len(several), rows)).T, -8, 8)
+        found = [ndtri(limit.confidence(forecast, near=self.z)) for limit in limits]
+        return np.clip(np.reshape(found, (len(limits), rows)).T, -16, 16)
 
     def evaluate(self, forecast: Forecast, z: float = 0) -> tuple[gale.Array, gale.Array]:
         """The goals and the margins."""

@@ -33,12 +33,7 @@ def design_text(study: gale.Study, design: Design, fixed: list[str]) -> str:
         sure = "over 99.9%" if confidence > 0.999 else f"{confidence:.1%}"
         lines.append(f"{limit} holds" + ("." if is_run else f" with a confidence of {sure}."))
     if not is_run and not design.attempts:
-        near = min(design.limits.values(), default=1) < 0.6
-        lines.append(
-            "Simulate it with --confirm 3"
-            + ", or keep a margin with --confidence 0.95" * near
-            + "."
-        )
+        lines.append("Simulate it with --confirm 3.")
     return "\n".join(lines)
 
 
@@ -56,14 +51,17 @@ def attempt_text(attempt: Attempt) -> str:
 
 
 def table(designs: list[Design]) -> tuple[list[str], list[list[Any]]]:
-    """The inputs, then the goals and the other single-number outputs, each with its deviation."""
+    """The inputs, then the goals and the other single-number outputs, each with its deviation.
+
+    Last come the limits' confidences.
+    """
     rows = []
     for design in designs:
         row = list(design.inputs.items())
         for name, estimate in (design.goals | design.outputs).items():
             if name not in design.inputs and not np.ndim(estimate.mean):
                 row += [(name, estimate.mean), (f"{name}_std", estimate.std)]
-        rows.append(row)
+        rows.append(row + [(f"confidence of {k}", p) for k, p in design.limits.items()])
     cells = [[float(f"{v:.8g}") if isinstance(v, float) else v for _, v in row] for row in rows]
     return [name for name, _ in rows[0]], cells
 

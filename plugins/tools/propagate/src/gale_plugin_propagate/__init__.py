@@ -6,7 +6,7 @@ from typing import Any
 
 import gale
 
-from gale_plugin_propagate import _kind
+from gale_plugin_propagate import _kind, _learning
 from gale_plugin_propagate._kind import Candidates, LearningFunction, check_learning_function
 from gale_plugin_propagate._propagate import propagate
 from gale_plugin_propagate._results import Chance, Propagation, Scatter, Step
@@ -28,6 +28,11 @@ __all__ = [
 @gale.hookimpl
 def gale_add_kinds(manager: Any) -> None:
     manager.add_hookspecs(_kind)
+
+
+@gale.hookimpl
+def gale_learning_functions() -> dict[str, type]:
+    return {"sur": _learning.StepwiseUncertaintyReduction, "u": _learning.U}
 
 
 @gale.hookimpl

@@ -15,13 +15,11 @@ from gale_plugin_quantities import (
     distribution,
     fixed_inputs,
     input_value,
+    is_same_value,
     variable,
 )
 
 from gale_plugin_propagate import _correlation
-
-# A run is at a fixed value if it is within this share of the range, since templates round.
-_SAME_VALUE = 0.002
 
 
 class Joint:
@@ -91,7 +89,7 @@ class Joint:
         return np.linalg.solve(self.factor, np.reshape(scores, (self.dimension, len(trials)))).T
 
     def has_fixed_values(self, trial: gale.Trial) -> bool:
-        return all(_is_near(self.kinds[k], trial.params[k], v) for k, v in self.fixed.items())
+        return all(is_same_value(trial.params[k], v) for k, v in self.fixed.items())
 
     @cached_property
     def bounds(self) -> Array:
@@ -130,13 +128,3 @@ def _source(study: gale.Study, name: str, given: Any, design: Mapping[str, Any])
 
 def _dtype(kind: Any) -> type:
     return object if isinstance(kind, gale.Choice) else float
-
-
-def _is_near(kind: Any, value: Any, wanted: Any) -> bool:
-    """An input with steps is run at the nearest of them."""
-    if isinstance(kind, gale.Choice | gale.Integer):
-        return bool(value == wanted)
-    if isinstance(kind, gale.Ordered):
-        return bool(abs(value - wanted) <= np.abs(np.subtract(kind.values, wanted)).min())
-    reach = wanted * np.log(kind.high / kind.low) if kind.log else kind.high - kind.low
-    return bool(abs(value - wanted) <= _SAME_VALUE * reach + (kind.step or 0) / 2)

@@ -10,14 +10,14 @@ from typing import Any
 
 import gale
 import numpy as np
-from gale_plugin_quantities import Forecast, Limit, cautions, whole_number
+from gale_plugin_quantities import Confirmation, Forecast, Limit, cautions, whole_number
 
 from gale_plugin_propagate import _kind, _statistics
 from gale_plugin_propagate._joint import Joint
 from gale_plugin_propagate._knowledge import Knowledge
 from gale_plugin_propagate._outcomes import Outcomes, without
 from gale_plugin_propagate._reliability.checks import Checks
-from gale_plugin_propagate._reliability.confirm import Confirmation
+from gale_plugin_propagate._reliability.confirm import RunChooser
 from gale_plugin_propagate._reliability.tracker import Problem, Tracker
 from gale_plugin_propagate._remarks import of_an_interval, remarks
 from gale_plugin_propagate._results import Propagation, Scatter, Step
@@ -97,17 +97,28 @@ def propagate(
             f"precision must be above 0 and below 1, such as 0.05 for 5%, not {precision!r}."
         )
     joint = Joint(study, dict(inputs), around or {}, correlate)
+    how: dict[str, Any] = {"workers": workers, "executor": executor, "retries": retries}
+    confirmation = (
+        Confirmation(study, simulator, confirm, timeout=timeout, **how) if confirm else None
+    )
+    if confirmation:
+        centre = joint.columns(np.zeros((1, joint.dimension)))
+        levels = {k: v.levels[-1] for k, v in study.inputs.items() if isinstance(v, gale.Fidelity)}
+        taken = confirmation.as_taken(
+            {k: v.item(0) for k, v in centre.items()} | levels | joint.fixed
+        )
+        joint.fixed = {name: taken[name] for name in joint.fixed}
     checks = Checks(
         study, joint, [k for k in study.outputs if any(k in c.names for c in conditions)]
     )
     problem = Problem(study, joint, draw(joint, count, seed), float(precision), seed, checks)
     trackers, runs = {limit.text: Tracker(problem, [limit]) for limit in conditions}, 0
-    if confirm:
-        _check_confirm(problem, conditions, simulator)
+    if confirmation:
+        _check_confirm(problem, conditions)
         learning = _kind.learning_function(learning_function)
-        choose = Confirmation(problem, trackers, confirm, learning, callback)
-        how = {"workers": workers, "executor": executor, "retries": retries, "timeout": timeout}
-        runs = len(gale.simulate(simulator, study, choose, **how))
+        runs = len(
+            confirmation.run(RunChooser(problem, trackers, confirmation, learning, callback))
+        )
     checks.update(store=False)
     fewer = _affordable(study, problem.drawn, conditions) if samples is None else None
     if fewer:
@@ -142,9 +153,9 @@ def propagate(
     return Propagation(outputs, chances, together, len(drawn), beyond, notes, runs)
 
 
-def _check_confirm(problem: Problem, limits: list[Limit], simulator: Any) -> None:
-    if simulator is None or not limits:
-        raise gale.GaleError("confirm needs a simulator to run, and a limit to choose runs for.")
+def _check_confirm(problem: Problem, limits: list[Limit]) -> None:
+    if not limits:
+        raise gale.GaleError("confirm needs a limit to choose runs for. Give one.")
     if not problem.drawn.varied:
         raise gale.GaleError("confirm needs an input that scatters. Give one a distribution.")
     for name, where in outside(problem.study, problem.drawn.columns).items():

@@ -13,6 +13,9 @@ import gale
 import numpy as np
 from gale import Array
 
+# With less, the farthest scores would have probabilities below the smallest float.
+_LEAST_KEPT = 1e-280
+
 
 @attrs.frozen(eq=False, slots=False)
 class Marginal:
@@ -32,6 +35,7 @@ class Marginal:
     limits: tuple[float, float] = (-math.inf, math.inf)
 
     def at(self, scores: Array) -> Array:
+        """The values at these standard normal scores."""
         from scipy.special import ndtr
 
         scores = np.clip(scores, -self.FARTHEST, self.FARTHEST)
@@ -158,7 +162,7 @@ def _of_a_text(name: str, text: str, design: Mapping[str, Any]) -> Marginal | No
     with np.errstate(all="ignore"):
         cut = float(frozen.cdf(low)), float(frozen.sf(high))
         kept = frozen.cdf(high) - cut[0] if cut[0] < cut[1] else frozen.sf(low) - cut[1]
-    if not kept > 1e-12:
+    if not kept > _LEAST_KEPT:
         raise gale.GaleError(
             f"{name}={text} keeps nothing of the distribution. Put low below high, and both "
             "nearer to the mean."

@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-import itertools
-import re
+import functools
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Sequence
 from typing import Any
 
 import attrs
 import gale
 import numpy as np
 
+from gale_plugin_quantities._conditions import Comparison, Either, conditions, parts_of
 from gale_plugin_quantities._forecast import Forecast
 from gale_plugin_quantities._quantity import Quantity
 
@@ -22,16 +22,18 @@ _DEVIATIONS = np.linspace(-6, 6, 49)
 
 
 @attrs.frozen
-class _Comparison:
+class _Condition:
     """`margin` is above 0 where it holds. `tie` is true where its sides differ only by rounding.
 
     An equality is two of these, each with a `width`: the deviation of the margin over the runs.
+    With `alternatives`, it has the best margin of those, and `margin` gives only names and size.
     """
 
     margin: Quantity
     tie: Quantity | None
     is_strict: bool
     width: float = 0.0
+    alternatives: Sequence[Sequence[_Condition]] = ()
 
 
 class Limit:
@@ -40,8 +42,17 @@ class Limit:
     An equality holds up to rounding, unless the limit is to be `solved`. Then it holds within 0.1%
     of its spread in a run, and far more closely in a prediction.
 
+    Parameters
+    ----------
+    study, text
+        The study, and a formula of its inputs and outputs that is true or false.
+    solved
+        Whether a search is to meet its equalities.
+
     Attributes
     ----------
+    text, names
+        The formula, and the inputs and outputs that it reads.
     is_plain
         Whether it is made only of comparisons that must all hold.
     has_parts
@@ -55,12 +66,9 @@ class Limit:
                 f'The limit {text!r} is not a condition. Write a comparison, such as "{text} < 1".'
             )
         self.text, self.names, self._declared = text, whole.names, study.declared
-        self._parts = []
-        for less, sign, more in _comparisons(text.strip()):
-            margin = Quantity(study, f"({more}) - ({less})")
-            tie = None if sign == "holds" else Quantity(study, f"({less}) == ({more})")
-            width = _spread(study, margin) if solved and sign == "==" else 0.0
-            self._parts.append(_Comparison(margin, tie, sign == "<", width))
+        self._parts = [
+            _built(study, each, solved) for each in conditions(parts_of(gale.Formula(text)))
+        ]
         self.is_plain = all(part.tie for part in self._parts)
         self.has_parts = sum(part.margin.size or 1 for part in self._parts if not part.width) > 1
 
@@ -113,7 +121,21 @@ class Limit:
         return found
 
 
-def _margin(part: _Comparison, forecast: Forecast, z: float) -> gale.Array:
+def _built(study: gale.Study, condition: Comparison | Either, solved: bool) -> _Condition:
+    if isinstance(condition, Either):
+        each = [[_built(study, c, False) for c in together] for together in condition.alternatives]
+        return _Condition(Quantity(study, condition.text), None, False, alternatives=each)
+    less, sign, more = attrs.astuple(condition)
+    margin = Quantity(study, f"({more}) - ({less})")
+    tie = None if sign == "holds" else Quantity(study, f"({less}) == ({more})")
+    width = _spread(study, margin) if solved and sign == "==" else 0.0
+    return _Condition(margin, tie, sign == "<", width)
+
+
+def _margin(part: _Condition, forecast: Forecast, z: float) -> gale.Array:
+    if part.alternatives:  # transposed, a single number goes with each value of an array
+        each = ([_margin(c, forecast, z).T for c in together] for together in part.alternatives)
+        return functools.reduce(np.maximum, (functools.reduce(np.minimum, own) for own in each)).T
     centre = part.margin(forecast)
     margin = part.margin.interval(forecast, abs(z))[z < 0] if z else centre
     if part.tie is not None:
@@ -122,7 +144,7 @@ def _margin(part: _Comparison, forecast: Forecast, z: float) -> gale.Array:
     return np.where(part.is_strict & (margin == 0), -1e-100, margin)
 
 
-def _room(part: _Comparison, forecast: Forecast) -> gale.Array:
+def _room(part: _Condition, forecast: Forecast) -> gale.Array:
     """How many deviations the outputs may be worse before the comparison fails."""
     margins = np.array([_margin(part, forecast, z) for z in _DEVIATIONS.tolist()])
     margins = np.clip(margins + _WHEN_SIMULATED * part.width, -1e300, 1e300)
@@ -135,7 +157,7 @@ def _room(part: _Comparison, forecast: Forecast) -> gale.Array:
     return np.where(never, -np.inf, np.where(holding == len(margins), np.inf, room))
 
 
-def _by_a_secant(part: _Comparison, forecast: Forecast, z: float) -> gale.Array:
+def _by_a_secant(part: _Condition, forecast: Forecast, z: float) -> gale.Array:
     centre, worse = (np.clip(_margin(part, forecast, each), -1e300, 1e300) for each in (0, z))
     certain = np.where(centre >= 0, np.inf, -np.inf)
     return np.divide(z * centre, centre - worse, out=certain, where=centre > worse)
@@ -149,39 +171,3 @@ def _spread(study: gale.Study, quantity: Quantity) -> float:
     # By quantiles, since a few huge results must not make the tolerance large.
     spread = np.ptp(np.quantile(found, [0.16, 0.84])) / 2 if found.size else 0.0
     return float(spread) or 1e-6
-
-
-def _comparisons(text: str) -> Iterator[tuple[str, str, str]]:
-    """A valid condition as some that must all hold: the lesser side, the sign, the greater side.
-
-    What is no comparison has the sign ``holds``, and its truth for the greater side.
-    """
-    outer = _outside_brackets(text)
-    signs = list(re.finditer("[<>]=?|==", outer))
-    if re.fullmatch(r"\( *\)", outer):
-        yield from _comparisons(text[1:-1].strip())
-    elif not re.search(r"\bor\b", outer) and (ands := list(re.finditer(r"\band\b", outer))):
-        for part in _between(text, ands):
-            yield from _comparisons(part)
-    elif re.search(r"\b(or|not)\b|!=", outer) or not signs:
-        yield "0.5", "holds", f"not not ({text})"
-    else:
-        for sign, (left, right) in zip(
-            signs, itertools.pairwise(_between(text, signs)), strict=True
-        ):
-            if sign[0] != "==":
-                less, more = (left, right) if sign[0].startswith("<") else (right, left)
-                yield less, sign[0].replace(">", "<"), more
-            else:
-                yield from ((left, "==", right), (right, "==", left))
-
-
-def _outside_brackets(text: str) -> str:
-    """The text with blanks for whatever is inside brackets."""
-    depths = itertools.accumulate((c == "(") - (c == ")") for c in text)
-    return "".join(c if d - (c == "(") == 0 else " " for c, d in zip(text, depths, strict=True))
-
-
-def _between(text: str, cuts: list[re.Match[str]]) -> list[str]:
-    starts, ends = [0, *(cut.end() for cut in cuts)], [*(cut.start() for cut in cuts), len(text)]
-    return [text[start:end].strip() for start, end in zip(starts, ends, strict=True)]

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 import gale
 import numpy as np
 
+from gale_plugin_quantities._conditions import Part, parts_of
 from gale_plugin_quantities._forecast import Forecast, bounded, grids
 
 _SHARES = (-1.0, -0.5, 0.5, 1.0)
@@ -17,10 +17,15 @@ _SHARES = (-1.0, -0.5, 0.5, 1.0)
 class Quantity:
     """A formula that suits the study, or any one name of it.
 
+    Parameters
+    ----------
+    study, text
+        The study, and a formula of its inputs and outputs.
+
     Attributes
     ----------
-    names
-        The inputs and outputs that it reads.
+    text, names
+        The formula, and the inputs and outputs that it reads.
     size
         None if it is a single number.
     is_condition
@@ -42,10 +47,12 @@ class Quantity:
         if not self.names:
             raise gale.GaleError(f"{text!r} names no input or output. Use: {', '.join(known)}.")
         example = self._compute(known)
+        self._uses = _uses(parts_of(self._formula)) if self._formula else []
         self.size = example.shape[1] if example.ndim > 1 else None
         self.is_condition = example.dtype == bool
 
     def __call__(self, forecast: Forecast) -> gale.Array:
+        """Its value at each point."""
         return self._compute(forecast.values)
 
     def interval(self, forecast: Forecast, z: float) -> tuple[gale.Array, gale.Array]:
@@ -72,16 +79,24 @@ class Quantity:
         if mean.ndim == 1 or self._formula is None:
             yield [1.0]
             return
-        uses = re.findall(rf"(?<!\w){name}(?!\w)\s*(?:\[\s*(-?)\s*(\d+)\s*\])?", self.text)
-        for position in {int(sign + digits) % mean.shape[1] for sign, digits in uses if digits}:
+        uses = [position for used, position in self._uses if used == name]
+        for position in {each % mean.shape[1] for each in uses if each is not None}:
             yield [1.0 * (np.arange(mean.shape[1]) == position)]
-        if not all(digits for _, digits in uses):  # all one way, away from 0, or from each other
+        if None in uses:  # all one way, away from 0, or from each other
             yield [1.0, np.sign(mean), np.sign(mean - mean.mean(axis=1, keepdims=True))]
 
     def _compute(self, values: Mapping[str, Any]) -> gale.Array:
         if self._formula is None:
             return np.asarray(values[self.text], dtype=float)
         return self._formula(values, grids=self._grids)
+
+
+def _uses(part: Part) -> list[tuple[str, int | None]]:
+    """Each name that it reads, with the index if it reads only that value."""
+    if part.kind == "index" and part.operands[0].kind == "name":
+        return [(part.operands[0].label, part.label)]
+    inner = [use for operand in part.operands for use in _uses(operand)]
+    return [(part.label, None)] if part.kind == "name" else inner
 
 
 def _is_numeric(variable: Any) -> bool:

@@ -7,6 +7,7 @@ from typing import Any
 
 import gale
 import numpy as np
+from gale_plugin_quantities import Axis
 from numpy.typing import NDArray
 
 Columns = dict[str, NDArray[Any]]
@@ -20,27 +21,8 @@ def free(study: gale.Study) -> dict[str, Any]:
     return {k: v for k, v in inputs if v.fix is None and not isinstance(v, gale.Fidelity)}
 
 
-def step_of(variable: Any) -> float | None:
-    return 1 if isinstance(variable, gale.Integer) else getattr(variable, "step", None)
-
-
-def quantile(variable: Any, u: gale.Array) -> NDArray[Any]:
-    """The values below which these shares of the range lie."""
-    if given := getattr(variable, "choices", None) or getattr(variable, "values", None):
-        listed = np.array(given, object if isinstance(variable, gale.Choice) else float)
-        return listed[np.minimum((u * len(listed)).astype(int), len(listed) - 1)]
-    low, high, step = variable.low, variable.high, step_of(variable)
-    log = getattr(variable, "log", False)
-    along = low * (high / low) ** u if log else low + u * (high - low)
-    if step is None:
-        return along
-    last = int((high - low) / step + 1e-9)
-    rank = np.rint((along - low) / step) if log else np.floor(u * (last + 1))
-    return low + step * np.minimum(rank, last).astype(float)
-
-
 def spread(study: gale.Study, u: gale.Array) -> Columns:
-    return {k: quantile(v, column) for (k, v), column in zip(free(study).items(), u.T, strict=True)}
+    return {k: Axis(v).quantiles(at) for (k, v), at in zip(free(study).items(), u.T, strict=True)}
 
 
 def middle(study: gale.Study, count: int = 1) -> Columns:
@@ -51,7 +33,7 @@ def sweep(variable: Any, count: int) -> NDArray[Any]:
     """Every choice, or up to `count` values from low to high."""
     if isinstance(variable, gale.Choice):
         return np.array(variable.choices, dtype=object)
-    return np.unique(quantile(variable, np.linspace(0, 1, count)))
+    return np.unique(Axis(variable).quantiles(np.linspace(0, 1, count)))
 
 
 def positions(variable: Any, values: Any) -> gale.Array:

@@ -8,7 +8,7 @@ from typing import Any
 
 import gale
 import numpy as np
-from gale_plugin_quantities import fine_results, is_under_way
+from gale_plugin_quantities import Confirmation, fine_results
 
 from gale_plugin_propagate._kind import LearningFunction
 from gale_plugin_propagate._reliability import candidates
@@ -24,20 +24,19 @@ _OF_THE_REST = 0.3
 _HIDDEN, _ENOUGH_TO_CHOOSE_FROM = 0.4, 20
 
 
-class Confirmation:
-    """The function that `gale.simulate` asks for points."""
+class RunChooser:
+    """The function that the `Confirmation` asks for points."""
 
     def __init__(
         self,
         problem: Problem,
         trackers: Mapping[str, Tracker],
-        most: int,
+        confirmation: Confirmation,
         learning: LearningFunction,
         callback: Callable[[dict[str, Step]], object] | None,
     ) -> None:
-        self._problem, self._trackers, self._most = problem, trackers, most
+        self._problem, self._trackers, self._runs = problem, trackers, confirmation
         self._learning, self._callback = learning, callback
-        self._earlier = sum(not is_under_way(trial) for trial in problem.study.trials)
         self._start = candidates.start(problem.joint, problem.seed)
         self._ended: int | None = None
         self._waits_at: int | None = None
@@ -45,16 +44,16 @@ class Confirmation:
         for tracker in trackers.values():
             tracker.trust_other_runs()
 
-    def __call__(self, study: gale.Study) -> Mapping[str, Any] | None:
-        trials = study.trials
-        pending, made = list(filter(is_under_way, trials)), len(trials) - self._earlier
+    def __call__(self) -> Mapping[str, Any] | None:
+        study, most = self._problem.study, self._runs.most
+        pending, made = self._runs.pending, len(self._runs.trials)
         if self._waits_at == (ended := made - len(pending)):
             return None
         self._waits_at, joint = ended, self._problem.joint
         start, done = candidates.start_size(joint), len(fine_results(study))
         if done < start:
             self._warn_of_bounds([None] * (not made))
-            if made >= self._most or done + len(pending) >= max(start, self._most // 3):
+            if made >= most or done + len(pending) >= max(start, most // 3):
                 return None
             self._waits_at = None
             kept = ~study.fails(self._start)
@@ -62,7 +61,7 @@ class Confirmation:
         if self._ended != ended:
             self._ended = ended
             self._update(ended)
-        if made >= self._most:
+        if made >= most:
             return None
         wanting = [tracker for tracker in self._trackers.values() if not self._is_settled(tracker)]
         wanting.sort(key=lambda tracker: -self._open(tracker) / self._tolerance(tracker))

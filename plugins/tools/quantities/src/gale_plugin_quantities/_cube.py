@@ -1,4 +1,4 @@
-"""The designs to choose from, as a cube with one axis for each input that is not fixed."""
+"""A study's inputs as a unit cube, with one axis for each that is not fixed."""
 
 from __future__ import annotations
 
@@ -9,11 +9,24 @@ from typing import Any
 
 import gale
 import numpy as np
-from gale_plugin_quantities import fixed_inputs, input_value
+
+from gale_plugin_quantities._assignments import fixed_inputs, input_value
+from gale_plugin_quantities._runs import is_same_value
 
 
 class Axis:
-    """An input along [0, 1]. With `levels`, each of its values has an equal stretch."""
+    """An input along [0, 1].
+
+    Parameters
+    ----------
+    variable
+        Its declaration, such as a `gale.Real`.
+
+    Attributes
+    ----------
+    levels
+        How many values it has, each with an equal stretch; 0 if it is continuous.
+    """
 
     def __init__(self, variable: Any) -> None:
         self.variable = variable
@@ -24,17 +37,40 @@ class Axis:
             self.levels = int((variable.high - variable.low) / self._step + 1e-9) + 1
 
     def values(self, u: gale.Array) -> Any:
+        """The values at these places, which are those that a design can have."""
         v, rank = self.variable, np.minimum(u * self.levels, self.levels - 1).astype(int)
         if self._listed:
             return np.array(self._listed, dtype=object if isinstance(v, gale.Choice) else float)[
                 rank
             ]
-        if self._step:
-            # To as many decimals as were written, so that three steps of 0.1 are 0.3.
-            exponent = min(int(Decimal(repr(x)).as_tuple().exponent) for x in (v.low, self._step))
-            return np.minimum(np.round(v.low + rank * self._step, max(-exponent, 0)), v.high)
-        along = v.low * (v.high / v.low) ** u if v.log else v.low + u * (v.high - v.low)
-        return np.where(u < 1, np.clip(along, v.low, v.high), v.high)
+        return self._at(rank) if self._step else self._along(u)
+
+    def quantiles(self, u: gale.Array) -> Any:
+        """The same, but spread as the study's runs are, which differs for steps on a log scale."""
+        if not (self._step and getattr(self.variable, "log", False)):
+            return self.values(u)
+        return self._at(np.rint((self._along(u) - self.variable.low) / self._step))
+
+    def between(self, u: gale.Array) -> Any:
+        """The values of a real part, which may lie between the steps or the listed values."""
+        is_real = isinstance(self.variable, gale.Real | gale.Ordered)
+        return self._along(u) if is_real else self.values(u)
+
+    def _along(self, u: gale.Array) -> Any:
+        low, high, is_log = (
+            self.variable.low,
+            self.variable.high,
+            getattr(self.variable, "log", False),
+        )
+        along = low * (high / low) ** u if is_log else low + u * (high - low)
+        return np.where(u < 1, np.clip(along, low, high), high)
+
+    def _at(self, rank: gale.Array) -> Any:
+        """To as many decimals as were written, so that three steps of 0.1 are 0.3."""
+        low, step = self.variable.low, self._step or 1
+        exponent = min(int(Decimal(repr(x)).as_tuple().exponent) for x in (low, step))
+        values = low + np.minimum(rank, self.levels - 1) * float(step)
+        return np.minimum(np.round(values, max(-exponent, 0)), self.variable.high)
 
     def place(self, value: Any) -> float:
         """Where a value lies; NaN if it is not one to choose."""
@@ -52,12 +88,28 @@ class Axis:
         return (value - v.low) / (v.high - v.low)
 
 
-class Region:
-    """`fixed` has the inputs that are held, a fidelity among them, and `axes` the others."""
+class Cube:
+    """The designs of a study, over a unit cube. Rows of `U` and single points `u` lie in it.
 
-    def __init__(self, study: gale.Study, fix: Mapping[str, Any]) -> None:
+    Parameters
+    ----------
+    study
+        The study whose inputs these are.
+    fix
+        Values for inputs to hold, beside those that the study holds.
+
+    Attributes
+    ----------
+    fixed, axes
+        By name: the values of the inputs that are held, a fidelity's last level among them; and an
+        `Axis` for each other input.
+    levels
+        The `Axis.levels` of each axis.
+    """
+
+    def __init__(self, study: gale.Study, fix: Mapping[str, Any] | None = None) -> None:
         self._inputs = study.inputs
-        self.fixed = {name: self._held(study, name, value) for name, value in fix.items()}
+        self.fixed = {name: self._held(study, name, value) for name, value in (fix or {}).items()}
         self.fixed = fixed_inputs(study) | self.fixed
         self.fixed |= {
             k: v.levels[-1] for k, v in self._inputs.items() if isinstance(v, gale.Fidelity)
@@ -80,6 +132,7 @@ class Region:
         return value
 
     def columns(self, U: gale.Array) -> dict[str, Any]:
+        """The points as a column for each input, which `gale.Study.predict` takes."""
         found = {k: axis.values(u) for (k, axis), u in zip(self.axes.items(), U.T, strict=True)}
         for name, value in self.fixed.items():
             labelled = isinstance(self._inputs[name], gale.Choice | gale.Fidelity)
@@ -103,7 +156,7 @@ class Region:
 
     def holds(self, trials: Sequence[gale.Trial]) -> gale.Array:
         """Which runs are designs to choose from."""
-        alike = [all(_same(t.params[k], v) for k, v in self.fixed.items()) for t in trials]
+        alike = [all(is_same_value(t.params[k], v) for k, v in self.fixed.items()) for t in trials]
         return np.array(alike, dtype=bool) & np.isfinite(self.places(trials)).all(axis=1)
 
     def snapped(self, U: gale.Array) -> gale.Array:
@@ -112,7 +165,3 @@ class Region:
         return np.where(
             self.levels, (np.minimum(np.floor(U * levels), levels - 1) + 0.5) / levels, U
         )
-
-
-def _same(a: Any, b: Any) -> bool:
-    return math.isclose(a, b, rel_tol=1e-12) if isinstance(b, float) and a != str(a) else a == b

@@ -2,15 +2,10 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import gale
 import numpy as np
 
-if TYPE_CHECKING:
-    from gale_plugin_propagate import Candidates
-
-GALE_API = 1
+from gale_plugin_propagate._kind import Candidates
 
 
 class StepwiseUncertaintyReduction:
@@ -33,8 +28,3 @@ class U:
 
     def score(self, candidates: Candidates) -> gale.Array:
         return -np.abs(candidates.margin) / candidates.deviation
-
-
-@gale.hookimpl
-def gale_learning_functions() -> dict[str, type]:
-    return {"sur": StepwiseUncertaintyReduction, "u": U}
