@@ -10,6 +10,8 @@ from scipy.spatial.distance import squareform
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process import kernels as sk
 
+from tests.estimators import LeaveOneOut
+
 rng = np.random.default_rng(0)
 X, T = rng.random((40, 3)), rng.random((300, 3))
 y = np.exp(np.sin(4 * X).sum(axis=1))
@@ -136,7 +138,8 @@ def test_a_power_law_is_found_from_a_handful_of_runs(ripple, most):
         return -(a**2.5) * n / b**3 * (1 + ripple * np.sin(a))
 
     inputs = {"a": (1, 4), "b": gale.Real(1, 10, log=True), "n": gale.Integer(2, 9)}
-    study = gale.run(f, inputs, budget=12 if ripple else 9, surrogate="auto-gp")
+    methods = {"surrogate": "auto-gp", "estimator": LeaveOneOut()}
+    study = gale.run(f, inputs, budget=12 if ripple else 9, **methods)
     points = np.column_stack([1 + 3 * T[:, 0], 10 ** T[:, 1], 2 + np.floor(8 * T[:, 2])])
     assert 1 - study.validate(points, f(*points.T))["y"].r2 < most**2
     assert "product of powers" in study.surrogate().describe()
