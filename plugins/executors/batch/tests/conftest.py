@@ -1,8 +1,10 @@
 import json
+import marshal
 import multiprocessing.forkserver
 import os
 import shutil
 import sys
+import time
 from pathlib import Path
 
 import gale
@@ -63,10 +65,14 @@ class Work:
     """A study in the current folder. A run waits while the file ``hold`` or ``hold-ID`` exists."""
 
     def __init__(self, cli):
-        self.cli, self.wait_until, self.executor, self.started = cli, cli.wait_until, "slurm", []
+        self.cli, self.executor, self.started = cli, "slurm", []
+
+    def wait_until(self, condition):
+        """Less often than `cli` looks, since most conditions here start a process."""
+        self.cli.wait_until(lambda: condition() or time.sleep(0.06))
 
     def write(
-        self, budget=1, workers=1, options="", *, more="", poll=0.15, python=False, hold=True
+        self, budget=1, workers=1, options="", *, more="", poll=0.25, python=False, hold=True
     ):
         simulator = 'python = "model.py:f"' if python else PROGRAM
         executor, options = self.executor, options and f", {options}"
@@ -220,8 +226,11 @@ class StandIn:
         (self.folder / "draft").replace(self.folder / "switches")
 
     def jobs(self):
-        files = sorted(self.folder.glob("*.json"), key=lambda file: int(file.stem))
-        return [json.loads(file.read_text()) for file in files]
+        files = sorted(self.folder.glob("*.job"), key=lambda file: int(file.stem))
+        return [marshal.loads(file.read_bytes()) for file in files]
+
+    def change(self, id, **fields):
+        (self.folder / f"{id}.job").write_bytes(marshal.dumps(self.jobs()[id - 1] | fields))
 
     def calls(self, *names):
         return sum(map((self.folder / "calls").read_text().split().count, names))

@@ -1,7 +1,7 @@
 """Stands in for the commands of PBS and LSF, and runs their jobs on this machine.
 
 Its words and exit codes are those of OpenPBS's qstat.c, qselect.c and prt_job_err.c, and of LSF's
-commands. The jobs are JSON files beside this one. The file ``switches`` may name:
+commands. The jobs are files beside this one. The file ``switches`` may name:
 
 down        The server cannot be reached.
 mute        Questions get no listing and no error, and the exit code 0.
@@ -16,13 +16,13 @@ no-report   A job's output is not delivered.
 gone        The test is over.
 """
 
-import json
+import marshal  # json would double the time to start
 import os
-import signal
 import sys
 import time
 
 HOME = os.path.dirname(__file__)
+SIGTERM = 15
 PBS_ENDS = {"walltime": -29, "mem": -27}
 LSF_ENDS = {
     "walltime": "TERM_RUNLIMIT: job killed after reaching LSF run time limit",
@@ -50,15 +50,18 @@ def is_on(switch):
 
 
 def jobs():
-    names = (name for name in os.listdir(HOME) if name.endswith(".json"))
-    return {name.removesuffix(".json"): json.loads(read(name)) for name in names}
+    found = {}
+    for name in (name for name in os.listdir(HOME) if name.endswith(".job")):
+        with open(f"{HOME}/{name}", "rb") as file:
+            found[name.removesuffix(".job")] = marshal.load(file)
+    return found
 
 
 def save(job, **fields):
     job |= fields
-    with open(f"{HOME}/{job['id']}.new", "w") as file:
-        json.dump(job, file)
-    os.replace(file.name, f"{HOME}/{job['id']}.json")
+    with open(f"{HOME}/{job['id']}.new", "wb") as file:
+        marshal.dump(job, file)
+    os.replace(file.name, f"{HOME}/{job['id']}.job")
 
 
 def stop(words, code):
@@ -104,7 +107,7 @@ def delete(ids):
         with open(f"{HOME}/{job['id']}.reason", "w") as file:
             file.write("owner")
         if job["state"] == "running":
-            os.killpg(job["pid"], signal.SIGTERM)
+            os.killpg(job["pid"], SIGTERM)
 
 
 def qsub(arguments):
@@ -160,6 +163,8 @@ def bsub(arguments):
 
 
 def bjobs(arguments):
+    import json
+
     known = {} if is_on("amnesia") else jobs()
     ids = [word for word in arguments if word.isdigit()]
     if "-J" in arguments:

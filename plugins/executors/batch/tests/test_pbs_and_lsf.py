@@ -1,6 +1,5 @@
 """Whole studies with the stand-ins for PBS and LSF. Their jobs are real processes."""
 
-import json
 import os
 import signal
 import time
@@ -80,10 +79,19 @@ def test_pbs_that_answers_only_for_the_first_id_is_asked_for_the_others(work, qu
 
 
 @both
-def test_a_queued_job_is_lost_only_when_a_scheduler_that_answers_disowns_it(work, queue):
+def test_a_job_is_submitted_once_and_lost_only_when_a_scheduler_that_answers_disowns_it(
+    work, queue
+):
     work.write(options="file_wait = 0.2", poll=0.1)
-    queue.switch("paused")
+    queue.switch("full")
     work.start()
+    work.wait_for_words("takes no job for now")
+    queue.switch("down")
+    sent = queue.calls("qsub", "bsub")
+    work.wait_until(lambda: queue.calls("qsub", "bsub") > sent + 1)
+    queue.switch("dropped")
+    work.wait_for_words("does not answer")
+    queue.switch("cut-off", "paused")
     work.wait_for_words("ngpus")
     for silence in ("mute", "down"):
         queue.switch("paused", silence)
@@ -91,9 +99,7 @@ def test_a_queued_job_is_lost_only_when_a_scheduler_that_answers_disowns_it(work
     assert len(queue.jobs()) == 1 and "stays pending" not in work.said()
     queue.switch("paused", "amnesia")
     work.wait_for_words("Run 1 stays pending")
-    queue.switch()
-    work.finish(1)
-    assert work.began() == [1]
+    assert work.end(signal.SIGTERM) and not work.began()
 
 
 @pytest.mark.parametrize(
@@ -128,26 +134,7 @@ def test_a_job_that_vanishes_at_its_wall_time_fails_its_run(work, queue):
     assert "out of wall time" in work.trials()[0].reason and work.began() == [1]
 
 
-@both
-def test_a_submission_that_is_put_off_or_unanswered_is_made_once(work, queue):
-    work.write(options="file_wait = 0.2", poll=0.1)
-    queue.switch("full")
-    work.start()
-    work.wait_for_words("takes no job for now")
-    queue.switch("down")
-    sent = queue.calls("qsub", "bsub")
-    work.wait_until(lambda: queue.calls("qsub", "bsub") > sent + 1)
-    queue.switch("dropped")
-    work.wait_for_words("does not answer")
-    queue.switch("cut-off", "paused")
-    work.wait_for_words("Job 1")
-    queue.wait_for_questions(3)
-    queue.switch()
-    work.finish(1)
-    assert len(queue.jobs()) == 1
-
-
-def test_a_result_that_appears_late_or_cannot_be_read_for_a_while_is_waited_for(work, queue):
+def test_a_finished_run_outlasts_a_late_file_a_failing_disk_and_its_jobs_wall_time(work, queue):
     work.write(poll=0.1)
     work.start()
     work.wait_for_runs(1)
@@ -171,21 +158,8 @@ def test_a_result_that_appears_late_or_cannot_be_read_for_a_while_is_waited_for(
     work.end(signal.SIGKILL)
     result.rmdir()
     result.write_bytes(whole)
-    work.start()
-    work.finish(1)
-    assert work.began() == [1]
-
-
-@pytest.mark.parametrize("queue", ["lsf"], indirect=True)
-def test_a_run_that_finished_before_its_job_was_killed_is_kept(work, queue):
-    work.write()
-    work.start()
-    work.wait_for_runs(1)
-    work.end(signal.SIGKILL)
-    work.release()
-    work.wait_until(lambda: queue.jobs()[0]["state"] == "ended")
-    killed = queue.jobs()[0] | {"code": 130, "reason": "owner"}
-    (queue.folder / "1.json").write_text(json.dumps(killed))
+    queue.change(1, reason="walltime")
+    queue.switch("history")
     work.start()
     work.finish(1)
     assert work.began() == [1]

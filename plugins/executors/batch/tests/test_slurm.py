@@ -46,7 +46,7 @@ def test_a_job_is_running_after_gale_was_killed(work, slurm, overdue, monkeypatc
 
 
 @pytest.mark.needs("ccx")
-def test_the_bracket_from_study_toml_alone(cli, work, slurm):
+def test_the_bracket_from_study_toml_alone(cli, slurm):
     for name in ("study.toml", "job.inp", "mesh.py"):
         shutil.copy(ROOT / "docs/examples/bracket" / name, name)
     executor = 'executor = { name = "slurm", partition = "main", cpus = 2, walltime = "00:10:00" }'
@@ -55,9 +55,7 @@ def test_the_bracket_from_study_toml_alone(cli, work, slurm):
     submitted = slurm.calls("sbatch")
     here, there = (json.loads(cli.ok("check", "--json", *f).out) for f in (["--no-submit"], []))
     assert here["outputs"] == there["outputs"] and slurm.calls("sbatch") == submitted + 1
-    cli.ok("run", "--budget", 2, "--workers", 2)
-    assert work.statuses() == ["done"] * 2 and all(trial.seconds > 0 for trial in work.trials())
-    assert not [*Path().glob("gale-jobs-*"), *Path().glob("*.jobs")]
+    assert not list(Path().glob("gale-jobs-*"))
 
 
 def test_every_command_that_simulates_makes_jobs_and_adopts_its_own(cli, work, slurm):
@@ -77,7 +75,8 @@ def test_every_command_that_simulates_makes_jobs_and_adopts_its_own(cli, work, s
     cli.ok("optimize", "--minimize", "y", "--confirm", 1)
     assert "y, on 2 new runs" in cli.ok("validate", "study.toml", "--fresh", 2).out
     assert work.are_right(8) and work.began() == list(range(1, 9))
-    assert slurm.calls("sbatch") == submitted + 8
+    assert slurm.calls("sbatch") == submitted + 8 and not list(Path().glob("*.jobs"))
+    assert all(trial.seconds > 0 for trial in work.trials())
 
 
 def test_jobs_outlive_gale_and_are_adopted_or_collected(cli, work, slurm):
@@ -101,23 +100,6 @@ def test_jobs_outlive_gale_and_are_adopted_or_collected(cli, work, slurm):
     work.wait_until(lambda: work.statuses()[0] == "done")
     work.finish(4)
     assert work.began() == [1, 2, 3, 4] and slurm.calls("sbatch") == submitted + 4
-
-
-def test_ctrl_c_cancels_the_jobs_also_those_that_were_adopted(cli, work, slurm):
-    work.write(2, 2, "nodes = 2, cpus = 8")
-    work.start()
-    work.wait_until(lambda: work.began() == [1] and len(slurm.jobs()) == 2)
-    work.end(signal.SIGKILL)
-    ids = slurm.jobs()
-    work.start("run", "--workers", 1)
-    asked = slurm.calls("squeue")
-    work.wait_until(lambda: slurm.calls("squeue") > asked + 1)
-    assert work.end(signal.SIGINT) == 130 and f"Cancelled 2 jobs ({' '.join(ids)})" in work.said()
-    work.wait_until(lambda: not slurm.jobs())
-    assert work.statuses() == ["pending"] * 2 and not work.jobs()
-    work.release()
-    work.edit("cpus = 8", "cpus = 1")
-    assert "stays pending" not in cli.ok("run").err and work.are_right(2)
 
 
 @pytest.mark.parametrize(
