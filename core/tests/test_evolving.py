@@ -114,6 +114,13 @@ def test_a_renamed_input_keeps_its_runs_and_derivatives(tmp_path):
     assert gale.Study(AB, **options).trials[0].params == {"a": 0.2, "b": 0.1}
 
 
+def test_a_run_that_was_under_way_at_a_renaming_keeps_its_derivatives(tmp_path):
+    options = {"outputs": {"y": gale.Output(gradient=True)}, "path": tmp_path / "s.gale"}
+    inputs = {"w": gale.Real(0, 1, formerly="b")}
+    (trial,) = gale.run(lambda w: {"y": 1, "y/b": 3}, inputs, budget=1, **options).trials
+    assert trial.extras == {"y/w": 3}
+
+
 def test_a_study_that_is_open_elsewhere_is_not_left_with_the_old_inputs(path):
     old, inputs = gale.load(path), AB | {"c": gale.Real(1, 5, was=2)}
     with old.claim(), pytest.raises(gale.GaleError, match="already being run"):

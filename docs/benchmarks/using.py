@@ -73,7 +73,9 @@ def uses(study, f):
 
     # Flow grows faster than this power of the radius, so the optimum lies on the limit.
     goal, limit = "y / x1**1.5", 150
-    seconds, design = timed(lambda: optimize(study, maximize=goal, subject_to=f"y < {limit}", confidence=0.5))
+    seconds, design = timed(
+        lambda: optimize(study, maximize=goal, subject_to=f"y < {limit}", confidence=0.5)
+    )
 
     def merit(X):
         y = f(X.T)

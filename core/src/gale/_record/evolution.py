@@ -132,12 +132,18 @@ def _new_names(old: Mapping[str, Mapping[str, Any]], space: Space) -> dict[str, 
 
 
 def _renamed(trial: Trial, names: Mapping[str, str]) -> Trial:
-    derivatives = {f"{y}/{old}": f"{y}/{new}" for y in trial.y or () for old, new in names.items()}
     return attrs.evolve(
         trial,
         params={names.get(k, k): v for k, v in trial.params.items()},
-        extras={derivatives.get(k, k): v for k, v in trial.extras.items()},
+        extras=renamed_extras(trial.extras, trial.y or (), names),
     )
+
+
+def renamed_extras(
+    extras: Mapping[str, Any], outputs: Iterable[str], names: Mapping[str, str]
+) -> dict[str, Any]:
+    derivatives = {f"{y}/{old}": f"{y}/{new}" for y in outputs for old, new in names.items()}
+    return {derivatives.get(key, key): value for key, value in extras.items()}
 
 
 def _earlier(name: str, space: Space, parameters: Mapping[str, Any], params: Any) -> Any:

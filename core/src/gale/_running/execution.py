@@ -104,10 +104,16 @@ def _refuse_to_orphan(study: Study, access: RunnerAccess) -> None:
     """Another kind of executor would make the runs of a batch queue's jobs a second time."""
     for executor in registry.installed("executor") if access.unfinished() else ():
         jobs: Any = getattr(executor.factory, "jobs", lambda _: [])(study)
-        if live := [job["id"] for job in jobs if job["state"] in ("queued", "running")]:
+        if live := [str(job["id"]) for job in jobs if job["state"] != "ended"]:
             raise GaleError(
                 f"This study has jobs that are queued or running: {' '.join(live)}. Put the "
-                f"executor {executor.name!r} back to adopt them, or cancel them first."
+                f"executor {executor.name!r} back to adopt them, or cancel them first, or "
+                "withdraw their runs."
+            )
+        if runs := [str(job["run"]) for job in jobs if job.get("has_result")]:
+            raise GaleError(
+                f"Jobs have finished run {', '.join(runs)}, and hold the results. Put the executor "
+                f"{executor.name!r} back to collect them, or withdraw those runs."
             )
 
 

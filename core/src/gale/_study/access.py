@@ -11,6 +11,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from gale._record.evolution import renamed_extras
 from gale._record.fingerprints import Provenance
 from gale._record.receipts import Receipts
 from gale._record.snapshot import Snapshot
@@ -103,7 +104,15 @@ class RunnerAccess:
         with self._engine.transaction():
             # Someone may have told or withdrawn it by hand meanwhile; their word stands.
             if (stored := self.trial(trial)).status == "pending":
-                self._engine.record(stored, fields)
+                self._engine.record(stored, fields | self._renamed(fields))
+
+    def _renamed(self, fields: dict[str, Any]) -> dict[str, Any]:
+        """A run that was under way when an input was renamed has derivatives by the old name."""
+        inputs = self._engine.space.inputs
+        names = {
+            v.formerly: k for k, v in inputs.items() if v.formerly and v.formerly not in inputs
+        }
+        return {"extras": renamed_extras(fields["extras"], self.outputs, names)}
 
     def set_limits(self, limits: Mapping[str, Any]) -> None:
         self._engine.set_limits(limits)

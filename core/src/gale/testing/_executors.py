@@ -33,7 +33,7 @@ def check_executor(subject: Any, /, **options: Any) -> None:
       otherwise it is like `submit_within`. `detach` comes last, and leaves what was not aborted
       running.
     - ``jobs(study) -> list``: a class method for ``gale status``, which gives dicts with ``run``,
-      ``id``, ``state`` and ``reason``.
+      ``id``, ``state`` and ``reason``, and a true ``has_result`` for a job that holds one.
 
     The check's files are in the current folder for a while, where the workers must see them.
     """

@@ -207,6 +207,25 @@ def test_a_job_that_can_never_start_is_named_and_max_time_cancels_it(
     assert "Cancelled 1 job" in cli.ok("run", "--max-time", 0.1).err and not slurm.jobs()
 
 
+def test_a_finished_job_is_not_run_again_without_the_executor_nor_mixed_with_another_model(
+    cli, work, slurm
+):
+    work.write()
+    work.start()
+    work.wait_for_runs(1)
+    work.end(signal.SIGKILL)
+    work.hold(0)
+    work.wait_until(lambda: not slurm.jobs())
+    work.edit(*NO_EXECUTOR)
+    assert "Jobs have finished run 1" in cli("run").err
+    work.edit(*reversed(NO_EXECUTOR))
+    work.edit("echo y = {{a}}", "echo y = {{a}} # metres", "solver.sh")
+    assert "solver.sh differs" in cli("run").err
+    cli.ok("accept")
+    cli.ok("run")
+    assert len(gale.load("study.gale").y) == 1 and Path("began").read_text() == "1\n"
+
+
 def test_jobs_of_no_further_use_are_cancelled_and_none_is_run_beside_them(cli, work, slurm):
     work.write(2, 2)
     work.start()

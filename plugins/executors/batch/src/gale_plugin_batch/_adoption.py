@@ -105,7 +105,8 @@ def _pending(study: gale.Study) -> dict[int, gale.Trial]:
 
 
 def _entry(job: Job, id: str | None, state: str, reason: str) -> dict[str, Any]:
-    return {"run": job.run, "id": id, "state": state, "reason": reason or None}
+    entry = {"run": job.run, "id": id, "state": state, "reason": reason or None}
+    return entry | ({"has_result": True} if state == "ended" and job.has_finished() else {})
 
 
 def _home(study: gale.Study) -> Path:

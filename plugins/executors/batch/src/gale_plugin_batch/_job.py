@@ -6,6 +6,7 @@ import contextlib
 import json
 import os
 import pickle
+import pickletools
 import shutil
 from pathlib import Path
 from typing import Any
@@ -91,6 +92,14 @@ class Job:
             return pickle.loads(self.read(RESULT))
         except (EOFError, pickle.UnpicklingError):
             return None
+
+    def has_finished(self) -> bool:
+        """Whether its run came to an end of its own. No pickle is loaded to find that out."""
+        texts = (text for _, text, _ in pickletools.genops(self.read(RESULT)) if type(text) is str)
+        try:
+            return next(texts, None) == "value"
+        except ValueError:
+            return False
 
     def log(self) -> str:
         """The end of what the job and the scheduler have printed."""
