@@ -11,6 +11,7 @@ from gale_plugin_export import Graph
 
 # Old enough for MATLAB and long-lived C++ and C# runtimes.
 _OPSET, _IR_VERSION = 13, 7
+_DOUBLE = 11
 _MOST_NUMBERS = 250_000_000  # a model is one message, of under 2 GB
 
 
@@ -32,6 +33,27 @@ class Onnx:
         return _model(graph).SerializeToString()
 
 
+def _with_scalars_hidden(graph: Graph) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The nodes and constants, with a zero that is only known at run time added to each scalar.
+
+    onnxruntime's optimiser reads scalar constants in single precision. It would drop the addition
+    of 1e-47 or a factor of 1.00000001, and round a factor that it merges into a MatMul.
+    """
+    nodes: dict[str, Any] = {
+        "count": ("Size", ["X"], {}),
+        "none": ("Sub", ["count", "count"], {}),
+        "zero": ("Cast", ["none"], {"to": _DOUBLE}),
+    }
+    arrays = {}
+    for name, array in graph.constants.items():
+        if array.size == 1 and array.dtype.kind == "f":
+            nodes[name] = "Sum", [f"{name}_value", "zero"], {}
+            arrays[f"{name}_value"] = array
+        else:
+            arrays[name] = array
+    return nodes | graph.nodes, arrays
+
+
 def _model(graph: Graph) -> Any:
     import onnx
     from onnx import helper, numpy_helper
@@ -41,12 +63,13 @@ def _model(graph: Graph) -> Any:
             f"The surrogate holds {graph.size:,} numbers, and ONNX takes {_MOST_NUMBERS:,}. Use "
             "fewer or smaller outputs."
         )
+    operations, arrays = _with_scalars_hidden(graph)
     # onnxruntime 1.18 to 1.21 derives the names of fused nodes from these, and wants no twins.
     nodes = [
         helper.make_node(kind, operands, [name], f"{kind}_{name}", **attributes)
-        for name, (kind, operands, attributes) in graph.nodes.items()
+        for name, (kind, operands, attributes) in operations.items()
     ]
-    constants = [numpy_helper.from_array(array, name) for name, array in graph.constants.items()]
+    constants = [numpy_helper.from_array(array, name) for name, array in arrays.items()]
     ends = [
         [helper.make_tensor_value_info(name, onnx.TensorProto.DOUBLE, ["points", len(columns)])]
         for name, columns in (("X", graph.inputs), ("Y", graph.columns))
@@ -59,6 +82,7 @@ def _model(graph: Graph) -> Any:
         producer_version=gale.__version__,
     )
     metadata = {"inputs": graph.inputs, "outputs": graph.columns, "accuracy": graph.outputs}
+    model.doc_string = f"A surrogate's mean prediction. {graph.region}"
     helper.set_model_props(model, {key: json.dumps(value) for key, value in metadata.items()})
     onnx.checker.check_model(model, full_check=True)
     return model

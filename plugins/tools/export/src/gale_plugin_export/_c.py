@@ -49,7 +49,8 @@ def source(graph: Graph, name: str, *, static: bool = False) -> str:
     blocks = Loops(plan, "double", "long", "(long){}").blocks()
     body = [line for block in blocks for line in ("{", *indented(block), "}")]
     signature = f"{'static ' * static}void {name}(const double *x, double *y)"
-    comment = [*header(graph.inputs, graph.outputs, "x[{}]", "y[{}]"), "", f"    {signature};", ""]
+    comment = header(graph.inputs, graph.outputs, graph.region, "x[{}]", "y[{}]")
+    comment += ["", f"    {signature};", ""]
     comment.append("It is C99: link with -lm. It keeps no state, so threads may share it.")
     comment.append("x and y must not overlap. Do not compile it with -ffast-math.")
     if plan.work <= _MOST_ON_THE_STACK:

@@ -9,10 +9,47 @@ from typing import Any
 
 import gale
 
+UNCHECKED = (
+    "A constraint that is a Python function cannot be exported, so the file does not check it, and "
+    "may be far off where it is broken."
+)
+
 
 def describe_inputs(study: gale.Study) -> list[dict[str, Any]]:
     """Without a fidelity, since the model is of its last level."""
-    return [_input(k, v) for k, v in study.inputs.items() if not isinstance(v, gale.Fidelity)]
+    inputs = {k: v for k, v in study.inputs.items() if not isinstance(v, gale.Fidelity)}
+    start = _start(study, inputs)
+    return [_input(k, v) | {"start": _code(v, start[k])} for k, v in inputs.items()]
+
+
+def _start(study: gale.Study, inputs: dict[str, Any]) -> dict[str, Any]:
+    """The middle of the ranges, or a run's inputs if that breaks a constraint. A `fix` is kept."""
+    fixed = {k: v.fix for k, v in inputs.items() if v.fix is not None}
+    formulas = [gale.Formula(text) for text in study.constraints if text]
+    middle = {k: _middle(v) for k, v in inputs.items()} | fixed
+    runs = [trial.params | fixed for trial in study.trials if trial.status == "done"]
+    for point in (middle, *runs):
+        inside = all(v.low <= point[k] <= v.high for k, v in inputs.items() if hasattr(v, "low"))
+        if inside and all(f({name: point[name] for name in f.names}) for f in formulas):
+            return point
+    return middle
+
+
+def _middle(variable: Any) -> Any:
+    if isinstance(variable, gale.Choice):
+        return variable.choices[0]
+    if isinstance(variable, gale.Ordered):
+        return variable.values[len(variable.values) // 2]
+    low, high = variable.low, variable.high
+    if isinstance(variable, gale.Integer):
+        return (low + high) // 2
+    return math.sqrt(low) * math.sqrt(high) if variable.log else low / 2 + high / 2
+
+
+def _code(variable: Any, value: Any) -> float:
+    if isinstance(variable, gale.Choice):
+        return variable.choices.index(value)
+    return int(value) if isinstance(variable, gale.Integer) else float(value)
 
 
 def _input(name: str, variable: Any) -> dict[str, Any]:
@@ -37,6 +74,15 @@ def describe_outputs(study: gale.Study) -> list[dict[str, Any]]:
             entry |= {"axis": output.axis} if output.axis else {}
         found.append(entry)
     return found
+
+
+def describe_region(study: gale.Study, extrapolate: bool) -> str:
+    if extrapolate:
+        return "It checks no bound and no constraint. Outside them it may be far off."
+    words = "It gives NaN outside the inputs' bounds"
+    if formulas := dict.fromkeys(filter(None, study.constraints)):
+        words += f", and unless {' and '.join(map(quoted, formulas))}"
+    return f"{words}. {UNCHECKED}" if None in study.constraints else f"{words}."
 
 
 def quoted(value: Any) -> str:
@@ -69,7 +115,7 @@ def output_words(entry: dict[str, Any]) -> str:
 
 
 def header(
-    inputs: list[dict[str, Any]], outputs: list[dict[str, Any]], x: str, y: str
+    inputs: list[dict[str, Any]], outputs: list[dict[str, Any]], region: str, x: str, y: str
 ) -> list[str]:
     """The lines of the comment that heads a file. `x` and `y` are formats, such as ``x[{}]``."""
     entries = [f"{x.format(j)} {quoted(e['name'])}: {input_words(e)}" for j, e in enumerate(inputs)]
@@ -80,7 +126,7 @@ def header(
         entries.append(f"{place} {quoted(entry['name'])}: {output_words(entry)}")
         start = end
     lines = [f"The mean prediction of a surrogate, written by GALE {gale.__version__}."]
-    lines += ["It checks no bound and no constraint. Outside them it may be far off.", ""]
+    lines += [*textwrap.wrap(region, 94, break_on_hyphens=False), ""]
     for text in entries:
         lines += textwrap.wrap(text, 94, subsequent_indent="    ", break_on_hyphens=False)
     return lines

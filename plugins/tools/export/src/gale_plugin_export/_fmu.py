@@ -18,26 +18,33 @@ import zipfile
 from importlib import resources
 from pathlib import Path
 
+import attrs
 import gale
 
 from gale_plugin_export import _c
 from gale_plugin_export._graph import Graph
 from gale_plugin_export._loops import literal
-from gale_plugin_export._model_description import model_description, start_value
+from gale_plugin_export._model_description import model_description
 
 _SYSTEMS = {"linux": ("linux", ".so"), "darwin": ("darwin", ".dylib"), "win32": ("win", ".dll")}
 _SECONDS_TO_COMPILE = 600
+_LONGEST_LOGGED = 900  # hosts format a message into a buffer, often of 1,024 bytes
 
 
 def archive(graph: Graph, name: str) -> bytes:
-    model = _c.source(graph, "predict", static=True)
+    last = graph.nodes["Y"]
+    with_checks = last._replace(operands=(*last.operands, *graph.checks.values()))
+    checked = attrs.evolve(graph, nodes=graph.nodes | {"Y": with_checks})
+    model = _c.source(checked, "predict", static=True)
     guid = f"{{{uuid.uuid5(uuid.NAMESPACE_OID, name + model)}}}"
     wrapper = string.Template(_resource("fmu.c")).substitute(
         name=name,
         guid=guid,
         inputs=len(graph.inputs),
         outputs=sum(entry["size"] or 1 for entry in graph.outputs),
-        starts=", ".join(literal(float(start_value(entry))) for entry in graph.inputs),
+        checks=len(graph.checks),
+        rules="".join(f"\n    {_log_text(rule)}," for rule in graph.checks),
+        starts=", ".join(literal(float(entry["start"])) for entry in graph.inputs),
     )
     source = f"{model}\n{wrapper}".encode()
     files = {"modelDescription.xml": model_description(graph, name, guid)}
@@ -56,6 +63,13 @@ def archive(graph: Graph, name: str) -> bytes:
         for path, content in files.items():
             unit.writestr(path, content)
     return buffer.getvalue()
+
+
+def _log_text(text: str) -> str:
+    """A C string for FMI's logger, which takes a single # for the start of a variable's number."""
+    plain = (string.ascii_letters + string.digits + " .,_+-<=>()#").encode()
+    data = text.replace("#", "##").encode()[:_LONGEST_LOGGED].decode(errors="ignore").encode()
+    return '"' + "".join(chr(b) if b in plain else f"\\{b:03o}" for b in data) + '"'
 
 
 def _resource(name: str) -> str:

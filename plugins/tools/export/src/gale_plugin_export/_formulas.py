@@ -42,9 +42,20 @@ class Term(NamedTuple):
     truth: Truth | None = None
 
 
-def graph_of(formula: gale.Formula, op: Any, tensors: Any, outputs: Mapping[str, Any]) -> Any:
-    whole = formula.fold(_Writer(op, tensors, outputs))
+def graph_of(
+    formula: gale.Formula,
+    op: Any,
+    tensors: Any,
+    outputs: Mapping[str, Any],
+    rounding: float = _ROUNDING,
+) -> Any:
+    whole = formula.fold(_Writer(op, tensors, outputs, rounding))
     return whole.truth.true if whole.truth else whole.tensor
+
+
+def less(op: Any, a: Any, b: Any) -> Any:
+    """1 or 0, and 0 for a NaN."""
+    return op("Cast", op("Less", a, b), to=_DOUBLE)
 
 
 @attrs.frozen
@@ -52,6 +63,7 @@ class _Writer:
     op: Any
     tensors: Mapping[str, Any]
     outputs: Mapping[str, Any]
+    rounding: float
 
     def __call__(self, kind: str, label: Any, terms: Sequence[Term]) -> Term:
         op = self.op
@@ -113,7 +125,7 @@ class _Writer:
         op = self.op
         if kind == "compare":
             pairs = zip(label, itertools.pairwise(terms), strict=True)
-            truths = [self._compared(symbol, *sides) for symbol, sides in pairs]
+            truths = [self._compared(symbol, a, b, self.rounding) for symbol, (a, b) in pairs]
         else:
             truths = [term.truth or self._compared("!=", term, Term(0.0), 0.0) for term in terms]
         trues, falses = zip(*truths, strict=True)
@@ -123,7 +135,7 @@ class _Writer:
             return Truth(op("Max", *trues), op("Min", *falses))
         return Truth(op("Min", *trues), op("Max", *falses))
 
-    def _compared(self, symbol: str, left: Term, right: Term, rounding: float = _ROUNDING) -> Truth:
+    def _compared(self, symbol: str, left: Term, right: Term, rounding: float) -> Truth:
         op, a, b = self.op, left.tensor, right.tensor
         slack = op("Mul", op("Add", self._magnitude(left), self._magnitude(right)), rounding)
         apart = op("Sub", 1.0, self._less(op("Abs", op("Sub", a, b)), slack))
@@ -177,7 +189,7 @@ class _Writer:
         return self.op(f"Reduce{reduction}", values, axes=[1], keepdims=1)
 
     def _less(self, a: Any, b: Any) -> Any:
-        return self.op("Cast", self.op("Less", a, b), to=_DOUBLE)
+        return less(self.op, a, b)
 
     def _known(self, a: Any) -> Any:
         """1, or 0 for a NaN."""

@@ -11,8 +11,8 @@ import gale
 import numpy as np
 from numpy.typing import NDArray
 
-from gale_plugin_export._columns import describe_inputs, describe_outputs
-from gale_plugin_export._formulas import graph_of
+from gale_plugin_export import _region
+from gale_plugin_export._columns import describe_inputs, describe_outputs, describe_region
 
 
 class Node(NamedTuple):
@@ -37,12 +37,19 @@ class Graph:
     inputs, outputs : list of dict
         A description of each as JSON data, in the order of the columns. An output has ``size``
         columns, or one if its ``size`` is None.
+    checks : dict of str to str
+        For each bound and constraint in words, the node that is 1 where a point keeps to it, and
+        else 0. ``Y`` is already NaN where one is 0. It is empty if the graph extrapolates.
+    region : str
+        What the graph gives outside the bounds and constraints, in words for the file's reader.
     """
 
     nodes: dict[str, Node]
     constants: dict[str, NDArray[Any]]
     inputs: list[dict[str, Any]]
     outputs: list[dict[str, Any]]
+    checks: dict[str, str] = attrs.field(factory=dict)
+    region: str = ""
 
     @property
     def columns(self) -> list[str]:
@@ -87,21 +94,23 @@ class Graph:
         for name, node in reversed((nodes := self.nodes | {"Y": last}).items()):
             if name in needed:
                 needed.update(node.operands)
-        return Graph(
-            {name: node for name, node in nodes.items() if name in needed},
-            {name: array for name, array in self.constants.items() if name in needed},
-            self.inputs,
-            [self.outputs[j] for j in kept],
+        return attrs.evolve(
+            self,
+            nodes={name: node for name, node in nodes.items() if name in needed},
+            constants={name: array for name, array in self.constants.items() if name in needed},
+            outputs=[self.outputs[j] for j in kept],
         )
 
 
-def record(study: gale.Study) -> Graph:
+def record(study: gale.Study, *, extrapolate: bool = False) -> Graph:
     """Record the operations of a study's mean prediction.
 
     Parameters
     ----------
     study
         A study that has results.
+    extrapolate
+        Give numbers outside the inputs' bounds and the constraints too, in place of NaN.
 
     Returns
     -------
@@ -113,11 +122,16 @@ def record(study: gale.Study) -> Graph:
     GaleError
         If the study's surrogate cannot be exported.
     """
-    op = _Recorder()
+    op, inputs = _Recorder(), describe_inputs(study)
     means = study.export_mean(op, "X")
-    last = Node("Concat", tuple(op.tensor(means[name]) for name in study.outputs), {"axis": 1})
-    nodes = op.nodes | {"Y": last}
-    whole = Graph(nodes, op.constants, describe_inputs(study), describe_outputs(study))
+    columns = [op.tensor(means[name]) for name in study.outputs]
+    checks = {} if extrapolate else _region.checks(op, inputs, _formulas(study))
+    if checks:
+        void = op("Div", 0.0, op("Min", *checks.values()))  # NaN where one fails, and else 0
+        columns = [op("Add", column, void) for column in columns]
+    nodes = op.nodes | {"Y": Node("Concat", tuple(columns), {"axis": 1})}
+    region = describe_region(study, extrapolate)
+    whole = Graph(nodes, op.constants, inputs, describe_outputs(study), checks, region)
     return whole.only(study.outputs)
 
 
@@ -133,22 +147,18 @@ def record_constraints(study: gale.Study) -> Graph:
     -------
     Graph
         A graph that takes the same ``X`` as that of `record`. Its ``Y`` has a column for each
-        distinct constraint, which is 1 where the constraint holds and 0 elsewhere.
+        distinct constraint, which is 1 where the constraint holds, allowing for rounding, and
+        0 elsewhere.
     """
-    op, inputs, tensors = _Recorder(), describe_inputs(study), {}
-    for column, entry in enumerate(inputs):
-        tensors[entry["name"]] = code = op("Gather", "X", np.array([column]), axis=1)
-        if (choices := entry.get("choices")) and not any(isinstance(c, str) for c in choices):
-            gaps = op("Abs", op("Sub", code, np.arange(len(choices), dtype=float)))
-            chosen = op("Relu", op("Sub", 1.0, gaps))
-            tensors[entry["name"]] = op("MatMul", chosen, np.array(choices, float)[:, None])
-    # One that names no input is a constant, which has no row for each point.
-    zero = op("Mul", op("Gather", "X", np.array([0]), axis=1), 0.0)
-    texts = list(dict.fromkeys(filter(None, study.constraints)))
-    held = [op("Add", graph_of(gale.Formula(text), op, tensors, {}), zero) for text in texts]
+    op, inputs, texts = _Recorder(), describe_inputs(study), _formulas(study)
+    held = [_region.holds(op, inputs, text) for text in texts]
     nodes = op.nodes | {"Y": Node("Concat", tuple(held), {"axis": 1})}
     outputs = [{"name": text, "size": None} for text in texts]
     return Graph(nodes, op.constants, inputs, outputs).only(texts)
+
+
+def _formulas(study: gale.Study) -> list[str]:
+    return list(dict.fromkeys(filter(None, study.constraints)))
 
 
 class _Recorder:

@@ -27,7 +27,8 @@ class Exporter(Protocol):
         Parameters
         ----------
         graph
-            The surrogate's mean prediction. It must not be changed.
+            The surrogate's mean prediction, which is already NaN outside the bounds and
+            constraints unless the user has lifted that. It must not be changed.
         name
             The name that the user gave for the function or model, or None.
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections import Counter
 from typing import Any
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
@@ -13,21 +12,10 @@ from gale_plugin_export._columns import input_words, output_words, quoted
 from gale_plugin_export._graph import Graph
 
 
-def start_value(entry: dict[str, Any]) -> float:
-    """The middle of the range, or the first choice."""
-    if entry["kind"] == "choice":
-        return 0
-    if "values" in entry:
-        return entry["values"][len(entry["values"]) // 2]
-    low, high = entry["low"], entry["high"]
-    if entry["kind"] == "integer":
-        return (low + high) // 2
-    return math.sqrt(low) * math.sqrt(high) if entry["log"] else low / 2 + high / 2
-
-
 def model_description(graph: Graph, name: str, guid: str) -> bytes:
     doubted = ", ".join(quoted(entry["name"]) for entry in graph.outputs if not entry["trusted"])
-    about = "A surrogate's mean prediction." + f" Accuracy not trusted: {doubted}." * bool(doubted)
+    about = f"A surrogate's mean prediction. {graph.region}"
+    about += f" Accuracy not trusted: {doubted}." * bool(doubted)
     root = Element("fmiModelDescription", fmiVersion="2.0", modelName=name, guid=guid)
     root.attrib |= {"description": about, "generationTool": f"GALE {gale.__version__}"}
     root.attrib |= {"variableNamingConvention": "flat", "numberOfEventIndicators": "0"}
@@ -44,7 +32,9 @@ def model_description(graph: Graph, name: str, guid: str) -> bytes:
         definitions = SubElement(root, "UnitDefinitions")
         for unit in units:
             SubElement(definitions, "Unit", name=unit)
-    SubElement(SubElement(root, "LogCategories"), "Category", name="logStatusError")
+    categories = SubElement(root, "LogCategories")
+    for category in ("logStatusWarning", "logStatusError"):
+        SubElement(categories, "Category", name=category)
     SubElement(root, "DefaultExperiment", startTime="0", stopTime="1")
     _variables(SubElement(root, "ModelVariables"), graph)
     structure, first = SubElement(root, "ModelStructure"), len(graph.inputs) + 1
@@ -69,7 +59,7 @@ def _variables(parent: Element, graph: Graph) -> None:
         typed = add(entry["name"], "input", kind, input_words(entry), entry.get("unit"))
         codes = entry.get("codes") or [entry["low"], entry["high"]]
         typed.attrib |= {"min": repr(codes[0]), "max": repr(codes[-1])}
-        typed.set("start", repr(start_value(entry)))
+        typed.set("start", repr(entry["start"]))
     columns = iter(graph.columns)
     for entry in graph.outputs:
         for i in range(entry["size"] or 1):

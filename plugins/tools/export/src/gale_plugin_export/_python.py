@@ -67,7 +67,7 @@ def check_name(name: str) -> None:
 def source(graph: Graph, name: str) -> str:
     found = shapes(graph, "Python")
     largest = max(math.prod(found[key]) for key in graph.nodes)
-    comment = header(graph.inputs, graph.outputs, "X[:, {}]", "Y[:, {}]")
+    comment = header(graph.inputs, graph.outputs, graph.region, "X[:, {}]", "Y[:, {}]")
     return _MODULE.format(
         comment="\n".join(f"# {line}".rstrip() for line in comment),
         inputs=[entry["name"] for entry in graph.inputs],

@@ -24,7 +24,7 @@ def check_exporter(
         The name of an installed exporter, or a class or function that makes one.
     predict
         A function ``predict(content, X)`` that runs the exported file on the points `X`. If it is
-        given, its results must equal the study's predictions.
+        given, its results must equal the study's predictions, and be NaN outside the bounds.
     **options
         Passed to the exporter when it is made.
 
@@ -46,6 +46,8 @@ def check_exporter(
             raise AssertionError("write must not change the graph.")
         if predict and not np.allclose(predict(content, X), study.predict(X), rtol=1e-6):
             raise AssertionError("The file predicts other values than the study does.")
+        if predict and not np.isnan(predict(content, X + 1)).all():
+            raise AssertionError("The file gives numbers outside the bounds. Let NaN pass through.")
     if contents[0] == contents[1]:
         raise AssertionError("Two different surrogates give the same file. Write the constants.")
 

@@ -11,11 +11,15 @@
 #pragma GCC diagnostic ignored "-Wunused-parameter"
 #endif
 
-enum { INPUTS = ${inputs}, OUTPUTS = ${outputs} };
+enum { INPUTS = ${inputs}, OUTPUTS = ${outputs}, CHECKS = ${checks} };
 static const double starts[INPUTS] = {${starts}};
+/* After the outputs, predict() gives 1 for each of these that the inputs keep to, and else 0. */
+static const char *const rules[CHECKS + 1] = {${rules}
+    NULL};
 
 typedef struct {
-    double values[INPUTS + OUTPUTS]; /* by value reference */
+    double values[INPUTS + OUTPUTS + CHECKS]; /* by value reference */
+    char is_broken[CHECKS + 1];
     int is_current;
     fmi2CallbackFunctions host;
     char name[128];
@@ -48,12 +52,32 @@ static fmi2Status set(fmi2Component c, fmi2ValueReference reference, double valu
     return fmi2OK;
 }
 
+/* A rule is logged when it comes to be broken, and not again at every step. */
+static fmi2Status evaluate(Unit *unit)
+{
+    fmi2Status status = fmi2OK;
+    predict(unit->values, unit->values + INPUTS);
+    unit->is_current = 1;
+    for (int i = 0; rules[i]; i++) {
+        char is_broken = unit->values[INPUTS + OUTPUTS + i] == 0.0;
+        if (is_broken && !unit->is_broken[i]) {
+            status = fmi2Warning;
+            if (unit->host.logger)
+                unit->host.logger(unit->host.componentEnvironment, unit->name, status,
+                    "logStatusWarning", "The outputs are NaN, because %s.", rules[i]);
+        }
+        unit->is_broken[i] = is_broken;
+    }
+    return status;
+}
+
 const char *fmi2GetTypesPlatform(void) { return "default"; }
 const char *fmi2GetVersion(void) { return "2.0"; }
 
 fmi2Status fmi2Reset(fmi2Component c)
 {
     memcpy(((Unit *)c)->values, starts, sizeof starts);
+    memset(((Unit *)c)->is_broken, 0, CHECKS + 1);
     ((Unit *)c)->is_current = 0;
     return fmi2OK;
 }
@@ -79,15 +103,13 @@ void fmi2FreeInstance(fmi2Component c) { free(c); }
 fmi2Status fmi2GetReal(fmi2Component c, References references, size_t n, fmi2Real values[])
 {
     Unit *unit = (Unit *)c;
+    fmi2Status status = fmi2OK;
     for (size_t i = 0; i < n; i++) {
         if (references[i] >= INPUTS + OUTPUTS) return refuse(c, "There is no such variable.");
-        if (references[i] >= INPUTS && !unit->is_current) {
-            predict(unit->values, unit->values + INPUTS);
-            unit->is_current = 1;
-        }
+        if (references[i] >= INPUTS && !unit->is_current) status = evaluate(unit);
         values[i] = unit->values[references[i]];
     }
-    return fmi2OK;
+    return status;
 }
 
 fmi2Status fmi2GetInteger(fmi2Component c, References references, size_t n, fmi2Integer values[])

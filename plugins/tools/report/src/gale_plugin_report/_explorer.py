@@ -20,7 +20,7 @@ _MOST_NUMBERS, _MOST_VALUES = 400_000, 10_000
 def explorer(study: gale.Study, judged: list[str]) -> dict[str, Any]:
     """A ``note``; and if any of these outputs can be shown, ``script``, ``digest`` and ``data``."""
     try:
-        graph, names = record(study), list[str]()
+        graph, names = record(study, extrapolate=True), list[str]()
         for name in sorted(judged, key=lambda name: study.declared[name].size or 0):
             part = graph.only([*names, name])
             if part.size <= _MOST_NUMBERS and (study.declared[name].size or 1) <= _MOST_VALUES:
