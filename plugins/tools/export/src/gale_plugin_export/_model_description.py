@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections import Counter
-from typing import Any
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 import gale
