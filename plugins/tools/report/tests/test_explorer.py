@@ -57,9 +57,14 @@ class Browser:
         return answer["result"]
 
     def open(self, path, scripts=True):
+        self.send("Page.navigate", url="about:blank")  # the same address would keep its design
+        self.until("document.readyState === 'complete'")
         self.events.clear()
         self.send("Emulation.setScriptExecutionDisabled", value=not scripts)
         self.send("Page.navigate", url=path.as_uri())
+        self.await_load()
+
+    def await_load(self):
         while not self.heard("Page.loadEventFired"):
             self._next()
 
@@ -72,13 +77,30 @@ class Browser:
         return found["result"].get("value")
 
     def each(self, selector, expression):
-        return self(f"[...document.querySelectorAll({selector!r})].map(e => {expression})")
+        return self(f"[...document.querySelectorAll({selector!r})].map((e, i) => {expression})")
 
     def set(self, selector, number, value, event="input"):
         element = f"document.querySelectorAll({selector!r})[{number}]"
         self(
             f"{element}.value = {json.dumps(value)}; {element}.dispatchEvent(new Event('{event}'))"
         )
+
+    def type(self, number, text):
+        """Keys into a box, in place of what it holds, and without Enter."""
+        self(f"(e => (e.focus(), e.select()))(document.querySelectorAll('[type=text]')[{number}])")
+        self.press("Backspace", 8)
+        if text:
+            self.send("Input.insertText", text=text)
+
+    def press(self, key, code):
+        self.send("Input.dispatchKeyEvent", type="rawKeyDown", key=key, windowsVirtualKeyCode=code)
+
+    def until(self, condition):
+        wait = f"(function poll() {{ {condition} ? done() : setTimeout(poll, 20); }})()"
+        limit = "setTimeout(fail, 60000)"
+        promise = f"new Promise((done, fail) => {{ {wait}; {limit}; }})"
+        found = self.send("Runtime.evaluate", expression=promise, awaitPromise=True)
+        assert "exceptionDetails" not in found, condition
 
     def close(self):
         with self.process:
@@ -108,10 +130,10 @@ def reported(tmp_path_factory):
     return study, path
 
 
-def drawn(browser, selector):
-    """The heights in a chart, of its line or else its dots."""
-    paths = browser.each(f"{selector} path", "e.getAttribute('d')")
-    return [np.array([xy.split() for xy in d[1:].split("L")], float).T for d in paths if d]
+def drawn(browser, selector, part="curve"):
+    """The places and heights of each chart's line, or of its band's outline."""
+    paths = browser.each(f"{selector} .{part}", "e.getAttribute('d')")
+    return [np.array([xy.split() for xy in d.strip("MZ").split("L")], float).T for d in paths if d]
 
 
 def assert_drawn(heights, values):
@@ -129,9 +151,9 @@ def test_the_explorer_follows_its_controls_as_the_study_predicts(browser, report
         browser.set("[type=range]", number, notch)
     browser.set("select", 0, "<img src=x>")
     point = dict(zip(INPUTS, [31622.8, 0.3, 9, 6, "<img src=x>"], strict=True))
-    assert browser.each("[type=number]", "e.valueAsNumber") == list(point.values())[:4]
-    for typed, taken in ((2345.678, 2345.678), (1e9, 1e5)):
-        browser.set("[type=number]", 0, typed, "change")
+    assert browser.each("[type=text]", "+e.value") == list(point.values())[:4]
+    for typed, taken in ((2345.678, 2345.678), ("1e5", 1e5)):
+        browser.set("[type=text]", 0, typed, "change")
         expected = study.predict([point := point | {"load": taken}])[0]
         errors = np.array(browser.each("output", "+e.title")) - expected
         assert (np.abs(errors) < 1e-6 * np.ptp(study.y, axis=0)).all()
@@ -153,6 +175,159 @@ def test_the_explorer_follows_its_controls_as_the_study_predicts(browser, report
     assert not browser.heard("Runtime.exceptionThrown") + browser.heard("Log.entryAdded")
     asked = [event["request"]["url"] for event in browser.heard("Network.requestWillBeSent")]
     assert [url for url in asked if not url.startswith("data:")] == [path.as_uri()]
+
+
+def design(browser):
+    values = [*browser.each("[type=text]", "+e.value"), *browser.each("select", "e.value")]
+    return dict(zip(INPUTS, values, strict=True))
+
+
+def assert_shows(browser, study, point):
+    assert browser.each("output", "+e.title") == pytest.approx(study.predict([point])[0], rel=1e-5)
+
+
+@pytest.mark.slow
+def test_back_and_reload_bring_the_design_back_with_its_results(browser, reported, tmp_path):
+    study, path = reported
+    browser.open(path)
+    browser.type(0, "2500")
+    browser.set("[type=range]", 2, 7)
+    browser.set("select", 0, "c")
+    point = design(browser)
+    assert (point["load"], point["ribs"], point[NAME]) == (2500, 8, "c")
+    browser.until("Object.values(history.state?.design ?? {}).includes('c')")
+    # With this listener the browser cannot keep the page alive, and has to build it again.
+    browser("addEventListener('unload', () => {}); window.isOld = true")
+    (other := tmp_path / "other.html").write_text("Another page")
+    browser.open(other)
+    for command in ("history.back()", "location.reload()"):
+        browser.events.clear()
+        browser(command)
+        browser.await_load()
+        assert design(browser) == point and not browser("window.isOld")
+        assert browser.each("[type=range]", "+e.value")[2] == 7
+        assert_shows(browser, study, point)
+
+
+@pytest.mark.slow
+def test_a_number_is_read_as_it_is_typed(browser, reported):
+    study, path = reported
+    browser.open(path)
+    start = design(browser)
+    spellings = ["4700", "4.7k", "4,7k", "4k7", "4,700", " 4 700 ", "4.7e3", "4700 N", "4.7 kN"]
+    for text in [*spellings, "4.700,0", "+4,700.0", "４７００"]:
+        browser.type(0, text)
+        assert_shows(browser, study, start | {"load": 4700})
+    assert browser.each(".control p", "e.textContent")[0] == "Read as 4700 N."
+    browser.type(1, "2,3")
+    assert_shows(browser, study, start | {"load": 4700, "gap": 2.3})
+    assert browser("meanings('4,700', 'N')") == [4.7, 4700]
+    assert browser("[meanings('5m', 'mm'), meanings('5 mm2', 'm2'), meanings('5 m', 'm')]") == [
+        [],
+        [],
+        [5],
+    ]
+    wide = "{kind: 'real', low: 1, high: 1e4}"
+    assert "4.7 or 4700?" in browser(f"understood('4,700', {wide}, track({wide})).words")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("number", "texts", "words"),
+    [
+        (0, ["abc", "", "999", "1e9", "4.7x", "2000 kg", "2.000.0"], "from 1000 to 100000 N"),
+        (1, ["0.25", "-1"], "from 0.1 to 3, in steps of 0.1"),
+        (2, ["2.5", "10"], "a whole number from 1 to 9"),
+        (3, ["7"], "one of 6, 8, 12"),
+    ],
+)
+def test_a_box_without_an_allowed_value_says_so_and_no_result_is_shown(
+    browser, reported, number, texts, words
+):
+    study, path = reported
+    browser.open(path)
+    for text in texts:
+        browser.type(number, text)
+        browser.press("Enter", 13)
+        assert browser.each("[type=text]", "e.value")[number] == text
+        assert words in browser.each(".control p", "e.innerText")[number]
+        assert browser.each("output", "e.textContent") == ["–"] * 2
+        assert not any(browser.each(".error", "e.textContent") + browser.each(".curve", "1"))
+    browser.set("[type=range]", number, 1)
+    assert not any(browser.each(".control p", "e.textContent"))
+    assert_shows(browser, study, design(browser))
+
+
+@pytest.mark.slow
+def test_the_results_follow_the_wheel_and_the_arrow_keys(browser, reported):
+    study, path = reported
+    browser.open(path)
+    browser.type(0, "2500")
+    box = browser("document.activeElement.getBoundingClientRect().toJSON()")
+    wheel = {"type": "mouseWheel", "x": box["x"] + 9, "y": box["y"] + 9, "deltaX": 0}
+    browser.send("Input.dispatchMouseEvent", **wheel, deltaY=-120)
+    browser.until("document.activeElement.value !== '2500'")
+    assert design(browser)["load"] == 2600
+    assert_shows(browser, study, design(browser))
+    browser.type(3, "12")
+    for key, code, bolt in (("ArrowUp", 38, 12), ("ArrowDown", 40, 8)):
+        browser.press(key, code)
+        assert design(browser)["bolt"] == bolt
+        assert_shows(browser, study, design(browser))
+
+
+@pytest.mark.slow
+def test_the_error_is_that_of_predict_at_the_design(browser, reported):
+    study, path = reported
+    browser.open(path)
+    points = [trial.params for trial in gale.Study(INPUTS, initial=40, seed=3).ask(40)]
+    shown = []
+    for point in points:
+        browser.each("[type=text]", f"e.value = {list(point.values())[:4]}[i]")
+        browser.set("select", 0, point[NAME])
+        texts = browser.each(".error", "e.textContent")
+        assert all(text.endswith("(95%)") for text in texts)
+        strain, peak, gain = ([float(word) for word in t.split()[1:-1:2]] for t in texts)
+        shown.append([*strain, *peak, gain[0], gain[-1]])
+    numbers, curves = (study.predict(points, True, output=name) for name in (None, "gain"))
+    exact = 1.96 * np.column_stack([numbers[1], curves[1].min(axis=1), curves[1].max(axis=1)])
+    ratios = np.array(shown) / exact
+    assert (exact.max(axis=0) > 3 * exact.min(axis=0)).all(), "one figure would pass"
+    assert ratios.min() > 0.5 and ratios.max() < 2
+    assert (np.abs(np.median(ratios, axis=0) - 1) < 0.15).all()
+    assert "times the exact one for gain" in browser("document.body.innerText")
+
+    # The band of the last curve, in the curve's own unit, is the figure beside it.
+    pixels = abs(np.polyfit(curves[0][-1], drawn(browser, "#arrays")[0][1], 1)[0])
+    upper, lower = np.split(drawn(browser, "#arrays", "band")[0][1], 2)
+    reach = (lower[::-1] - upper) / 2 / pixels
+    assert [reach.min(), reach.max()] == pytest.approx(shown[-1][2:], rel=0.06, abs=0.1 / pixels)
+
+
+class Plane:
+    """A surrogate that gives no deviation."""
+
+    def fit(self, X, y):
+        self.weights = np.linalg.lstsq(X, y, rcond=None)[0]
+
+    def predict(self, X):
+        return X @ self.weights
+
+    def export_mean(self, op, X):
+        return op("MatMul", X, self.weights[:, None])
+
+
+@pytest.mark.slow
+def test_an_error_that_is_not_known_at_the_design_says_so(browser, tmp_path):
+    inputs = {"a": (0, 1), "b": gale.Real(0, 1, fix=0.123456)}
+    options = {"surrogate": Plane(), "acquisition": "tead", "budget": 8, "initial": 8}
+    study = gale.run(lambda a, b: a * a, inputs, **options)
+    write_report(study, path := tmp_path / "report.html")
+    browser.open(path)
+    words, _, figure = browser.each(".error", "e.textContent")[0].rpartition(" ")
+    assert words == "typical error over all designs"
+    assert float(figure) == pytest.approx(study.accuracy()["y"].rmse, rel=0.05)
+    assert browser.each("[type=text]", "e.value") == ["0.5", "0.123456"]
 
 
 @pytest.mark.slow
@@ -186,14 +361,14 @@ def test_awkward_ranges_fit_a_phone_and_a_broken_constraint_is_marked(browser, t
     browser("slices(12, 0.001)")
     assert browser("document.documentElement.scrollWidth") == 360
     browser.set("[type=range]", 1, 337)
-    assert browser.each("[type=number]", "e.scrollWidth <= e.clientWidth") == [True] * 2
+    assert browser.each("[type=text]", "e.scrollWidth <= e.clientWidth") == [True] * 2
     boxes = "[...e.querySelectorAll('text')].map(t => t.getBBox()).map(b => [b.x, b.y, b.width])"
     for texts in map(np.array, browser.each("#explorer svg", boxes)):
         assert texts[:, 0].min() >= 0
         for row in (texts[texts[:, 1] == y] for y in np.unique(texts[:, 1])):
             assert (row[1:, 0] > row[:-1, 0] + row[:-1, 2]).all()
     assert "time" in browser.each("#arrays text", "e.textContent")
-    point = browser.each("[type=number]", "e.valueAsNumber")
+    point = browser.each("[type=text]", "+e.value")
     assert browser.each("output", "+e.title") == pytest.approx(study.predict([point])[0], rel=1e-5)
 
     assert browser("document.getElementById('broken').hidden")

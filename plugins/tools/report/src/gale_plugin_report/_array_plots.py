@@ -51,7 +51,7 @@ def array(study: gale.Study, output: str | None = None) -> Figure:
 def worst_run(study: gale.Study, output: str | None = None) -> Figure:
     """Plot the run whose curve or vector is predicted worst from the other runs.
 
-    The band around that prediction is the usual error of all runs.
+    The legend says by how much it is missed.
 
     Parameters
     ----------
@@ -73,15 +73,10 @@ def worst_run(study: gale.Study, output: str | None = None) -> Figure:
     if (known := np.isfinite(errors)).any():
         row = int(np.where(known, errors, -1).argmax())
         run = [trial.id for trial in study.trials if trial.status == "done"][row]
-        if decades := _ranges.log_range(study, name):
-            ratios = actual[known] / _axes.shown(predicted[known], decades)
-            factor = np.exp(2 * np.sqrt(np.mean(np.log(ratios) ** 2, axis=0)))
-            line.band(predicted[row] / factor, predicted[row] * factor, "± 2 RMSE")
-        else:
-            reach = 2 * np.sqrt(squares[known].mean(axis=0))
-            line.band(predicted[row] - reach, predicted[row] + reach, "± 2 RMSE")
+        unit = _axes.literal(study.declared[name].unit or "")
+        label = f"run {run}, missed by up to {squares[row].max() ** 0.5:.3g} {unit}".strip()
         line.draw(predicted[row], BLUE, "predicted", ms=4)
-        line.draw(actual[row], "black", f"run {run}", linewidth=1, ms=3)
+        line.draw(actual[row], "black", label, linewidth=1, ms=3)
     _axes.legend(figure, axes)
     return figure
 

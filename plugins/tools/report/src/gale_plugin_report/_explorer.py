@@ -10,20 +10,28 @@ from typing import Any
 
 import gale
 import numpy as np
+from gale import kit
 from gale_plugin_export import javascript, record, record_constraints
 
 from gale_plugin_report import _ranges, _verdict
+from gale_plugin_report._deviations import Deviations
 
 _MOST_NUMBERS, _MOST_VALUES = 400_000, 10_000
+_SCRIPTS = ("chart.js", "typed.js", "controls.js", "deviation.js", "explorer.js")
 
 
 def explorer(study: gale.Study, judged: list[str]) -> dict[str, Any]:
     """A ``note``; and if any of these outputs can be shown, ``script``, ``digest`` and ``data``."""
     try:
         graph, names = record(study, extrapolate=True), list[str]()
+        deviations = Deviations(study)
+        unsure = [
+            k for k in judged if not _verdict.is_exact(study, k) and _ranges.has_deviation(study, k)
+        ]
         for name in sorted(judged, key=lambda name: study.declared[name].size or 0):
-            part = graph.only([*names, name])
-            if part.size <= _MOST_NUMBERS and (study.declared[name].size or 1) <= _MOST_VALUES:
+            size = graph.only(part := [*names, name]).size
+            size += deviations.size([k for k in part if k in unsure])
+            if size <= _MOST_NUMBERS and (study.declared[name].size or 1) <= _MOST_VALUES:
                 names.append(name)
         note = ""
         if left := [name for name in judged if name not in names]:
@@ -40,7 +48,7 @@ def explorer(study: gale.Study, judged: list[str]) -> dict[str, Any]:
     except gale.GaleError as error:
         return {"script": None, "note": f"There is no explorer for this study. {error}"}
     files = resources.files("gale_plugin_report")
-    own = "\n".join((files / name).read_text("utf-8") for name in ("chart.js", "explorer.js"))
+    own = "\n".join((files / name).read_text("utf-8") for name in _SCRIPTS)
     script = f'"use strict";\nconst predict = {predict};\nconst holding = {holding};\n{own}'
     middle = _ranges.middle(study)
     held = {k: [v.fix] for k, v in study.inputs.items() if v.fix is not None}
@@ -48,15 +56,22 @@ def explorer(study: gale.Study, judged: list[str]) -> dict[str, Any]:
         entry | {"start": _start(entry, (middle | held)[entry["name"]][0], held)} | _labels(entry)
         for entry in graph.inputs
     ]
+    with kit.one_thread():
+        networks = {name: deviations.of(name) for name in unsure if name in names}
     return {
         "script": script,
         "digest": base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         "data": {
             "inputs": inputs,
-            "outputs": [e | _scale(study, e["name"]) for e in graph.outputs],
+            "outputs": [
+                e | _scale(study, e["name"]) | {"deviation": networks.get(e["name"])}
+                for e in graph.outputs
+            ],
+            "landmarks": [group.tolist() for group in deviations.landmarks if networks],
             "constraints": list(dict.fromkeys(filter(None, study.constraints))),
         },
         "note": note,
+        "tolerances": {k: n["tolerance"] for k, n in networks.items() if "tolerance" in n},
         "unchecked": None in study.constraints,
     }
 

@@ -93,6 +93,16 @@ def predict(study: gale.Study, output: str, points: Columns, return_std: bool = 
             return mean, np.full(mean.shape, study.accuracy()[output].rmse)
 
 
+def has_deviation(study: gale.Study, output: str) -> bool:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", gale.GaleWarning)
+        try:
+            study.predict(middle(study), True, output=output)
+        except gale.GaleError:
+            return False
+    return True
+
+
 def sketch(study: gale.Study, output: str, points: Columns, most: int = 100) -> gale.Array:
     """The prediction as (k, columns), with at most `most` of an array's values."""
     size, count = study.declared[output].size or 1, len(next(iter(points.values())))

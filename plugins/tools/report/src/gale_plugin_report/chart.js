@@ -36,7 +36,8 @@ function extent(values) {
   return [only - room, only + room];
 }
 
-// `x` and `y` are axes: {range, log, labels}. Returns the function that draws on the chart.
+// `x` and `y` are axes: {range, log, labels}. Returns the function that draws on the chart, or
+// empties it if it is given nothing. `reach` is half the height of a band around `ys`.
 function chart(parent, width, height, caption) {
   const svg = parent.appendChild(blank.cloneNode());
   svg.setAttribute("viewBox", `0 0 ${width} ${height}`);
@@ -51,8 +52,9 @@ function chart(parent, width, height, caption) {
       : (value - low) / (high - low);
     return (from + share * (to - from)).toFixed(1);
   };
-  return ({title, x, y, xs, ys, dots, here}) => {
+  return ({title, x, y, xs, ys, reach = [], dots, here} = {}) => {
     svg.replaceChildren();
+    if (!ys) return;
     svg.setAttribute("aria-label", title);
     const across = scale(x, left, right), up = scale(y, bottom, top);
     for (const value of ticks(y.range, y.log, 5)) {
@@ -71,6 +73,16 @@ function chart(parent, width, height, caption) {
       free = middle + half + 4;
     }
     if (caption) add("text", {x: (left + right) / 2, y: height - 4, "text-anchor": "middle"}, caption);
+    const edge = (i, side) => `${across(xs[i])} ${up(Math.max(ys[i] + side * reach[i], y.range[0]))}`;
+    let stretch = [], band = "";
+    for (let i = 0; i <= reach.length; i++) {
+      if (Number.isFinite(reach[i])) stretch.push(i);
+      if (!stretch.length || (!dots && Number.isFinite(reach[i]))) continue;
+      const outline = [...stretch.map(k => edge(k, 1)), ...stretch.reverse().map(k => edge(k, -1))];
+      band += `M${outline.join("L")}Z`;
+      stretch = [];
+    }
+    add("path", {class: dots ? "band bars" : "band", d: band});
     let path = "", joined = false;
     xs.forEach((value, i) => {
       const exists = Number.isFinite(ys[i]);
