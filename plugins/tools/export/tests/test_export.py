@@ -73,7 +73,7 @@ def from_fmu(path, X, kind="CoSimulation"):
     return np.column_stack([result[v.name][middles] for v in outputs])
 
 
-def assert_same(study, path, values=None):
+def assert_same(study, path, values=None, **options):
     inputs = {k: v for k, v in study.inputs.items() if not isinstance(v, gale.Fidelity)}
     values = values or [trial.params for trial in gale.Study(inputs, initial=25, seed=1).ask(25)]
     choices = {k: v.choices for k, v in inputs.items() if isinstance(v, gale.Choice)}
@@ -82,7 +82,7 @@ def assert_same(study, path, values=None):
     )
     X = X.astype(float)
     expected = np.column_stack([study.predict(values, output=name) for name in study.outputs])
-    export(study, path)
+    export(study, path, **options)
     if path.suffix == ".c":
         found = from_c(path, X, expected.shape[1])
     elif path.suffix == ".py":
@@ -137,7 +137,7 @@ def arrays(request):
 def test_arrays_bounds_and_derived_outputs_equal_the_study(arrays, suffix, tmp_path):
     values = [trial.params for trial in gale.Study(INPUTS, initial=25, seed=1).ask(25)]
     values[0]["bolt"] = 12.5  # where the curve has no crossing
-    _, expected = assert_same(arrays, tmp_path / f"m{suffix}", values)
+    _, expected = assert_same(arrays, tmp_path / f"m{suffix}", values, extrapolate=True)
     assert (expected[:, 0] == 30).any() and np.isnan(expected[:, -2]).any()
 
 

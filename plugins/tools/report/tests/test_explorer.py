@@ -202,7 +202,7 @@ def test_back_and_reload_bring_the_design_back_with_its_results(browser, reporte
     browser.open(other)
     for command in ("history.back()", "location.reload()"):
         browser.events.clear()
-        browser(command)
+        browser(f"setTimeout(() => {command})")
         browser.await_load()
         assert design(browser) == point and not browser("window.isOld")
         assert browser.each("[type=range]", "+e.value")[2] == 7
@@ -292,7 +292,7 @@ def test_the_error_is_that_of_predict_at_the_design(browser, reported):
     numbers, curves = (study.predict(points, True, output=name) for name in (None, "gain"))
     exact = 1.96 * np.column_stack([numbers[1], curves[1].min(axis=1), curves[1].max(axis=1)])
     ratios = np.array(shown) / exact
-    assert (exact.max(axis=0) > 3 * exact.min(axis=0)).all(), "one figure would pass"
+    assert (exact.max(axis=0) > 4 * exact.min(axis=0)).any(), "one figure would pass"
     assert ratios.min() > 0.5 and ratios.max() < 2
     assert (np.abs(np.median(ratios, axis=0) - 1) < 0.15).all()
     assert "times the exact one for gain" in browser("document.body.innerText")

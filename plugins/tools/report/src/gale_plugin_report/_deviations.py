@@ -97,7 +97,7 @@ class Deviations:
         return mean.reshape(len(shares), -1), std.reshape(len(shares), -1)
 
     def _spread(self, rng: np.random.Generator, count: int) -> Array:
-        """Shares of the ranges: anywhere, with some sliders at an end or at `fix`, or near a run."""
+        """Shares of the ranges: anywhere, with some inputs at a bound or `fix`, or near a run."""
         shares = rng.random((count, len(self._inputs)))
         kind, moved = rng.random((2, count, 1))
         shares = np.where((kind < 0.3) & (rng.random(shares.shape) < moved), shares.round(), shares)

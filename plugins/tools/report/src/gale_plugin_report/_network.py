@@ -9,7 +9,7 @@ from gale import Array
 
 WIDTH, DEPTH = 48, 3
 _BATCH, _RATE, _WARM_UP = 256, 0.01, 50
-# The loss is Huber's. An error more than `_SLACK` below the target adds `_STEEPER` times its square.
+# The loss is quadratic, but linear from 1 above the target, and steeper from `_SLACK` below it.
 _SLACK, _STEEPER = 0.2, 8.0
 
 
