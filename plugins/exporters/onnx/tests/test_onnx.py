@@ -29,12 +29,12 @@ def sampled(f, inputs, runs, **options):
     return gale.run(f, inputs, budget=runs, initial=runs, estimator=LeaveOneOut(), **options)
 
 
-def exported(study, folder):
+def exported(study, folder, **options):
     import onnx
     import onnxruntime
     from gale_plugin_export import export
 
-    export(study, folder / "model.onnx")
+    export(study, folder / "model.onnx", **options)
     names = [node.name for node in onnx.load(folder / "model.onnx").graph.node]
     assert all(names) and len(set(names)) == len(names), "onnxruntime 1.18 to 1.21 needs them"
     return onnxruntime.InferenceSession(folder / "model.onnx")
@@ -87,7 +87,7 @@ def test_every_structure_of_auto_gp(tmp_path, power):
     study.surrogate()._ensemble = ensemble
     T = rng.uniform(-1, 2, (200, 2))
     np.testing.assert_allclose(study.predict(T), ensemble.mean(T))
-    assert_same(exported(study, tmp_path), study, T, T)
+    assert_same(exported(study, tmp_path, extrapolate=True), study, T, T)
 
 
 @pytest.mark.slow

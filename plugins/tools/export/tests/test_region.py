@@ -4,6 +4,7 @@ import ctypes
 import runpy
 import subprocess
 import zipfile
+from pathlib import Path
 
 import gale
 import numpy as np
@@ -124,6 +125,7 @@ def predicted(study, X):
     return study.predict(columns)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", WRITERS)
 def test_it_is_nan_outside_and_allows_for_rounding(study, suffix, tmp_path):
     # An FMU takes a choice as an integer.
@@ -134,6 +136,7 @@ def test_it_is_nan_outside_and_allows_for_rounding(study, suffix, tmp_path):
     assert np.isnan(Y[len(INSIDE) :]).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", WRITERS)
 def test_extrapolate_lifts_that(study, suffix, tmp_path):
     export(study, path := tmp_path / f"m{suffix}", extrapolate=True)
@@ -141,6 +144,7 @@ def test_extrapolate_lifts_that(study, suffix, tmp_path):
     np.testing.assert_allclose(evaluated(path, X, 2), predicted(study, X), atol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.needs("gcc", "fmpy")
 def test_an_fmu_starts_inside_and_logs_each_breach_once(study, tmp_path):
     export(study, path := tmp_path / "m.fmu")
@@ -194,8 +198,7 @@ def test_the_command_refuses_an_unknown_suffix_and_takes_extrapolate(cli):
     for name in ("model.xlsx", "model"):
         outcome = cli("export", "-o", name)
         assert outcome.code == 2 and ".c, .fmu" in outcome.err
-        with pytest.raises(FileNotFoundError):
-            open(name).close()
+        assert not Path(name).exists()
     assert "it gives NaN" in cli.ok("export", "-o", "m.py").err
     assert np.isnan(runpy.run_path("m.py")["predict"]([1.1])).all()
     assert "NaN" not in cli.ok("export", "-o", "m.py", "--extrapolate").err

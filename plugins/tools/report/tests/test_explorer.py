@@ -199,7 +199,9 @@ def test_back_and_reload_bring_the_design_back_with_its_results(browser, reporte
     # With this listener the browser cannot keep the page alive, and has to build it again.
     browser("addEventListener('unload', () => {}); window.isOld = true")
     (other := tmp_path / "other.html").write_text("Another page")
-    browser.open(other)
+    browser.events.clear()
+    browser.send("Page.navigate", url=other.as_uri())
+    browser.await_load()
     for command in ("history.back()", "location.reload()"):
         browser.events.clear()
         browser(f"setTimeout(() => {command})")
@@ -328,6 +330,20 @@ def test_an_error_that_is_not_known_at_the_design_says_so(browser, tmp_path):
     assert words == "typical error over all designs"
     assert float(figure) == pytest.approx(study.accuracy()["y"].rmse, rel=0.05)
     assert browser.each("[type=text]", "e.value") == ["0.5", "0.123456"]
+
+
+@pytest.mark.slow
+def test_a_deviation_that_cannot_be_followed_is_given_at_its_largest(
+    browser, tmp_path, monkeypatch
+):
+    monkeypatch.setattr("gale_plugin_report._deviations._USELESS", 0.1)
+    study = gale.run(lambda a: np.sin(9 * a), {"a": (0, 1)}, budget=6, initial=6, surrogate="gp")
+    write_report(study, path := tmp_path / "report.html")
+    browser.open(path)
+    (words,) = browser.each(".error", "e.textContent")
+    assert words.startswith("up to ± ") and words.endswith(" over all designs")
+    largest = 1.96 * study.predict(np.linspace(0, 1, 500)[:, None], return_std=True)[1].max()
+    assert float(words.split()[3]) == pytest.approx(largest, rel=0.06)
 
 
 @pytest.mark.slow

@@ -12,6 +12,7 @@ from typing import Any
 import gale
 import numpy as np
 from gale import Array, kit
+from gale_plugin_quantities import Axis
 
 from gale_plugin_report import _ranges
 from gale_plugin_report._network import DEPTH, WIDTH, Network
@@ -112,7 +113,7 @@ class Deviations:
 
     def _designs(self, shares: Array) -> _ranges.Columns:
         pairs = zip(self._inputs.items(), shares.T, strict=True)
-        return {name: _ranges.quantile(variable, u) for (name, variable), u in pairs}
+        return {name: Axis(variable).quantiles(u) for (name, variable), u in pairs}
 
     def _coordinates(self, designs: _ranges.Columns) -> Array:
         """In the unit cube, where a choice has a column for each of its values."""
@@ -175,7 +176,7 @@ def _along(variable: Any, values: Any) -> Array:
 
 
 def _share(variable: Any, values: list[Any]) -> Array:
-    """The inverse of `_ranges.quantile`."""
+    """The inverse of `Axis.quantiles`, also for a run that is off the steps or the bounds."""
     if isinstance(variable, gale.Choice):
         return (_ranges.positions(variable, values) + 0.5) / len(variable.choices)
     if isinstance(variable, gale.Ordered):
