@@ -80,9 +80,14 @@ class Deviations:
 
         shares = self._spread(rng, count * 15 // 100)
         shown = network(self._features(shares))[:, target.stretch]
-        errors = (shown - target.by_value(*self._predict(name, shares))).ravel()
-        errors = errors[np.isfinite(errors)] if np.isfinite(errors).any() else np.zeros(1)
-        low, high = np.quantile(errors, [(1 - _COVERED) / 2, (1 + _COVERED) / 2])
+        exact = target.by_value(*self._predict(name, shares))
+        # Values at the floor cannot be too small, and must not outnumber those that can.
+        errors, above = (
+            (shown - exact)[kept] if kept.any() else np.zeros(1)
+            for kept in (np.isfinite(exact), exact > target.least)
+        )
+        low = min(np.quantile(each, (1 - _COVERED) / 2) for each in (errors, above))
+        high = np.quantile(errors, (1 + _COVERED) / 2)
         lift = max(-low - math.log(_MOST_TOO_SMALL), 0)
         if np.quantile(errors, 0.9) + lift > math.log(_USELESS):
             return {"largest": float(np.nanmax(np.vstack([first[1], second[1]])))}
@@ -149,6 +154,7 @@ class _Target:
         floor = np.maximum(0.3 * np.quantile(sizes, 0.1, axis=0), 1e-6 * sizes.max(axis=0))
         self._floor = np.maximum(floor, 1e-300)
         self.offsets = np.log(np.maximum(sizes, self._floor)).mean(axis=0)
+        self.least = np.log(1.001 * self._floor) - self.offsets
         self.stretch = np.arange(size) * min(size, _STRETCHES) // size
 
     def by_value(self, mean: Array, std: Array) -> Array:

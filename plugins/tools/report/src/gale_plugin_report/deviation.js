@@ -1,6 +1,6 @@
 // The standard deviation of a prediction, from the network that _deviations.py has fitted to it.
 
-const NEAR = 1e-3;
+const NEAR = 1e-3, NOTHING = 1e-290;
 
 function features(inputs, landmarks, point) {
   const place = inputs.flatMap(({choices, low, high, log}, j) => {
@@ -21,6 +21,7 @@ function deviations({layers, offsets, relative}, features, values) {
   }, features);
   return values.map((value, i) => {
     const size = Math.exp(offsets[i] + logs[Math.floor(i * logs.length / values.length)]);
+    if (size < NOTHING) return 0;
     return relative ? size * Math.abs(value) : size;
   });
 }
