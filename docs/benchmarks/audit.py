@@ -1,0 +1,163 @@
+"""Whether answers hold when features are combined.
+
+Each seed is one problem of audit_problems.py, whose study is asked five questions one after
+another. The truth is by brute force. Seeds from 1,000 on are set aside: mend nothing against them.
+"""
+
+import warnings
+
+import gale
+import jobs
+import numpy as np
+from audit_problems import INPUTS, OUTPUTS, SHAPES, Problem
+from gale_plugin_calibrate import calibrate
+from gale_plugin_optimize import optimize
+from gale_plugin_propagate import propagate
+from scipy import stats
+
+SET_ASIDE, SAMPLES, MEASURING = 1000, 400_000, 0.02
+
+
+def design(problem, study, rng, confirm=0):
+    """The cheapest design, under a limit that most designs break, and the cheapest of all too."""
+    x = problem.sample(SAMPLES, rng)
+    y, prices = problem.truth(x), rng.choice([-1, 1], 2) * rng.uniform(0.5, 1, 2)
+    goal = f"20 + {prices[0]:.3f} * a" + f" + {prices[1]:.3f} * c" * ("c" in x)
+    cost = gale.Formula(goal)(x)
+    cheap = np.nan_to_num(y[cost <= np.quantile(cost, 0.1)], nan=np.nanmedian(y))
+    is_upper = np.median(cheap) > np.nanmedian(y)
+    limit = f"y {'<' if is_upper else '>'} {np.nanquantile(y, 0.3 if is_upper else 0.7):.4g}"
+    best = optimize(study, minimize=goal, subject_to=limit, confirm=confirm, simulator=problem)
+    (true,), estimate = problem.truth(best.inputs), best.outputs["y"]
+    least = cost[gale.Formula(limit)({"y": y})].min()
+    return _interval(true, estimate.mean, estimate.low, estimate.high, estimate.trusted) | {
+        "meets": bool(gale.Formula(limit)({"y": true})[0]),
+        "distance": float(abs(best.goals[goal].mean / least - 1)),
+    }
+
+
+def confirmed_design(problem, study, rng):
+    return design(problem, study, rng, confirm=5)
+
+
+def probability(problem, study, rng, share=0.1, confirm=0):
+    """Of breaking a limit, for a design that scatters by 2 to 5% of each range."""
+    inputs, samples = {}, {}
+    for name, variable in problem.inputs.items():
+        inputs[name] = samples[name] = _middling(variable, rng)
+        if not isinstance(variable, gale.Choice | gale.Integer):
+            is_log = getattr(variable, "log", False) or variable.high > 1000
+            size = inputs[name] if is_log else variable.high - variable.low
+            inputs[name] = stats.norm(inputs[name], rng.uniform(0.02, 0.05) * size)
+            samples[name] = inputs[name].rvs(SAMPLES, random_state=rng)
+    y = problem.truth(samples)
+    limit = f"y < {np.nanquantile(y, 1 - share):.6g}"
+    found = propagate(study, inputs, limit, samples=10_000, confirm=confirm, simulator=problem)
+    chance, true = found.limits[limit], gale.Formula(limit)({"y": y}).mean()
+    is_claimed = chance.trusted or chance.converged
+    return _interval(true, chance.probability, chance.low, chance.high, is_claimed)
+
+
+def small_probability(problem, study, rng):
+    return probability(problem, study, rng, share=0.005, confirm=25)
+
+
+def calibration(problem, study, rng):
+    """The input a, from five noisy measurements at known values of the others."""
+    x = {name: _middling(variable, rng) for name, variable in problem.inputs.items()}
+    measured = problem.truth(x)[0] + MEASURING * rng.normal(size=5)
+    known = {name: value for name, value in x.items() if name != "a"}
+    fit = calibrate(study, {"y": measured}, MEASURING, fix=known)
+    low, middle, high = np.quantile(fit.samples["a"], [0.025, 0.5, 0.975])
+    return _interval(x["a"], middle, low, high, fit.consistent)
+
+
+def _middling(variable, rng):
+    if isinstance(variable, gale.Choice | gale.Ordered):
+        listed = getattr(variable, "choices", None) or variable.values[1:-1]
+        return listed[rng.integers(len(listed))]
+    u, low, high = rng.uniform(0.3, 0.65), variable.low, variable.high
+    if isinstance(variable, gale.Integer):
+        return round(low + u * (high - low))
+    return low * (high / low) ** u if variable.log or high > 1000 else low + u * (high - low)
+
+
+def _interval(true, value, low, high, is_claimed):
+    slack = 1e-9 * abs(value)
+    half = (high - value if true > value else value - low) + slack
+    return {
+        "trusted": bool(is_claimed),
+        "holds": bool(low - slack <= true <= high + slack),
+        "far": not abs(true - value) <= 3 * half,
+        "width": float(high - low),
+    }
+
+
+QUESTIONS = [design, probability, calibration, confirmed_design, small_probability]
+
+
+def answers(seed, questions=QUESTIONS):
+    """A refusal counts as an answer that is not trusted."""
+    problem, found = Problem.numbered(seed), []
+    with warnings.catch_warnings(action="ignore", category=gale.GaleWarning):
+        study = gale.run(problem, problem.study())
+        for question in questions:
+            rng = np.random.default_rng([seed, 3, QUESTIONS.index(question)])
+            try:
+                answer = question(problem, study, rng)
+            except gale.GaleError as error:
+                answer = {"trusted": False, "refusal": str(error)}
+            labels = [question.__name__, problem.kind, problem.output, problem.shape, problem.size]
+            found.append(answer | {"seed": seed, "labels": labels})
+    return found
+
+
+def share(marks):
+    return f"{sum(marks)} of {len(marks)}" + (f" ({np.mean(marks):.0%})" if marks else "")
+
+
+def report(options, first):
+    keys = [(first + seed,) for seed in range(options.seeds)]
+    every = [answer for own in jobs.gather(answers, keys, options).values() for answer in own]
+    rows = []
+    for label in [
+        "all",
+        *(question.__name__ for question in QUESTIONS),
+        *INPUTS,
+        *OUTPUTS,
+        *SHAPES,
+    ]:
+        own = [answer for answer in every if label in ("all", *answer["labels"])]
+        trusted = [answer for answer in own if answer["trusted"]]
+        rows.append([label.replace("_", " "), len(own), len(trusted)])
+        rows[-1] += [share([a["holds"] for a in trusted]), sum(a["far"] for a in trusted)]
+    header = ["Questions", "Asked", "Trusted", "Trusted intervals that hold"]
+    jobs.table([*header, "Off by over three half-widths"], rows)
+    plain = [answer for answer in every if answer["labels"][0] == "design" and "meets" in answer]
+    easy = [answer for answer in every if {"smooth", "full"} <= {*answer["labels"]}]
+    distances = [answer["distance"] for answer in easy if answer in plain] or [np.nan]
+    rows = [
+        [
+            "Designs from a plain `optimize` that meet their limit",
+            share([a["meets"] for a in plain]),
+        ],
+        ["Trusted answers on smooth problems at full budget", share([a["trusted"] for a in easy])],
+        [
+            "There, the designs' distance from the best goal: median; worst",
+            f"{np.median(distances):.2%}; {max(distances):.2%}",
+        ],
+        ["Questions that were refused", sum("refusal" in answer for answer in every)],
+    ]
+    jobs.table(["Measure", "Value"], rows)
+
+
+def tuning(options):
+    report(options, 0)
+
+
+def set_aside(options):
+    report(options, SET_ASIDE)
+
+
+if __name__ == "__main__":
+    jobs.main(__doc__, tuning, set_aside)
