@@ -30,7 +30,7 @@ MODEL = """
         log("ended", a)
         return math.sin(40 * a)
 """
-# For each line that it reads it forks gale, and prints the process id, and a line once that is over.
+# It forks gale for each line that it reads. It prints the process id, and a line when that is over.
 FORKING = """
 import os, sys, scipy.optimize, scipy.stats, gale
 from gale_plugin_cli._main import main
