@@ -109,8 +109,9 @@ def as_the_last_release_stored():
 @pytest.mark.filterwarnings("ignore::gale.GaleWarning")
 def test_values_that_were_not_converted_are_not_mixed_with_those_that_are(cli):
     study, program = as_the_last_release_stored()
-    with pytest.raises(gale.GaleError, match="gale reread"):
-        simulate(program, study, 1)
+    for use in (lambda: study.check(program), lambda: simulate(program, study, 1)):
+        with pytest.raises(gale.GaleError, match="gale reread"):
+            use()
     program.reread(study)
     simulate(program, study, 1)
     assert study.y.tolist() == [0.502] * 3

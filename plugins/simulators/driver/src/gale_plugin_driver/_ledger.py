@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import re
 import uuid
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -96,6 +97,17 @@ def changed(study: gale.Study, results: Results) -> list[str]:
     return names if names and _simulated(study) else []
 
 
+def left_unconverted(study: gale.Study, results: Results, runs: Path) -> list[str]:
+    """The outputs that were stored in their file's unit, as far as the last run's folder shows."""
+    ledger, done = Ledger.of(study), _simulated(study)
+    if ledger.units or not (results.units and done):
+        return []
+    folder = ledger.folder(done[-1], _folders.attempts(runs)[done[-1].id])
+    now = results.each(folder) if folder else {}
+    converted = {k: r for k, r in now.items() if isinstance(r, Reading) and r.is_converted}
+    return [name for name in _read_otherwise(done[-1], converted) if name in study.outputs]
+
+
 def _simulated(study: gale.Study) -> list[gale.Trial]:
     return [t for t in study.trials if t.status == "done" and is_ours(t)]
 
@@ -141,7 +153,7 @@ def open_for_running(study: gale.Study, results: Results, runs: Path) -> tuple[s
     return ledger.study, frozenset(doubtful)
 
 
-def _read_otherwise(trial: gale.Trial, found: dict[str, Reading | str]) -> dict[str, Any]:
+def _read_otherwise(trial: gale.Trial, found: Mapping[str, Reading | str]) -> dict[str, Any]:
     """What a run's folder gives now, for each output that it was not stored as. None if nothing."""
     now = {name: getattr(reading, "value", None) for name, reading in found.items()}
     stored = trial.extras | (trial.y or {})

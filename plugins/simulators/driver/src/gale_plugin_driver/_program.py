@@ -233,7 +233,8 @@ class Program:
     def changed(self, study: gale.Study) -> list[str]:
         """The outputs whose stored results were read in another way, until `reread`."""
         results = self._setup.results.serving(self._declared or study.declared)
-        return _ledger.changed(study, results)
+        names = _ledger.changed(study, results)
+        return names or _ledger.left_unconverted(study, results, self._home(study))
 
     def reread(
         self, study: gale.Study, *, missing: str | None = None, dry_run: bool = False
