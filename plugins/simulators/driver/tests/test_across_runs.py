@@ -183,6 +183,9 @@ def test_derivatives_deviations_axes_and_integrals_are_converted(cli):
         ("u = 502mV\n", {"regex": r"u = ([\d.]+)"}, 0.502),
         ("u = 502 mV\n", {"regex": r"u = (\S+)", "suffixes": "si"}, 0.502),
         ("u = 502 mV\n", {"regex": r"u = (\S+)", "scale": 2}, 1004),
+        ("u = 502 W/A\n", {"regex": r"u = (\S+)"}, 502),
+        ("u = 502 mW/A\n", {"regex": r"u = (\S+)"}, 0.502),
+        ("t,v [mV]\n0,502\n", {"column": "v [mV]"}, 0.502),
         ("u = 502 after 3 steps\n", {"regex": r"u = (\S+)"}, 502),
         ("1 502 mV\n2 1 V\n", {"column": 2, "reduce": "sum"}, 1.502),
         ("t v\ns mA\n0 502\n", {"column": "v", "scale": 1e-3}, 0.502),
@@ -199,6 +202,13 @@ def test_derivatives_deviations_axes_and_integrals_are_converted(cli):
 )
 def test_an_output_in_volts(cli, text, how, value):
     assert outputs_of(text, {"y": how}, {"y": gale.Output(unit="V")})["y"] == pytest.approx(value)
+
+
+def test_a_letter_between_two_numbers_is_a_unit_only_if_the_pattern_says_so(cli):
+    outputs = {"y": gale.Output(unit="mm")}
+    with pytest.raises(gale.SimulationError, match="name of the next number"):
+        outputs_of("L 5 m 3\n", {"y": {"regex": r"L (\S+)"}}, outputs)
+    assert outputs_of("L 5 m 3\n", {"y": {"regex": r"L (\S+) m"}}, outputs) == {"y": 5000}
 
 
 def test_a_name_in_a_code_page(cli):

@@ -72,7 +72,17 @@ class Body:
     @property
     def is_list(self) -> bool:
         """Whether it may be settings or statistics, which can have a wanted name too."""
-        return self._shape.is_labelled or not self.rows
+        if not (self._shape.is_labelled and self.rows):
+            return not self.rows
+        cells = (cell for column in self.cells.values() for cell in column)
+        follows_a_setting = rows.filled(self.section.above) == self._shape.width
+        are_statistics = all(map(_lines.SUMMARY.match, self.keys))
+        return (
+            follows_a_setting
+            or are_statistics
+            or bool(self.error)
+            or not all(map(is_numeric, cells))
+        )
 
     def cut_short(self, content: Content, name: str) -> str | None:
         """Why the file seems to end within this column's last number."""

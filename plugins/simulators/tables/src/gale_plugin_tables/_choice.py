@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import gale
@@ -15,13 +15,13 @@ from gale_plugin_tables._shape import Wanted
 from gale_plugin_tables._text import folded
 
 
-def bodies(content: Content, headers: Headers, wanted: Wanted, most_rows: int | None) -> list[Body]:
+def bodies(
+    content: Content, headers: Headers, wanted: Wanted, most_rows: int | None
+) -> Iterator[Body]:
     """What stands under each header."""
-    found = []
     for section in headers.sections(content):
-        found.append(Body(section, wanted, headers.known).read(most_rows))
-        most_rows = most_rows and most_rows - len(found[-1].rows)
-    return found
+        yield (body := Body(section, wanted, headers.known).read(most_rows))
+        most_rows = most_rows and most_rows - len(body.rows)
 
 
 def chosen(path: Path | str, found: Sequence[Body]) -> list[Body]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import itertools
 import re
 from collections.abc import Sequence
 
@@ -22,7 +23,15 @@ from gale_plugin_tables._units import Unit
 
 # A longer text is read in bulk, unless it has numbers that only quotation marks hold together.
 _MOST_ROW_BY_ROW = 500_000
+# Some settings may have the name too. With more, it is a table for each step.
+_MOST_HEADERS = 20
 _QUOTED_NUMBER = re.compile(r'"[-+]?\d[\d.]*+[, ]\d')
+
+
+class _SolversTable(_table.Table):
+    _decimal_remedy = 'with decimal = "." or ","'
+    _unit_remedy = values.UNIT_REMEDY
+    _names_have_units = True
 
 
 @attrs.frozen
@@ -76,7 +85,9 @@ class Column(Search):
         is_long = isinstance(content, str) and len(content) > _MOST_ROW_BY_ROW
         if self.after or self.widths or (is_long and not _QUOTED_NUMBER.search(str(content))):
             return None
-        found = _choice.bodies(content, Headers([names], names), Wanted(blanks=True), None)
+        every = _choice.bodies(content, Headers([names], names), Wanted(blanks=True), None)
+        if len(found := list(itertools.islice(every, _MOST_HEADERS + 1))) > _MOST_HEADERS:
+            return None
         if not is_text and found:
             found = _choice.chosen(file, found)
         elif len(found) > 1 and found[-1].rows:
@@ -95,7 +106,7 @@ class Column(Search):
         marks = _numerals.Marks(
             body.cells | {"": body.keys}, body.section.delimiter, self.decimal, is_printed=True
         )
-        table = _table.Table(file, [body], {}, {name: unit}, marks)
+        table = _SolversTable(file, [body], {}, {name: unit}, marks)
         numbers, is_converted = np.full(len(body.rows), np.nan), False
         for i in range(len(numbers)):
             with contextlib.suppress(_table.CellError):
@@ -107,9 +118,7 @@ class Column(Search):
             try:
                 table.number(i, name)
             except _table.CellError as error:
-                cause = re.sub(r"--decimal (\S)", r'decimal = "\1"', error.cause)
-                cause = cause.replace("Correct the unit, or leave it out.", values.UNIT_REMEDY)
-                fault = None if "Write a plain number" in cause else cause.rstrip(".")
+                fault = error.cause.rstrip(".") or None
             line = content.split("\n", row)[row - 1][:200] if isinstance(content, str) else text
             return Cell(text, i, fault, line=(row, line.strip()))
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import functools
 import itertools
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -25,6 +26,7 @@ _LINES_OF_A_HEADER = 50
 _CHARACTERS_OF_A_TITLE = 1000
 _LONGEST_LINE = 10**9
 _NUMBER = re.compile(r"""(?<![^\s,;|"])"?[-+]?\.?\d[\d.eEdD+-]*+"?(?![^\s,;|"])""")
+_ASSIGNMENT = re.compile(r"\w = *+[-+]?\.?\d[^\])]*+$")
 _WIDE_GAP = re.compile(r"\s{2,}|\t")
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
 
@@ -63,7 +65,7 @@ class Headers:
     ) -> None:
         self._required, self._finder = required, _names.Names(names, formerly or {})
         self._closest: tuple[int, Sequence[str]] = (-1, [])
-        sought = itertools.chain(formerly or {}, names)
+        sought = {re.sub(r"(?<=.)\[\d+\]$", "", name) for name in [*(formerly or {}), *names]}
         keys = {max(re.findall(r"[^\W_]+", name) or [name], key=len) for name in sought}
         self._key = re.compile(rf"(?i)(?<![^\W_])(?:{'|'.join(map(re.escape, keys))})(?![^\W_])")
 
@@ -141,6 +143,8 @@ class Headers:
     def _is_row(self, line: str) -> bool:
         """A quick test: it has a number beside a lone name. That of "probe 1,v" is part of one."""
         names, cells = len(self._key.findall(line)), re.split("[,;|\t]", line)
+        if names < 2 and _ASSIGNMENT.search(line):
+            return True
         if len(cells) == 1:
             return len(_NUMBER.findall(line)) >= names
         return names < 2 and any(_NUMBER.fullmatch(cell.strip()) for cell in cells)
@@ -181,9 +185,12 @@ def _supersedes(new: Section, old: Section, fits: bool) -> bool:
 
 def _sample(lines: Sequence[str]) -> str:
     """The first line that looks like a row."""
-    parsed = ((line, rows.parse(line[:100_000].rstrip("\n"), None)) for line in lines)
-    alike = (line for line, row in parsed if any(map(rows.is_numeric, row.cells)))
-    return next(alike, "").rstrip("\n")
+    return next(filter(_has_a_number, lines), "").rstrip("\n")
+
+
+@functools.lru_cache(maxsize=2 * _LINES_OF_A_HEADER)
+def _has_a_number(line: str) -> bool:
+    return any(map(rows.is_numeric, rows.parse(line[:100_000].rstrip("\n"), None).cells))
 
 
 def _cuts(lines: Sequence[str], sample: str) -> Iterator[tuple[str, Sequence[str], int, bool]]:

@@ -38,6 +38,11 @@ class Table:
         The other headings.
     """
 
+    _decimal_remedy = "with --decimal . or --decimal ,"
+    _unit_remedy = "Correct the unit, or leave it out"
+    # A heading that is a study's own name, such as d_mm, states no unit.
+    _names_have_units = False
+
     def __init__(
         self,
         path: Path | str,
@@ -100,7 +105,7 @@ class Table:
         }
         headers, wanted = Headers(required, names, formerly), Wanted(labels, text, blanks)
         try:
-            found = _choice.bodies(content, headers, wanted, most_rows)
+            found = list(_choice.bodies(content, headers, wanted, most_rows))
         except TooManyRowsError:
             raise gale.GaleError(
                 f"{path} has over {most_rows:,} rows, more than this study can take. Give "
@@ -164,7 +169,7 @@ class Table:
             numeral, own = _numerals.with_unit(cell)
             if (plain := self._marks.plain(numeral, name)) is None:
                 if doubt := _numerals.ambiguity(numeral):
-                    raise self.error(i, name, f"{doubt}, with --decimal . or --decimal ,")
+                    raise self.error(i, name, f"{doubt}, {self._decimal_remedy}")
                 raise self._no_number(i, name)
         return plain, self._conversion(i, name, own)
 
@@ -199,7 +204,7 @@ class Table:
         if below and wanted.text and wanted.find(below) is None and _are_descriptions(body.units):
             below = None
         heading = header[place].strip()
-        if self._inputs and folded(heading) == folded(name):  # a study's own name states no unit
+        if not self._names_have_units and folded(heading) == folded(name):
             heading = ""
         return _units.stated(name, heading, below, wanted)
 
@@ -212,7 +217,7 @@ class Table:
     def _no_number(self, i: int, name: str) -> gale.GaleError:
         cell = self.text(i, name)
         cause = f"{cell[:60]!r} is not a number" if cell else "the cell is empty"
-        return self.error(i, name, f"{cause}. Write a plain number.")
+        return CellError(str(self.error(i, name, f"{cause}. Write a plain number.")))
 
     def _conversion(self, i: int, name: str, own: str | None) -> Conversion:
         """`own` is a unit in the cell, which counts before that of its column."""
@@ -241,7 +246,7 @@ class Table:
             except CellError:
                 raise
             except gale.GaleError as error:
-                raise self.error(i, name, f"{error}. Correct the unit, or leave it out.") from None
+                raise self.error(i, name, f"{error}. {self._unit_remedy}.") from None
         return self._conversions[key]
 
     def _check_percentage(self, output: str, part: int) -> None:
@@ -275,7 +280,7 @@ def _are_descriptions(cells: Sequence[str]) -> bool:
 
 
 class CellError(gale.GaleError):
-    """Its `cause` is the message without the cell's place."""
+    """Its `cause` is the message without the cell's place, unless the cell is just no number."""
 
     def __init__(self, message: str, cause: str = "") -> None:
         super().__init__(message)

@@ -23,6 +23,7 @@ _SYNTAX = re.compile(r"\\.|\[\^?\]?(?:\\.|[^\]\\])*\]|\(\?#[^)]*\)|(\((?!\?)|\(\
 _BESIDE = re.compile(
     r" ?(?:\[([^\[\]\n]{1,30})\]|(?!in +\S)([^\s,;()]{1,30}?)[.)]?(?=[\s,;]|$)(?! *=))"
 )
+_NEXT_NUMBER = re.compile(r" ++[-+]?\.?\d")
 _NEARBY = 40
 
 
@@ -58,19 +59,31 @@ def _cell(match: re.Match[str], content: str, scales: str | None, unit: Unit) ->
             if covers and number(whole[0]) != number(value):
                 fault = f"the pattern takes only {value!r} of {whole[0].strip()!r}"
                 return Cell(value, start, fault + r". Write its group as (\S+)")
-    after = _BESIDE.match(content, end)
-    word = after and (after[1] or after[2])
-    cell = Cell(
-        value,
-        start,
-        beside=word
-        if word and suffixes.UNIT.fullmatch(word) and word != "1" and word[0] != "-"
-        else None,
-    )
+    cell = _with_unit(Cell(value, start), match, _BESIDE.match(content, end), unit)
     letters = _LETTERS.match(content, end)
     if letters is None or number(value) is None or _asks_for(match, letters):
         return cell
     return _with_letters(cell, letters, scales, unit)
+
+
+def _with_unit(cell: Cell, match: re.Match[str], after: re.Match[str] | None, unit: Unit) -> Cell:
+    """With the word `after` it, if that looks like a unit."""
+    word = (after[1] or after[2]) if after and unit.text else ""
+    is_unit = suffixes.UNIT.fullmatch(word) or re.fullmatch(r"[^\W\d]\S*/\S+", word)
+    if after is None or not is_unit or not word.strip("-1"):
+        return cell
+    is_named = after.end() <= match.end()
+    if (
+        len(word) == 1
+        and not is_named
+        and _NEXT_NUMBER.match(match.string, after.end())
+        and unit.find(word)
+    ):
+        fault = f"{word!r} may be the unit of {cell.text}, or the name of the next number"
+        return cell._replace(
+            fault=f"{fault}. Put it in the pattern if it is the unit, or give scale"
+        )
+    return cell._replace(beside=word)
 
 
 def _asks_for(match: re.Match[str], letters: re.Match[str]) -> bool:
