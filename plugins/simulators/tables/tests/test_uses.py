@@ -84,6 +84,7 @@ READ = {
     "an instrument": SETTINGS + "\n" + CLEAN + FOOTER,
     "an instrument with spaces": spaced(SETTINGS + "\n" + CLEAN + FOOTER),
     "an instrument with no empty line": SETTINGS + CLEAN + FOOTER.replace("\n\n", "\n")[1:],
+    "names like comments": "case,t,v\n**a**,0,0.502\n#2,1,-0.25\n@c,2,1234.5\n",
     "statistics": CLEAN + "\nstatistic,t,v\nMean,1,411.6\nMax,2,1234.5\n",
     "a total": CLEAN + "Total,1234.752\n",
     "a total of named rows": "case,t,v\na,0,0.502\nb,1,-0.25\nmax,2,1234.5\nTotal,3,1234.75\n",

@@ -117,7 +117,7 @@ class Shape:
         return bool(filled and is_telling) and not any(self.is_value(cells, i) for i in texts)
 
     def is_comment(self, cells: list[str]) -> bool:
-        """A row's name may start as a comment does, as "#3" and "$5" do."""
+        """A row's name may start as a comment does, as "#3", "$5" and "**best**" do."""
         place, lead = next((i, cell.strip()) for i, cell in enumerate(cells) if cell.strip())
         if lead == "**" and self.width > 1 and rows.filled(cells) == 1:
             return True
@@ -129,7 +129,8 @@ class Shape:
         stands_alone = re.fullmatch(rf"{re.escape(mark[1])}++(?:\s.*)?", lead, re.S)
         has_values = any(self.is_value(cells, i) for i in self.own if i != self.first)
         is_priced = re.fullmatch(r"[$%]\d[\d.,]*", lead)
-        return bool(stands_alone or "*" in mark[1]) or not (
+        is_bold = not self.is_spaced and lead.endswith("*") and lead.strip("*")
+        return bool(stands_alone or ("*" in mark[1] and not is_bold)) or not (
             is_priced or (has_values and len(cells) >= self.width)
         )
 
