@@ -60,11 +60,11 @@ class Execution:
             # A job keeps its own result. A receipt would also keep that of a cancelled run.
             receipts = None if has_jobs else access.receipts()
             settle = functools.partial(access.guard.forget_what_runs_alter, self.f, study)
-            cleanup.callback(_wind_down, access, settle)
             # The standard pools tell their size only through this attribute.
             size = self.workers or getattr(pool, "workers", 0) or getattr(pool, "_max_workers", 1)
             loop = Loop(f, study, access, dispatcher, size, self.retries, interrupts, self.callback)
             loop.receipts, loop.after_first = receipts, settle
+            cleanup.callback(_wind_down, access, settle, loop.review)
             try:
                 yield loop
             except KeyboardInterrupt as interrupt:
@@ -94,10 +94,11 @@ class Execution:
         return pool
 
 
-def _wind_down(access: RunnerAccess, settle: Callable[[], None]) -> None:
+def _wind_down(access: RunnerAccess, *steps: Callable[[], None]) -> None:
     with contextlib.suppress(GaleError):  # the study's file may be what has failed
         access.adopt_receipts()
-        settle()
+        for step in steps:
+            step()
 
 
 def _refuse_to_orphan(study: Study, access: RunnerAccess) -> None:

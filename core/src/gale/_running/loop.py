@@ -88,6 +88,11 @@ class Loop:
             self._give_up()
         return reason or self.study.limit_reached or "exhausted"
 
+    def review(self) -> None:
+        """Let the simulator revise the stored runs, by what they show together."""
+        if hasattr(self.f, "review"):
+            self.f.review(self.study)
+
     def salvage(self, *, cancel: bool) -> None:
         """Keep the results that have come in. The other runs stay pending.
 
@@ -175,6 +180,8 @@ class Loop:
                 self.queue.append(attrs.evolve(job, attempt=job.attempt + 1))
                 return
             self._record(job.trial, result)
+            if not failed:
+                self.review()
             if self.after_first is not None and not failed:
                 self.after_first()
                 self.after_first = None

@@ -45,7 +45,8 @@ def run(
         ``for_study(study)``, which is called before the first run and returns the simulator to use;
         its ``outputs`` are then the default for the study's. That simulator may have
         ``round_inputs(params)``, which returns the inputs as it will really take them. With
-        ``fingerprint(study)`` it says what its results depend on, as a `Fingerprint`.
+        ``fingerprint(study)`` it says what its results depend on, as a `Fingerprint`. Its
+        ``review(study)`` is called after each result, and may `Study.revise` the stored runs.
     inputs
         The inputs as for `Study`; or a study, to continue it.
     workers

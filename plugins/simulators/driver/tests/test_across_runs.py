@@ -40,7 +40,6 @@ def simulate(program, study, count, **options):
     points = [{"x": 1 + (len(study.trials) + i) / 16} for i in range(count)]
     for batch in (points[:1], points[1:]):
         gale.simulate(program, study, batch, **options) if batch else None
-    program.review(study)
 
 
 def failed(study):
@@ -57,6 +56,11 @@ def test_a_first_run_that_is_cut_fails_until_the_solver_is_known_to_have_finishe
     assert failed(study) == [1]
     solver(1, fail_unless="finished").reread(study)
     assert failed(study) == [] and study.trials[0].y == {"y": 2}
+
+
+def test_a_study_goes_on_past_a_run_that_is_cut(cli):
+    study = gale.run(solver(2), new_study(), budget=7)
+    assert failed(study) == [2] and study.y.tolist() == pytest.approx(10 * study.X[:, 0])
 
 
 def test_a_short_run_comes_back_once_runs_differ_by_nature(cli):
