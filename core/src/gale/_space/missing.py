@@ -47,6 +47,6 @@ def is_unset(values: ArrayLike) -> NDArray[np.bool_]:
 def _unset_sizes() -> list[float]:
     """Each mark as it is, and as single precision holds and prints it."""
     marks = [float(mark) for mark in _MARKS.split()]
-    marks += [float(f"9.{'9' * nines}e{power}") for nines in range(1, 7) for power in _NINES]
+    marks += [float(f"9.{'9' * nines}e{power}") for nines in range(1, 10) for power in _NINES]
     singles = [float(np.float32(mark)) for mark in marks if mark < 3.5e38]
     return marks + [float(f"{x:.{digits}e}") for x in singles for digits in (4, 5, 6, 7, 8, 16)]

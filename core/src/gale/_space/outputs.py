@@ -57,7 +57,7 @@ class Output(_Declared):
     Parameters
     ----------
     unit
-        A label for reports and plots.
+        The unit of its values. Tables that state another are converted to it.
     low, high
         Physical bounds, to which predictions are clipped.
     optional

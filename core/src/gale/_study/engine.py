@@ -42,14 +42,17 @@ class Engine:
     def __init__(
         self, store: Store, space: Space, settings: dict[str, Any], assembly: Assembly
     ) -> None:
-        self.store, self.space, self.settings = store, space, settings
-        self.methods, self.outputs = assembly.methods, assembly.outputs
+        self.store, self.space, self.guard = store, space, Guard(store)
         self.lock = threading.RLock()
         self.is_running = self._is_asking = self._is_choosing = False
+        self._assemble(settings, assembly)
+
+    def _assemble(self, settings: dict[str, Any], assembly: Assembly) -> None:
+        store, space, self.settings = self.store, self.space, settings
+        self.methods, self.outputs = assembly.methods, assembly.outputs
         assembly.is_final = self.is_final
         self.models = Models(store, assembly, space, self.outputs)
         self.assessments = Assessments(store, self.methods, self.models, space, self.outputs)
-        self.guard = Guard(store)
         self._cached: tuple[int, Any, Snapshot] | None = None
         self._logged = 0
 
@@ -264,8 +267,8 @@ class Engine:
             )
         self.store.put_trial(attrs.evolve(trial, counted=True, **fields))
 
-    def revised(self, results: Mapping[int, Any], outputs: Responses) -> Engine:
-        """Replace results and outputs, and return the engine that goes with them."""
+    def revise(self, results: Mapping[int, Any], outputs: Responses) -> None:
+        """Replace results and outputs, and start the models anew. A runner may be at work."""
         with self.transaction():
             numbered = {self.trial(trial).id: result for trial, result in results.items()}
             if revise(self.store, numbered, outputs):
@@ -277,9 +280,8 @@ class Engine:
             assembly = Assembly(self.methods.forked(), settings, self.space).checked()
             update(self.store, settings, self.space, self.store.get("reference"))
             self.guard.after_revision()
-        engine = Engine(self.store, self.space, settings, assembly)
-        engine.guard = self.guard
-        return engine
+        with self.lock:
+            self._assemble(settings, assembly)
 
     def trial(self, trial: Trial | int) -> Trial:
         """The trial as it is stored now."""

@@ -318,7 +318,7 @@ class Study:
         if isinstance(outputs, list | tuple) and len(set(map(str, outputs))) == len(outputs):
             outputs = {name: self.declared.get(name, Output()) for name in outputs}
         declared = Responses(self.declared if outputs is None else outputs, self.inputs)
-        self._engine = self._engine.revised(results, declared)
+        self._engine.revise(results, declared)
 
     def check(self, simulator: Any = None) -> None:
         """Raise `ModelChangedError` if there are `changes`. Whatever runs or answers calls this.

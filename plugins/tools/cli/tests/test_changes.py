@@ -275,6 +275,7 @@ def test_the_accuracy_over_another_region_is_not_trusted_until_it_is_estimated(c
 def test_withdrawn_results_stay_on_record_and_no_reread_brings_them_back(cli, program):
     edit("study.toml", "load = 10", "load = 20")
     edit("study.toml", "[outputs]", "b = { low = 0, high = 1 }\n[outputs]")
+    edit("deck.inp", "{{half}}", "{{half}} {{b}}")
     assert json.loads(cli.ok("accept", "--withdraw", "--json").out)["withdrawn"] == 3
     cli.ok("run")
     cli.ok("reread")
