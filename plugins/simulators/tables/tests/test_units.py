@@ -50,6 +50,23 @@ POUND_FORCE, INCH = 0.45359237 * 9.80665, 0.0254
         ("kOhm", "Ω", 1e3),
         ("MM", "m", 1e-3),
         ("MPA", "kPa", 1e3),
+        ("r/min", "Hz", 1 / 60),
+        ("tr/min", "rad/s", math.pi / 30),
+        ("U/min", "rpm", 1),
+        ("KPa", "Pa", 1e3),
+        ("Volt", "mV", 1e3),
+        ("AMPS", "mA", 1e3),
+        ("VDC", "mV", 1e3),
+        ("mV DC", "V", 1e-3),
+        ("mVrms", "V (RMS)", 1e-3),
+        ("%RH", "%", 1),
+        ("cfm", "m3/s", (12 * INCH) ** 3 / 60),
+        ("mmH2O", "Pa", 9.80665),
+        ("in Hg", "mmHg", 25.4),
+        ("mg", "m/s2", 9.80665e-3),
+        ("mg", "kg", 1e-6),
+        ("мм", "m", 1e-3),
+        ("Н/мм2", "kPa", 1e3),
         ("%", "-", 0.01),
         ("-", "%", 100),
         ("-", "mm", 1),
@@ -63,7 +80,7 @@ def test_a_factor(given, wanted, factor):
 
 @pytest.mark.parametrize(
     ("given", "wanted", "value", "difference"),
-    [("C", "K", 323.15, 50), ("K", "°C", -223.15, 50), ("deg F", "C", 10, 250 / 9)],
+    [("C", "K", 323.15, 50), ("K", "°C", -223.15, 50), ("Deg. F", "C", 10, 250 / 9)],
 )
 def test_only_a_temperature_itself_has_an_offset(given, wanted, value, difference):
     assert Unit(wanted).require(given)(50.0) == value
@@ -83,6 +100,10 @@ def test_only_a_temperature_itself_has_an_offset(given, wanted, value, differenc
         ("barg", "bar"),
         ("ton", "kg"),
         ("MV", "mV"),
+        ("MOHMS", "ohm"),
+        ("Vpp", "Vrms"),
+        ("ADC", "A"),
+        ("mt", "kg"),
         ("(m/s)2", "m/s"),
         ("1000 N", "N"),
     ],
@@ -90,6 +111,13 @@ def test_only_a_temperature_itself_has_an_offset(given, wanted, value, differenc
 def test_what_cannot_be_converted_is_refused(given, wanted):
     with pytest.raises(gale.GaleError, match="cannot be converted"):
         Unit(wanted).require(given)
+
+
+@pytest.mark.parametrize(("given", "is_garbled"), [("мм", False), ("µm", False), ("æV", True)])
+def test_only_a_garbled_unit_is_called_so(given, is_garbled):
+    with pytest.raises(gale.GaleError) as refusal:
+        Unit("V").require(given)
+    assert ("encoding" in str(refusal.value)) == is_garbled
 
 
 @settings(max_examples=200)
@@ -117,6 +145,14 @@ def test_units_that_are_spelt_alike_load_no_library():
     code = "import sys, gale_plugin_tables as t; t.Unit('N/mm2').require('[N/mm²]'); t.decode(b'a')"
     code += "; print({'pint', 'bs4', 'openpyxl'} & sys.modules.keys())"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+@given(st.binary().filter(lambda stray: b"\0" not in stray))
+def test_stray_bytes_spoil_no_name(stray):
+    names = "Dicke_ä [µm];T [°C]"
+    for encoding in ("utf-8", "cp1252"):
+        text = decode(b"# " + stray + b"\n" + names.encode(encoding) + b";" + stray)
+        assert f"\n{names};" in text
 
 
 @given(st.binary())

@@ -12,13 +12,32 @@ _LONGEST, _MOST_WORDS = 80, 8
 _TOKEN = re.compile(
     r"[\s*.·⋅×-]*+(?:([/(])|(\)|[^\W\d]++|[%‰]|1(?![\d.]))(?:(?:\^|\*\*)?(\(?[-+]?\d(?:\.\d+)?)\)??)?)"
 )
-_TEMPERATURE = re.compile(r"(?:°|(?i:deg(?:rees?)?|grad))[ _]?([CFKR])\b|\bo([CF])\b")
+_TEMPERATURE = re.compile(
+    r"(?i:(?:°|deg(?:rees?|\.)?|grad)[ _]?([CFKR])(?:elsius|ahrenheit|elvin)?)\b|\bo([CF])\b"
+)
+_LIQUID_COLUMN = re.compile(r"\b([cm]?m|in|ft)[ .]?(?i:(H2O|W[CGS]|Aq)|Hg)\b")
+# What says how a quantity was measured, and leaves its unit's size as it is.
+_QUALIFIED = re.compile(
+    r"(?!ADC$)(.+?)[ _]?\(?((?i:rms|eff|p-?p|pk(?:-pk)?|peak)"
+    r"|(?:(?<=[VA])|(?<=[VA][ _(])|(?<=[VA] \())(?i:[ad]c)|(?:(?<=%)|(?<=% ))(?i:r\.?[hf]\.?))\)?"
+)
+_CYRILLIC_PREFIXES = {"": "", "н": "n", "мк": "µ", "м": "m", "с": "c", "к": "k", "М": "M", "Г": "G"}
+_CYRILLIC_UNITS = {"м": "m", "г": "g", "с": "s", "л": "l", "В": "V", "А": "A", "Н": "N", "Вт": "W"}
+_CYRILLIC_UNITS |= {"Па": "Pa", "Гц": "Hz", "Дж": "J", "Ом": "ohm", "бар": "bar", "рад": "rad"}
+_CYRILLIC = {
+    prefix + unit: latin_prefix + latin
+    for prefix, latin_prefix in _CYRILLIC_PREFIXES.items()
+    for unit, latin in _CYRILLIC_UNITS.items()
+} | {"К": "K", "С": "C", "мин": "min", "ч": "h", "об": "rev", "т": "t", "кгс": "kgf", "атм": "atm"}
 # Where Pint takes a symbol for something else, or for only one thing. The likeliest is first.
 _MEANINGS = {
     "C": "degC coulomb",
     "F": "degF farad",
     "g": "gram standard_gravity",
+    "mg": "milligram millistandard_gravity",
+    **dict.fromkeys(["ug", "μg"], "microgram microstandard_gravity"),
     "G": "gauss standard_gravity",
+    "mG": "milligauss millistandard_gravity",
     "lb": "pound force_pound",
     "lbs": "pound force_pound",
     "lbm": "pound",
@@ -26,10 +45,12 @@ _MEANINGS = {
     "mils": "thou",
     "rpm": "turn/minute 1/minute",
     "rps": "turn/second 1/second",
-    "rev": "turn 1",
-    "U": "turn 1",
-    "cycle": "turn 1",
-    "cycles": "turn 1",
+    **dict.fromkeys(["rev", "revs", "r", "tr", "U", "cycle", "cycles"], "turn 1"),
+    "cfm": "foot**3/minute",
+    "lpm": "liter/minute",
+    "Aq": "meter_H2O/meter",
+    "Hg": "mmHg/millimeter",
+    "amps": "ampere",
     "kp": "force_kilogram",
     "psia": "psi",
     "bara": "bar",
@@ -39,11 +60,12 @@ _MEANINGS = {
     "με": "ppm",
     "kph": "kilometer/hour",
     # Each of these has two sizes in common use.
-    **dict.fromkeys(["ton", "tons", "gal", "gallon", "grad", "Grad"], ""),
+    **dict.fromkeys(["ton", "tons", "mt", "gal", "gallon", "grad", "Grad"], ""),
 }
 # As programs write them that know only capitals. MV and MW are left out: M may be mega or milli.
 _USUAL = "mm cm km m kg kN MPa kPa GPa Pa Hz kHz MHz GHz s sec min deg rad rpm psi ksi bar ohm kohm"
-_BY_CASE = {unit.lower(): unit for unit in [*_USUAL.split(), "in", "ft", "lbf", "kW", "kJ", "degC"]}
+_USUAL += " in ft lbf kW kJ degC V mV kV mA kA mbar hPa cfm lpm"
+_BY_CASE = {unit.lower(): unit for unit in _USUAL.split()}
 _PRODUCT = re.compile(
     r"([mkM]?N|kg|[mk]?Pa|[cm]?m|mol|[km]?[WVA]|lbf?|ft)([cm]?m|[sKhA]|lbf?|ft|in)"
 )
@@ -70,11 +92,24 @@ class Meaning(NamedTuple):
 _ONE = Meaning(1.0, frozenset())
 
 
+def qualified(unit: str) -> tuple[str, str | None]:
+    """The unit itself and what is added to it, of such as ``mVrms``, ``V DC`` and ``%RH``."""
+    parts = _QUALIFIED.fullmatch(unit) if len(unit) <= _LONGEST else None
+    return (parts[1], parts[2].lower()) if parts else (unit, None)
+
+
+def respelt(unit: str) -> str:
+    """In Latin letters, with one spelling for degrees and for columns of water and mercury."""
+    text = re.sub(r"[А-я]++", lambda word: _CYRILLIC.get(word[0], word[0]), unit)
+    text = _LIQUID_COLUMN.sub(lambda m: f"{m[1]}*{'Aq' if m[2] else 'Hg'}", text)
+    text = _TEMPERATURE.sub(lambda m: f" deg{(m[1] or m[2]).upper()}", text)
+    return text.replace("°", "deg").replace(" per ", "/").strip()
+
+
 @functools.lru_cache(maxsize=256)
 def meanings(unit: str) -> list[Meaning]:
     """The likeliest first, and none for a unit that is unknown."""
-    text = _TEMPERATURE.sub(lambda m: f" deg{m[1] or m[2]}", unit).replace("°", "deg").strip()
-    words = list(_words(text.replace(" per ", "/"))) if len(text) <= _LONGEST else []
+    words = list(_words(respelt(qualified(unit)[0]))) if len(unit) <= _LONGEST else []
     if not words or len(words) > _MOST_WORDS:
         return []
     if len(words) == 1 and words[0][1:] == (1, 1):
@@ -126,9 +161,15 @@ def _of_word(word: str, power: float) -> list[Meaning]:
     if word[:1] in "Δ∆" and word[1:]:
         return [meaning._replace(zero=None) for meaning in _of_word(word[1:], power)]
     word = re.sub("Ohm", "ohm", word)
-    usual = _BY_CASE.get(word.lower(), word)
+    found = _from_pint(word)
     is_retyped = word.isupper() or word.istitle() or word.islower()
-    found = _from_pint(word) + (_from_pint(usual) if is_retyped and usual != word else [])
+    if is_retyped and (usual := _BY_CASE.get(word.lower(), word)) != word:
+        found += _of_word(usual, power)
+    elif not found and is_retyped and len(word) > 3 and word.lower() != word:
+        # A name, such as Volt. The M of MOHM may be mega or milli.
+        found = [] if re.match("M[^EIei]", word) else _of_word(word.lower(), power)
+    elif not found and word[0] == "K" and word[1:]:  # no other prefix is a K
+        found = _of_word(f"k{word[1:]}", power)
     if word == "Mm":  # a length either way
         return []
     if word.lower().endswith("hz"):

@@ -18,7 +18,7 @@ from gale_plugin_tables._body import Body, TooManyRowsError
 from gale_plugin_tables._files import load
 from gale_plugin_tables._headers import Headers
 from gale_plugin_tables._shape import Wanted
-from gale_plugin_tables._text import encoding_named, folded
+from gale_plugin_tables._text import encoding_named, folded, garbled_advice
 from gale_plugin_tables._units import Conversion, Unit
 from gale_plugin_tables._workbook import MOST_MEGABYTES, Uncalculated
 
@@ -39,7 +39,7 @@ class Table:
     """
 
     _decimal_remedy = "with --decimal . or --decimal ,"
-    _unit_remedy = "Correct the unit, or leave it out"
+    _unit_remedy = "Spell the unit in another way, or convert the numbers to the study's unit"
     # A heading that is a study's own name, such as d_mm, states no unit.
     _names_have_units = False
 
@@ -217,6 +217,7 @@ class Table:
     def _no_number(self, i: int, name: str) -> gale.GaleError:
         cell = self.text(i, name)
         cause = f"{cell[:60]!r} is not a number" if cell else "the cell is empty"
+        cause += garbled_advice(cell)
         return CellError(str(self.error(i, name, f"{cause}. Write a plain number.")))
 
     def _conversion(self, i: int, name: str, own: str | None) -> Conversion:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import functools
 import re
 import unicodedata
 from pathlib import Path
@@ -11,6 +12,9 @@ import gale
 
 # Latin-1 takes any bytes, so the library never asks a detector that happens to be installed.
 _UNLESS_TOLD = ["utf-8", "windows-1252", "latin-1"]
+# A stretch of bytes beyond ASCII. After two zero bytes the data are binary, and all one stretch.
+_STRETCH = re.compile(r"[\0\x80-\xff](?:(?<=\0\0).*+|[\x80-\xff]*+)", re.S)
+_GARBLED = re.compile(r"(?![µ°º²³¹·×±])[\x80-\xff\ufffdƒŠšŒœŽžŸ€‚„†‡ˆ‹›˜™]")
 
 
 def read_bytes(path: Path, megabytes: int) -> bytes:
@@ -31,7 +35,10 @@ def read_bytes(path: Path, megabytes: int) -> bytes:
 
 
 def decode(raw: bytes, encoding: str | None = None) -> str:
-    """By its byte-order mark or in `encoding`; with neither, as UTF-8 or Windows-1252."""
+    """By its byte-order mark or in `encoding`; with neither, as UTF-8 or Windows-1252.
+
+    That is settled for each stretch beyond ASCII, so a stray byte spoils nothing elsewhere.
+    """
     if encoding is None and raw.isascii():  # the library takes 0.2 s to import
         return raw.decode()
     from bs4.dammit import EncodingDetector, UnicodeDammit
@@ -39,7 +46,22 @@ def decode(raw: bytes, encoding: str | None = None) -> str:
     raw, marked = EncodingDetector.strip_byte_order_mark(raw)
     if known := marked or encoding:
         return raw.decode(known, "replace")
-    return UnicodeDammit(raw, _UNLESS_TOLD).unicode_markup or ""
+
+    @functools.lru_cache(maxsize=1 << 16)
+    def decoded(stretch: str) -> str:
+        return UnicodeDammit(stretch.encode("latin-1"), _UNLESS_TOLD).unicode_markup or ""
+
+    return _STRETCH.sub(lambda stretch: decoded(stretch[0]), raw.decode("latin-1"))
+
+
+def may_be_garbled(text: str) -> bool:
+    """Whether it has signs that another code page turns into, and that no unit has."""
+    return bool(_GARBLED.search(text))
+
+
+def garbled_advice(text: str) -> str:
+    """For the end of a message about a unit or a number that is not understood."""
+    return " (if it is garbled, give the file's encoding)" * may_be_garbled(text)
 
 
 def encoding_named(name: str | None, setting: str) -> str | None:

@@ -15,9 +15,11 @@ import numpy as np
 
 from gale_plugin_tables import _names
 from gale_plugin_tables._numerals import is_unset
-from gale_plugin_tables._spellings import meanings
+from gale_plugin_tables._spellings import meanings, qualified
+from gale_plugin_tables._text import garbled_advice
 from gale_plugin_tables.suffixes import UNIT
 
+UNIT_REMEDY = "Correct the output's unit, or give scale in place of a conversion"
 _PURE = re.compile(r"[-–—]*+|1|(?i:none|n/?a|dimensionless|unitless)")
 
 
@@ -89,14 +91,14 @@ class Unit:
     def require(self, given: str | None) -> Conversion:
         """The same, or an error that ends before its remedy."""
         if (found := self.find(given)) is None:
-            wanted = re.sub(r"\(([^\W\d]+|1)\)", r"\1", self.text or "").removesuffix("/1")
-            hint = (
-                "" if (given or "").isascii() else " (if it is garbled, give the file's encoding)"
-            )
-            raise gale.GaleError(
-                f"{given!r} cannot be converted to the study's unit, {wanted!r}{hint}"
-            )
+            raise gale.GaleError(self.refusal(given or ""))
         return found
+
+    def refusal(self, given: str) -> str:
+        """The cause, for a unit from which there is no conversion."""
+        wanted = re.sub(r"\(([^\W\d]+|1)\)", r"\1", self.text or "").removesuffix("/1")
+        hint = garbled_advice(given)
+        return f"{given!r} cannot be converted to the study's unit, {wanted!r}{hint}"
 
 
 def is_pure(unit: str | None) -> bool:
@@ -133,6 +135,11 @@ def _spelling(unit: str) -> str:
 def _between(given: str, wanted: str, is_difference: bool) -> Conversion | None:
     if _spelling(given) == _spelling(wanted):
         return SAME
+    (bare, added), (wanted_bare, wanted_added) = qualified(given), qualified(wanted)
+    if added and wanted_added and added != wanted_added:  # Vrms are not Vpp
+        return None
+    if added or wanted_added:
+        return _between(bare, wanted_bare, is_difference)
     if is_pure(given):  # a dash also stands for a unit that nobody has filled in
         return Conversion({"%": 100.0, "percent": 100.0, "‰": 1e3, "ppm": 1e6}.get(wanted, 1.0))
     is_recased = _spelling(given).casefold() == _spelling(wanted).casefold()
