@@ -4,6 +4,7 @@
 Both find names, numbers, units, comments and footers by the same rules.
 """
 
+from gale_plugin_tables._beside import unit_beside
 from gale_plugin_tables._column import Column
 from gale_plugin_tables._files import Content, load, text_of
 from gale_plugin_tables._lines import NOT_FINITE, WITHDRAW
@@ -39,4 +40,5 @@ __all__ = [
     "number",
     "read_bytes",
     "text_of",
+    "unit_beside",
 ]

@@ -19,7 +19,7 @@ from gale_plugin_tables._printed import values
 from gale_plugin_tables._printed.columns import Search
 from gale_plugin_tables._series import Cell, Doubt, Ending, Series
 from gale_plugin_tables._shape import Wanted
-from gale_plugin_tables._units import Unit
+from gale_plugin_tables._units import UNIT_REMEDY, Unit
 
 # A longer text is read in bulk, unless it has numbers that only quotation marks hold together.
 _MOST_ROW_BY_ROW = 500_000
@@ -30,7 +30,7 @@ _QUOTED_NUMBER = re.compile(r'"[-+]?\d[\d.]*+[, ]\d')
 
 class _SolversTable(_table.Table):
     _decimal_remedy = 'with decimal = "." or ","'
-    _unit_remedy = values.UNIT_REMEDY
+    _unit_remedy = UNIT_REMEDY
     _names_have_units = True
 
 

@@ -12,8 +12,8 @@ import numpy as np
 
 from gale_plugin_tables import _numerals, suffixes
 from gale_plugin_tables._files import Content, text_of
-from gale_plugin_tables._text import line_at
-from gale_plugin_tables._units import SAME, Conversion, Unit
+from gale_plugin_tables._text import garbled_advice, line_at
+from gale_plugin_tables._units import SAME, UNIT_REMEDY, Conversion, Unit, is_known
 
 
 class Cell(NamedTuple):
@@ -40,9 +40,12 @@ class Cell(NamedTuple):
             return value, (unit.find(self.beside) or SAME)
         numeral, own = _numerals.with_unit(self.text)
         if (value := suffixes.number(self.text, scales)) is not None:
-            is_prefixed = suffixes.WITH_UNIT.fullmatch(own or "") and own != "kg"
-            base = own[1:] if own and is_prefixed else own if len(own or "") > 1 else None
-            return value, (unit.find(base) or SAME)
+            base = suffixes.after_scale(own or "", scales)
+            if (conversion := unit.find(base)) is not None:
+                return value, conversion
+            if not is_known(unit.text or "") and unit.find(own) is None:
+                return value, SAME
+            # The letters may be a unit as a whole, as those of 5psi are.
         conversion = unit.find(own) if unit.text and own and own not in suffixes.LETTERS else None
         if own and own == unit.text:
             conversion = SAME
@@ -51,11 +54,19 @@ class Cell(NamedTuple):
             return math.nan, SAME
         return value, conversion
 
+    def explained(self, unit: Unit) -> Cell:
+        """A cell that cannot be read, with its own unit as the fault if that is the cause."""
+        own = _numerals.with_unit(self.text)[1]
+        if self.fault or not own or own in suffixes.LETTERS or not suffixes.UNIT.fullmatch(own):
+            return self
+        is_other = unit.find(own) is None
+        return self._replace(fault=f"{unit.refusal(own)}. {UNIT_REMEDY}") if is_other else self
+
     def refusal(self, output: str) -> gale.SimulationError:
         if self.fault:
             return gale.SimulationError(f"{output} cannot be read: {self.fault}")
         shown = self.text.strip()[:60]
-        advice = f". {suffixes.ADVICE}" * suffixes.is_scaled(shown)
+        advice = f". {suffixes.ADVICE}" * suffixes.is_scaled(shown) or garbled_advice(shown)
         return gale.SimulationError(f"{output} is {shown!r}, not a number{advice}")
 
     def located(self, content: Content) -> tuple[int, str]:
@@ -120,4 +131,8 @@ class Series:
     def of(cls, cells: Sequence[Cell], scales: str | None, unit: Unit) -> Series:
         written = [cell.written(scales, unit) for cell in cells]
         values = np.array([conversion(value) for value, conversion in written], dtype=float)
-        return cls(values, cells.__getitem__, is_converted=any(c for _, c in written))
+
+        def cell(i: int) -> Cell:
+            return cells[i].explained(unit) if math.isnan(values[i]) else cells[i]
+
+        return cls(values, cell, is_converted=any(c for _, c in written))

@@ -46,6 +46,13 @@ def number(cell: str, kind: str | None) -> float | None:
     return float(Decimal(parts[1].replace("\u2212", "-")) * factor)
 
 
+def after_scale(letters: str, kind: str | None) -> str:
+    """What is left for the unit, of the letters after a number that has been read."""
+    if number(f"1{letters}", kind) == 1:
+        return letters
+    return re.sub("(?i)^(?:mega?|mils?|.)", "", letters)
+
+
 def _spice(letters: str) -> Decimal | None:
     """Case does not count, so M is milli. Letters after the scale are a unit."""
     lower = letters.lower()

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Iterator
 
-from gale_plugin_tables import NOT_FINITE, Cell, Unit, line_at, number, suffixes
+from gale_plugin_tables import NOT_FINITE, Cell, Unit, line_at, number, suffixes, unit_beside
 
 _DIGITS = r"(?:\d++\.?\d*+|\.\d++)"
 _WHOLE_NUMBER = re.compile(
@@ -19,11 +20,16 @@ _EASILY_MISSED = rf"{_UNDEFINED}|\*{{3,}}+|[-+]{_DIGITS}(?:[eEdD][-+]?\d+)?|{_DI
 _EASILY_MISSED += rf"|{_DIGITS}(?:[fpnuµμmk]|(?i:meg))\b"
 _LETTERS = re.compile(r"( ?)([^\W\d_]{1,20}+)(\d*+)")
 _SYNTAX = re.compile(r"\\.|\[\^?\]?(?:\\.|[^\]\\])*\]|\(\?#[^)]*\)|(\((?!\?)|\(\?P<\w+>)", re.S)
-# A unit after a number. Within a sentence, "in" is a word.
-_BESIDE = re.compile(
-    r" ?(?:\[([^\[\]\n]{1,30})\]|(?!in +\S)([^\s,;()]{1,30}?)[.)]?(?=[\s,;]|$)(?! *=))"
+# The rest of a number that has spaces in it.
+_POWER_OF_TEN = re.compile(
+    r" ?[x×*·] ?10(?:(?:\^|\*\*)[({]?([-+−]?\d{1,3})[)}]?|([⁻⁺]?[⁰¹²³⁴-⁹]{1,3})|([-−]\d{1,2}))"
+    r"(?!\.?\d)| [eED]([-+−]\d{1,3})(?!\.?\w)"
 )
-_NEXT_NUMBER = re.compile(r" ++[-+]?\.?\d")
+_LOOSE_EXPONENT = re.compile(r" (?:e ?|E|[eE] [-+])\d{1,2}(?!\.?\w| *[=:])")
+_IN_GROUPS = re.compile(
+    r"(?<![\w.,+-])(?<!\d )[-+−]?[1-9]\d{0,2}(?:[ \u00a0\u202f\u2009]\d{3})++(?:[.,]\d++)?+"
+    r"(?![\d.]\d|\d|[eEdD][-+]?\d| +[-+]?\.?\d)"
+)
 _NEARBY = 40
 
 
@@ -59,31 +65,49 @@ def _cell(match: re.Match[str], content: str, scales: str | None, unit: Unit) ->
             if covers and number(whole[0]) != number(value):
                 fault = f"the pattern takes only {value!r} of {whole[0].strip()!r}"
                 return Cell(value, start, fault + r". Write its group as (\S+)")
-    cell = _with_unit(Cell(value, start), match, _BESIDE.match(content, end), unit)
+    if _IN_GROUPS.fullmatch(value):
+        value = re.sub(r"\s", "", value).replace(",", ".")
+    elif cause := _partial(match, start, end):
+        return Cell(value, start, cause)
+    power = _POWER_OF_TEN.match(content, end) if re.fullmatch(rf"[-+−]?{_DIGITS}", value) else None
+    # A pattern that spells out the power of ten, with no unit to go by, counts in that power.
+    if power and (unit.text or power[0].strip() not in match.re.pattern.replace("\\", "")):
+        exponent = unicodedata.normalize("NFKC", "".join(filter(None, power.groups())))
+        value, end = f"{value}e{exponent}".replace("−", "-"), power.end()
+    if number(value) is None:
+        return Cell(value, start)
+    beside, doubt = unit_beside(content, start, end, match.end(), unit)
+    cell = Cell(value, start, beside=beside)
     letters = _LETTERS.match(content, end)
-    if letters is None or number(value) is None or _asks_for(match, letters):
-        return cell
-    return _with_letters(cell, letters, scales, unit)
+    if letters and not _asks_for(match, letters):
+        cell = _with_letters(cell, letters, scales, unit)
+    if doubt and cell.text == value and not cell.fault:
+        return cell._replace(fault=f"in {line_at(content, start)[:100]!r}, {doubt}")
+    return cell
 
 
-def _with_unit(cell: Cell, match: re.Match[str], after: re.Match[str] | None, unit: Unit) -> Cell:
-    """With the word `after` it, if that looks like a unit."""
-    word = (after[1] or after[2]) if after and unit.text else ""
-    is_unit = suffixes.UNIT.fullmatch(word) or re.fullmatch(r"[^\W\d]\S*/\S+", word)
-    if after is None or not is_unit or not word.strip("-1"):
-        return cell
-    is_named = after.end() <= match.end()
-    if (
-        len(word) == 1
-        and not is_named
-        and _NEXT_NUMBER.match(match.string, after.end())
-        and unit.find(word)
-    ):
-        fault = f"{word!r} may be the unit of {cell.text}, or the name of the next number"
-        return cell._replace(
-            fault=f"{fault}. Put it in the pattern if it is the unit, or give scale"
+def _partial(match: re.Match[str], start: int, end: int) -> str | None:
+    """The fault, if the number seems to go on across a space that the pattern does not reach."""
+    content = match.string
+    value = content[start:end]
+    reach = end if match.re.pattern.rstrip("$").endswith(".*") else match.end()
+    if (rest := _LOOSE_EXPONENT.match(content, end)) and reach < rest.end() and "." in value:
+        return (
+            f"the pattern takes only {value!r} of {value + rest[0]!r}. Put the rest in the pattern "
+            "after the group, and give scale if it is a power of ten"
         )
-    return cell._replace(beside=word)
+    if not re.fullmatch(r"[-+−]?\d{1,3}|\d{3}\.\d+", value):
+        return None
+    for whole in _IN_GROUPS.finditer(content, max(0, start - _NEARBY), end + _NEARBY):
+        has_label = content[max(0, whole.start() - _NEARBY) : whole.start()].rstrip()[-1:] in "=:"
+        misses_end = whole.start() == start and reach < whole.end()
+        misses_start = has_label and whole.start() < match.start() and end <= whole.end()
+        if misses_end or misses_start:
+            return (
+                f"the pattern takes only {value!r} of {whole[0]!r}. If that is one number, write "
+                r"its group as (\S+(?:\s\d\S*)*). If not, put the other in the pattern as \S+"
+            )
+    return None
 
 
 def _asks_for(match: re.Match[str], letters: re.Match[str]) -> bool:
@@ -100,8 +124,9 @@ def _with_letters(cell: Cell, letters: re.Match[str], scales: str | None, unit: 
     space, word, digits = letters.groups()
     whole = cell.text + letters[0]
     if scales:
-        is_apart = space and not suffixes.WITH_UNIT.fullmatch(word + digits)
-        return cell if is_apart else cell._replace(text=whole)
+        is_apart = space and (unit.text or not suffixes.WITH_UNIT.fullmatch(word + digits))
+        is_longer = len(cell.beside or "") > len(word)
+        return cell if is_apart or is_longer else cell._replace(text=whole)
     if not space and suffixes.SCALE.fullmatch(word):
         fault = f"the pattern takes only {cell.text!r} of {whole!r}. {suffixes.ADVICE}"
         return cell._replace(fault=fault)

@@ -18,9 +18,7 @@ from gale_plugin_tables._printed.columns import Choice, Search
 from gale_plugin_tables._printed.rows import Kind
 from gale_plugin_tables._printed.tables import Table
 from gale_plugin_tables._series import Cell, Doubt, Series
-from gale_plugin_tables._units import Conversion, Unit, is_pure
-
-UNIT_REMEDY = "Correct the output's unit, or give scale in place of a conversion"
+from gale_plugin_tables._units import UNIT_REMEDY, Conversion, Unit, is_pure
 
 
 def series(
