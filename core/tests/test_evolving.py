@@ -130,6 +130,12 @@ def test_a_study_that_is_open_elsewhere_is_not_left_with_the_old_inputs(path):
         old.add([[0.5, 0.5]], [1])
 
 
+def test_runs_without_a_column_are_refused_where_was_and_fix_differ(path):
+    study = gale.Study(AB | {"c": gale.Real(1, 5, was=2, fix=3)}, path=path)
+    with pytest.raises(gale.GaleError, match="may have either"):
+        study.add({"a": [0.5], "b": [0.5]}, [1])
+
+
 def test_a_fidelity_can_be_added(path):
     mesh = gale.Fidelity(["coarse", "fine"], cost=[1, 9], was="fine")
     study = gale.Study(AB | {"mesh": mesh}, path=path)

@@ -14,7 +14,12 @@ LINE, FAST = {"a": (0, 1)}, {"surrogate": "gp", "acquisition": "guess"}
 MODEL = '''
     import dataclasses, functools, types
     import numpy as np
+    import time
+    from scipy import interpolate, sparse
 
+    START, t0, WORK = time.time(), time.perf_counter(), f"./tmp{time.time_ns() % 10**8:08}"
+    curve, poly = interpolate.CubicSpline([0, 1, 3], [0, 4, 5]), np.poly1d([6, 0])
+    K, act = sparse.csr_matrix([[9.0]]), np.sin
     LOAD = 1500.0
     TABLE = np.linspace(0, 1, 500)
     STEEL = {"modulus": 210, "note": "x"}
@@ -43,7 +48,7 @@ MODEL = '''
         global count
         count += 1
         state["n"] += 1
-        calls.append((a, HERE))
+        calls.append((a, HERE, START, t0, WORK, curve(a), poly(a), K @ [a], act(a)))
         cache[a] = [LOAD * k for k in FACTORS]
         total = sum(cache[a]) + helper(a)  # newtons
         return total * STEEL["modulus"] * args.gain + beam.area() + TABLE[5]
@@ -82,6 +87,10 @@ def path(tmp_path):
         ("gain=2", "gain=3", "args.gain"),
         ("Beam(4)", "Beam(5)", "beam.width"),
         ("* 7", "* 8", "the function area"),
+        ("[0, 4, 5]", "[0, 4, 6]", "curve"),
+        ("[6, 0]", "[7, 0]", "poly"),
+        ("9.0", "8.0", "K"),
+        ("np.sin", "np.cos", "the function in act was sin and is cos"),
     ],
 )
 def test_a_change_is_refused_by_name(path, old, new, named, has_source):

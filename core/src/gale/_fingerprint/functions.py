@@ -8,8 +8,10 @@ import functools
 import importlib.util
 import inspect
 import os
+import re
 import sys
 import sysconfig
+import time
 from collections.abc import Mapping
 from pathlib import Path, PurePath
 from types import FunctionType, ModuleType, SimpleNamespace
@@ -21,7 +23,10 @@ from gale._fingerprint.code import function_digests, instructions, nested, text_
 from gale._fingerprint.fingerprint import Fingerprint
 
 _MOST_KEYS, _DEEPEST, _LONGEST_SHOWN = 100, 10, 40
-_AT_ONCE = 2**20
+_AT_ONCE, _MONTH = 2**20, 30 * 86_400
+# The state of these libraries' objects is data, such as a curve's points or a matrix's entries.
+_NUMERICAL = ("numpy", "scipy", "sklearn", "pint")
+_TEMPORARY = re.compile(r"\btmp[a-z0-9_]{8}\b")
 _LOADS = ("LOAD_GLOBAL", "LOAD_NAME", "LOAD_DEREF")
 
 
@@ -110,6 +115,13 @@ class _Walk:
         elif _holds_users_values(value):
             self._names |= {"__call__", "__init__", "run_trial", "for_study"}
             self._owners.append((label, value))
+        elif inspect.isroutine(value) or isinstance(value, np.ufunc):
+            if (name := getattr(value, "__name__", None)) and not label.endswith(name):
+                self.constants.add(self._add(f"the function in {label}", name))
+        elif type(value).__module__.partition(".")[0] in _NUMERICAL and not inspect.isclass(value):
+            slots = (k for kind in type(value).__mro__ for k in vars(kind).get("__slots__", ()))
+            for key in (k for k in [*getattr(value, "__dict__", ()), *slots] if k[:2] != "__"):
+                self.visit(f"{label}.{key}", getattr(value, key, None))
         # Decorators, properties, and the wrappers of NumPy and Numba keep the function so.
         for key in ("__wrapped__", "__func__", "fget", "func", "pyfunc", "py_func"):
             if inspect.getattr_static(value, key, None) is not None and not inspect.isclass(value):
@@ -145,8 +157,8 @@ class _Walk:
                 self.visit(name, importlib.import_module(name, package))
 
     def _constant(self, label: str, value: Any) -> bool:
-        """An empty container is there to be filled."""
-        if isinstance(value, list | dict | set) and not value:
+        """An empty container is there to be filled, and the time of the start is always another."""
+        if (isinstance(value, list | dict | set) and not value) or _is_a_time(label, value):
             return True
         try:
             text = _plain(value, 0)
@@ -177,9 +189,12 @@ def _plain(value: Any, depth: int) -> str:
     """Numbers have 12 digits, since computed ones end differently on another processor."""
     if isinstance(value, np.generic | enum.Enum):
         value = value.item() if isinstance(value, np.generic) else value.value
+    if isinstance(value, str | PurePath) and _TEMPORARY.search(str(value)):
+        return repr(_TEMPORARY.sub("", PurePath(value).name))
     if isinstance(value, PurePath) or (isinstance(value, str) and os.path.isabs(value)):
         path = PurePath(value)  # a folder may be moved
-        return repr(path.name * bool(path.suffix) if path.is_absolute() else path.as_posix())
+        is_file = bool(path.suffix) and not os.path.isdir(path)
+        return repr(path.name * is_file if path.is_absolute() else path.as_posix())
     if isinstance(value, float | complex):
         return f"{value:.12g}"
     if value is None or isinstance(value, str | bytes | int | range):
@@ -197,6 +212,18 @@ def _plain(value: Any, depth: int) -> str:
         _plain(v, depth + 1) for v in (value.items() if isinstance(value, Mapping) else value)
     ]
     return f"[{', '.join(entries if isinstance(value, list | tuple) else sorted(entries))}]"
+
+
+def _is_a_time(label: str, value: Any) -> bool:
+    if not isinstance(value, float) or value.is_integer():
+        return False
+    # A clock that starts with the machine shows values that a constant may have too.
+    is_named = any(word in label.lower() for word in ("start", "beg", "t0", "tic"))
+    clocks = [
+        time.time(),
+        *[time.monotonic(), time.perf_counter()] * (is_named and len(repr(value)) > 11),
+    ]
+    return any(0 <= now - value < _MONTH for now in clocks)
 
 
 def _array_digest(values: Any) -> str:

@@ -67,7 +67,10 @@ def evolve(store: Store, stored: list[dict[str, Any]], space: Space) -> bool:
         _save(store, added)
     if not (new or gone or corrected or any(k != v for k, v in names.items())):
         return False
-    parameters = fingerprints.parameters(store)
+    parameters, outdated = (
+        fingerprints.parameters(store),
+        fingerprints.Provenance.of(store).outdated,
+    )
     lost = [name for name in gone if name not in added or added[name].varied(counted)]
     unknown = [k for k in new if space.inputs[k].was is None and k not in parameters]
     if counted and (lost or unknown):
@@ -76,7 +79,8 @@ def evolve(store: Store, stored: list[dict[str, Any]], space: Space) -> bool:
     added = {k: v for k, v in added.items() if k not in gone and counted}
     with sole_runner(store.path):  # a runner would go on with the old inputs
         for i, trial in enumerate(trials):
-            if set(names.values()) <= trial.params.keys():
+            # What an earlier model had for a new input is not known.
+            if trial.id > outdated and set(names.values()) <= trial.params.keys():
                 params = {k: v for k, v in trial.params.items() if k not in gone or k in lost}
                 params |= {k: _earlier(k, space, parameters, trial.params) for k in filled}
                 early = [k for k in corrected if k in added and trial.id <= added[k].after]
@@ -84,7 +88,7 @@ def evolve(store: Store, stored: list[dict[str, Any]], space: Space) -> bool:
                 # A forecast without the new input would flatter the model that has it.
                 forecast = {} if filled or corrected else trial.forecast
                 trials[i] = attrs.evolve(trial, params=params, forecast=forecast)
-                store.put_trial(trials[i])
+            store.put_trial(trials[i])
         for name in [*filled, *corrected] if counted else ():
             after = added[name].after if name in added else len(trials)
             values = {t.params[name] for t in trials[:after] if t.counted}

@@ -28,6 +28,8 @@ class Provenance:
         The changed one that was last offered. It stops answers until it is accepted or replaced.
     units
         Those of the stored results, once the settings have been changed.
+    outdated
+        The runs up to this id were withdrawn as those of an earlier model.
     mark
         Names this study and its model. A result that was left on the disk must bear it.
     """
@@ -36,6 +38,7 @@ class Provenance:
     untried: dict[str, bool] = attrs.field(factory=dict)
     refused: dict[str, Any] | None = None
     units: dict[str, str] = attrs.field(factory=dict)
+    outdated: int = 0
     mark: str | None = None
 
     @classmethod

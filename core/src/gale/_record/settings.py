@@ -204,6 +204,6 @@ def _of_new_output(old: Sequence[str], new: Sequence[str]) -> str:
     changes += [f"{name!r} is gone" for name in old if name not in new]
     return (
         f"The stored runs have the outputs {list(old)}, but now {' and '.join(changes)}. Read a "
-        "program's new output from its run folders with `gale reread`. Else undo that, or start a "
-        "study under another name. Nothing was changed."
+        "program's new output from its run folders with `gale reread`. Else undo that, declare it "
+        "optional, or start anew with `gale accept --withdraw`. Nothing was changed."
     )

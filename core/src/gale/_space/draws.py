@@ -34,11 +34,12 @@ def sample(space: Space, count: int, rng: np.random.Generator) -> Array:
                 break
         points = np.vstack(kept)[:count]
     if len(points) == 0:
+        held = f" and the fix of {', '.join(space.fixed)}" * bool(space.fixed)
         raise GaleError(
-            f"The constraints rule out every point tried (up to {_MOST_DRAWS:,}). Check them, or "
-            "narrow the bounds around the feasible region. An equality, such as fractions that "
-            "sum to one, holds almost nowhere: drop one input, and derive it from the others in "
-            "the simulator or under [parameters]."
+            f"The constraints rule out every point tried (up to {_MOST_DRAWS:,}). Check them"
+            f"{held}, or narrow the bounds around the feasible region. An equality, such as "
+            "fractions that sum to one, holds almost nowhere: drop one input, and derive it from "
+            "the others in the simulator or under [parameters]."
         )
     return points
 

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from gale._arrays import Array
-from gale._errors import GaleWarning
+from gale._errors import GaleError, GaleWarning
+from gale._record.evolution import added_inputs
 from gale._record.snapshot import Snapshot
 from gale._record.trial import Trial, outcome
 from gale._space.results import extras_of_a_table, of_a_table
-from gale._space.tables import in_order_of
+from gale._space.tables import in_order_of, left_out
 from gale._study.engine import Engine
 
 
@@ -22,6 +23,13 @@ def results(engine: Engine, X: Any, y: Any, points: int) -> dict[str, Array]:
 
 def add(engine: Engine, X: Any, y: Any) -> list[Trial]:
     lenient, simulated = bool(engine.settings.get("keep_outside")), engine.outputs.simulated
+    names, fixed = list(engine.space.inputs), engine.space.fixed
+    for added in added_inputs(engine.store, engine.space):
+        if added.name in left_out(X, names, list(fixed), None):
+            raise GaleError(
+                f"{added.name} is fixed at {fixed[added.name]}, but earlier runs had another "
+                "value, so these runs may have either. Give them a column for it."
+            )
     codes = engine.space.codes(
         engine.space.completed(X, {}), within_bounds=True, or_outside=lenient
     )

@@ -20,6 +20,7 @@ from gale._modelling.threads import one_thread
 from gale._plugins.assembly import Assembly
 from gale._plugins.methods import Methods, record
 from gale._record.evolution import added_inputs
+from gale._record.fingerprints import Provenance
 from gale._record.revisions import revise
 from gale._record.settings import defaults, forget_models, merged, stored_inputs, update, whole
 from gale._record.snapshot import Snapshot
@@ -260,6 +261,11 @@ class Engine:
             self.settings = settings
 
     def record(self, trial: Trial, fields: dict[str, Any]) -> None:
+        if not trial.counted and trial.id <= Provenance.of(self.store).outdated:
+            raise GaleError(
+                f"Run {trial.id} was withdrawn with an earlier model. Leave it out; or, if its "
+                "result is of today's model, add it as a new run, without its id."
+            )
         if trial.params.keys() != self.space.inputs.keys():
             raise GaleError(
                 f"Run {trial.id} has the inputs {list(trial.params)}, which are not the study's "

@@ -54,8 +54,16 @@ class Changes:
         if self.model or self.units:
             unconverted = " No number is converted to another unit." * bool(self.units)
             lines.append(f"  gale accept             keeps them, if they still hold.{unconverted}")
-            lines.append("  gale accept --withdraw  starts anew; they stay on record only.")
-            lines.append("In Python: study.accept(), or study.accept(withdraw=True).")
+            lines.append(
+                "  gale accept --withdraw  starts anew for good; they stay on record only."
+            )
+            if any(clause.startswith("the parameter") for clause in self.model):
+                lines.append(
+                    "To keep them and learn its effect, make the parameter an input instead."
+                )
+            lines.append(
+                "In Python: study.accept() or study.accept(withdraw=True), as on gale.load(path)."
+            )
         if self.unread:
             lines.append(
                 "After a change of read, fail_if or fail_unless, `gale reread` reads the run "
@@ -181,6 +189,7 @@ class Guard:
             if withdraw:
                 withdraw_all(self.store)
                 record.start_anew()
+                record.outdated = len(self.store.trials()[1])
             elif changes.model and not self._has_results():
                 self._write_off_failures()
             for each in self._current(study, before):

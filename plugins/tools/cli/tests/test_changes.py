@@ -420,3 +420,35 @@ def test_an_added_input_that_no_template_has_is_refused_unless_the_program_reads
     edit("solver.py", "import steel", "import steel\ngiven = open('inputs.json').read()")
     cli.ok("accept")
     cli.ok("run", "--budget", 4)
+
+
+def test_runs_of_a_withdrawn_model_take_no_result_and_no_value_of_todays(cli, program):
+    edit("study.toml", "budget = 3", "budget = 4")
+    (row,) = cli.ok("ask").rows
+    edit("study.toml", "load = 10", "load = 20")
+    cli.ok("accept", "--withdraw")
+    cli.write("done.csv", f"id,a,y\n4,{row['a']},15\n")
+    assert "withdrawn with an earlier model" in cli("tell", "study.toml", "done.csv").err
+    cli.write("done.csv", f"a,y\n{row['a']},30\n")
+    cli.ok("tell", "study.toml", "done.csv")
+    edit("study.toml", "load = 20", "")
+    edit("study.toml", "[outputs]", "load = { low = 1, high = 30, fix = 25 }\n[outputs]")
+    cli.write("old.csv", "a,y\n1.1,9\n")
+    assert "may have either" in cli("tell", "study.toml", "old.csv").err
+    assert [row["load"] for row in cli.ok("data").rows] == [""] * 4 + ["20.0"]
+
+
+def test_a_data_file_that_a_function_names_is_part_of_it_unless_the_runs_write_it(cli):
+    model = """
+        import json, pathlib
+        K = json.loads((pathlib.Path(__file__).parent / "data" / "steel.json").read_text())
+        def f(a):
+            pathlib.Path("log.csv").write_text(str(a))
+            return K * a
+        def fits(a):
+            return True
+    """
+    start(cli, FUNCTION | {"m.py": model, "data/steel.json": "2", "log.csv": ""})
+    assert goes_on(cli)
+    edit("data/steel.json", "2", "5")
+    assert is_refused(cli, "the file data/steel.json")

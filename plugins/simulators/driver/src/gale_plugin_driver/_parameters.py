@@ -41,7 +41,10 @@ class Parameters:
         known = [*inputs, *self.definitions, "run_id"]
         for name, definition in self.definitions.items():
             if name in inputs or name in BUILT_IN:
-                raise gale.GaleError(f"parameters.{name}: that name is taken. Rename it.")
+                raise gale.GaleError(
+                    f"parameters.{name}: that name is taken. If it has become an input, delete "
+                    "the parameter; else rename it."
+                )
             for unknown in _names(definition) - set(known):
                 raise gale.GaleError(
                     f"parameters.{name} uses {unknown!r}, which is not an input or a parameter. "

@@ -85,7 +85,7 @@ def command(
     columns = {k: v for k, v in columns.items() if not isinstance(study.inputs[k], gale.Fidelity)}
     if twice := [name for name in columns if name in given]:
         raise gale.GaleError(f"{twice[0]!r} is in {table} and has an --input too. Keep one.")
-    design = _design(around) if around else None
+    design = _design(around, study) if around else None
     options: dict[str, Any] = {"around": design, "samples": samples, "seed": seed}
     options |= {"correlate": correlate, "precision": precision, "confirm": confirm}
     options |= open_simulator(path) if confirm else {}
@@ -107,11 +107,14 @@ def command(
         write_plot(study, result, plot)
 
 
-def _design(path: Path) -> dict[str, Any]:
+def _design(path: Path, study: gale.Study) -> dict[str, Any]:
     try:
         if path.stat().st_size > _MOST_BYTES:
             raise ValueError
-        return dict(json.loads(path.read_bytes())["inputs"])
+        design = dict(json.loads(path.read_bytes())["inputs"])
+        return {
+            k: design[v.formerly] for k, v in study.inputs.items() if v.formerly in design
+        } | design
     except OSError as error:
         raise gale.GaleError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
     except (ValueError, KeyError, TypeError, RecursionError):

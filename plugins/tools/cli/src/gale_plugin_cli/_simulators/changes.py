@@ -29,7 +29,7 @@ def of_a_config(config: Config, study: gale.Study) -> gale.Fingerprint:
     if "command" in settings:
         found = gale_plugin_driver.described(program_options(config), config.declared, study)
     elif isinstance(settings.get("python"), str):
-        found = python_code.fingerprint(settings["python"], config.folder)
+        found = python_code.fingerprint(settings["python"], config.folder)[0]
     simulated = {k: d for k, d in config.declared.items() if not isinstance(d, gale.Derived)}
     units = {k: getattr(v, "unit", None) for k, v in (config.inputs | simulated).items()}
     return attrs.evolve(found, units={name: unit for name, unit in units.items() if unit})

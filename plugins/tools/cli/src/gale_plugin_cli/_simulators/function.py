@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import hashlib
 import importlib
 import inspect
@@ -35,7 +36,7 @@ class Function:
     folder: str
     sources: dict[str, bytes] = attrs.field(repr=False)
     version: str
-    code: gale.Fingerprint = attrs.field(repr=False, eq=False)
+    fingerprint_now: Callable[[], gale.Fingerprint] = attrs.field(repr=False, eq=False)
     on_disk: dict[Path, str] = attrs.field(repr=False)
 
     @classmethod
@@ -44,10 +45,9 @@ class Function:
         module, _, name = text.rpartition(":")
         if not module or not name:
             raise gale.GaleError(f'{key} must be like "model.py:simulate", not {text!r}.')
-        code, (entry, imported) = (
-            python_code.fingerprint(text, folder),
-            python_code.files(module, folder),
-        )
+        code, data = python_code.fingerprint(text, folder)
+        now = functools.partial(python_code.with_data, code, data, folder)
+        entry, imported = python_code.files(module, folder)
         if module.endswith(".py"):
             file = folder / module
             if not file.is_file():
@@ -58,7 +58,7 @@ class Function:
         carried = {Path(os.path.abspath(folder / file)) for file in sources}
         others = [path for path in (entry, *imported) if path and path not in carried]
         on_disk = {path: found for path in others if (found := scripts.file_digest(path))}
-        function = cls(module, name, str(folder), sources, digest.hexdigest(), code, on_disk)
+        function = cls(module, name, str(folder), sources, digest.hexdigest(), now, on_disk)
         try:
             inspect.signature(function._load()).bind(**dict.fromkeys(inputs))
         except gale.GaleError as error:
@@ -73,7 +73,7 @@ class Function:
         return function
 
     def fingerprint(self, study: gale.Study) -> gale.Fingerprint:
-        return self.code
+        return self.fingerprint_now()
 
     def __call__(self, /, **params: Any) -> Any:
         return self._load()(**params)

@@ -8,28 +8,49 @@ import importlib.util
 import os
 from pathlib import Path
 
+import attrs
 import gale
 from gale import kit
 from gale_plugin_driver import scripts
 
+_DATA: tuple[str, ...] = (".json", ".yaml", ".yml", ".ini", ".csv", ".tsv", ".dat", ".xlsx")
+_DATA += (".npy", ".npz", ".mat", ".h5", ".pkl", ".inp", ".msh", ".cir")
 # With these, code can reach a function without naming it.
 _LOOKUPS = {"globals", "vars", "locals", "eval", "exec", "modules", "__main__"}
 
 
-def fingerprint(text: str, folder: Path) -> gale.Fingerprint:
+def fingerprint(text: str, folder: Path) -> tuple[gale.Fingerprint, list[Path]]:
+    """And the data files among its parts."""
     module, _, name = text.rpartition(":")
     parts = {"simulator.python": f"{module.removeprefix('./').removesuffix('.py')}:{name}"}
     entry, others = files(module, folder)
-    for path in others:
-        if digest := scripts.file_digest(path):
+    data: list[Path] = []
+    for path in [*others, *filter(None, [entry])]:
+        with contextlib.suppress(OSError):
+            tree = scripts.parsed(content := path.read_bytes())
+            tree = _as_imported(tree, name) if tree and path not in others else tree
+            digest = kit.syntax_digest(tree) if tree else scripts.content_digest(path.name, content)
             parts[scripts.label(path, folder)] = digest
-    with contextlib.suppress(OSError):
-        if entry and (tree := scripts.parsed(content := entry.read_bytes())):
-            tree = tree if entry in others else _as_imported(tree, name)
-            parts[scripts.label(entry, folder)] = kit.syntax_digest(tree)
-        elif entry:
-            parts[scripts.label(entry, folder)] = scripts.content_digest(entry.name, content)
-    return gale.Fingerprint(parts, is_whole=entry is not None)
+            data += _data_files(tree, [path.parent, folder]) if tree else []
+    return with_data(gale.Fingerprint(parts, is_whole=entry is not None), data, folder), data
+
+
+def with_data(code: gale.Fingerprint, data: list[Path], folder: Path) -> gale.Fingerprint:
+    """With these files as they are now. The runs may write them."""
+    digests = {scripts.label(path, folder): scripts.file_digest(path) for path in data}
+    parts = code.parts | {part: [digest] for part, digest in digests.items() if digest}
+    return attrs.evolve(code, parts=parts, incidental=list(digests))
+
+
+def _data_files(tree: ast.Module, folders: list[Path]) -> list[Path]:
+    """Those that the code names: in these folders, or in one below that it names too."""
+    nodes = (node for node in ast.walk(tree) if isinstance(node, ast.Constant))
+    texts = {node.value for node in nodes if isinstance(node.value, str) and len(node.value) < 200}
+    if not (names := [text for text in texts if text.lower().endswith(_DATA)]):
+        return []
+    places = filter(os.path.isdir, (each / text for each in folders for text in {"", *texts}))
+    paths = (Path(os.path.abspath(place / name)) for place in places for name in names)
+    return sorted(set(filter(os.path.isfile, paths)))
 
 
 def files(module: str, folder: Path) -> tuple[Path | None, list[Path]]:

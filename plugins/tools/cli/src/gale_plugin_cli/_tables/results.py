@@ -91,7 +91,9 @@ class _Telling:
         tally = Counter(words.get(i) or self._as_known(i) or self._as_new(i) for i in rows)
         done = [(x, y) for x, y in self._new if isinstance(y, dict)]
         if done:
-            self._study.add([x for x, _ in done], [y for _, y in done])
+            # Where the table has no column, the study says whether the fix value may be taken.
+            given = [{k: v for k, v in x.items() if k in self._table.cells} for x, _ in done]
+            self._study.add(given, [y for _, y in done])
         if failed := [(x, reason) for x, reason in self._new if isinstance(reason, str)]:
             nothing = [dict.fromkeys(self._outputs, np.nan)] * len(failed)
             added = self._study.add([x for x, _ in failed], nothing)
