@@ -72,9 +72,32 @@ READ = {
     "units under a description": "t,v\ns,mV\nSmp,Avg\n" + MILLI,
     **{
         form: f"t,{form}\n{MILLI}"
-        for form in ("v [mV]", "V (mV)", "v(mV)", "v / mV", "v in mV", "v_mV")
+        for form in ("v [mV]", "V (mV)", "v(mV)", "v / mV", "v in mV", "v_mV", "v mV", "v_mvolt")
     },
     "a unit in a heading between spaces": spaced("t [s],v [mV]\n" + MILLI),
+    "units after spaces": "t s,v millivolt\n" + MILLI,
+    "a unit after an underscore, between spaces": spaced("t,v_millivolt\n" + MILLI),
+    **{
+        f"a comment with units {where} {mark!r}": (head + MILLI).replace(",", mark)
+        for mark in ",;\t"
+        for where, head in {
+            "above": "# units: s mV\nt,v\n",
+            "below": "t,v\n# units: s mV\n",
+        }.items()
+    },
+    "a comment with names and units": "# Units: t in s, v in mV\nt,v\n" + MILLI,
+    "units above an empty row": "s,mV\n\nt,v\n" + MILLI,
+    "units above a description": "s,mV\nTime,Voltage\nt,v\n" + MILLI,
+    "units above a description, between spaces": spaced("s,mV\nTime,Voltage\nt,v\n" + MILLI),
+    "a named column of units": "v,t,v_unit\n502,0,mV\n-0.25,1,V\n1.2345,2,kV\n",
+    "the units of another column": "t,v,t_unit\n0,0.502,ms\n1,-0.25,ms\n2,1234.5,ms\n",
+    "totals in French": "n;t;v\n1;0;0,502\n2;1;-0,25\n3;2;1234,5\n"
+    "Moyenne;1;411,58\nÉcart type;1;712,67\n",
+    "a total in Russian": "n,t,v\nA,0,0.502\nB,1,-0.25\nC,2,1234.5\nИтого,3,1234.752\n",
+    "a total of parts": "n,t,v\nwing,0,0.502\ntail,1,-0.25\nfin,2,1234.5\n合計,3,1234.752\n",
+    "a subtotal": "n,t,v\n1,0,0.502\n2,1,-0.25\nZwischensumme,1,0.252\n3,2,1234.5\n",
+    "a last name unlike the others": "n,t,v\nA,0,0.502\nB,1,-0.25\nbaseline,2,1234.5\n",
+    "a point that groups": "sep=;\nt;v [mV]\n0;502\n1,0;-250\n2;1.234.500\n",
     "a heading that wraps": 't,"v\n[mV]"\n' + MILLI,
     "units in the cells": "t,v\n0,502 mV\n1,-0.25 V\n2,1.2345kV\n",
     "a column of units": "t,v,unit\n0,502,mV\n1,-0.25,V\n2,1.2345,kV\n",
@@ -128,6 +151,11 @@ def test_a_table_is_read(use, content):
         (CLEAN.replace("-0.25", "2 mA"), "'2 mA'"),
         ('t\tv\n0\t"1,234"\n1\t2,500\n2\t3,750\n', "decimal"),
         ("t,v\n0,5.020e-01\n1,-2.500e-01\n2,1.2", "cut off"),
+        ("t,v,w\n0,120.25,3\n1,130.25,4\n2,14", "cut off|uneven"),
+        ("t\tv\n0\t1.234\n1\t987\n2\t12.500\n", "decimal"),
+        ("Vertical Units,mV\n\nt,v\n" + MILLI, "may be in 'mV'"),
+        ("# units: s mV\nt,v\n0,502\n# units: s V\n1,2\n2,3\n", "row 4 gives other units"),
+        ("n,t,v\n1,0,2\n2,1,3\n3,2,7\nAsymétrie,0,1.6\n", "row 5 may sum up"),
     ],
 )
 def test_a_doubt_is_refused(use, content, words):
@@ -166,6 +194,12 @@ def test_a_workbook_gives_what_it_shows(use, number_format, unit, factor):
     assert use(workbook(number_format), unit=unit) == pytest.approx([factor * v for v in VALUES])
 
 
+def test_a_unit_in_a_number_format_is_converted(use):
+    for shown in ('0.0 "mV"', r"#,##0\ \m\V;[Red]\-0"):
+        assert use(workbook(shown)) == pytest.approx([v / 1000 for v in VALUES])
+    assert use(workbook('0.0 "mV"'), unit=None) == use(workbook('0.0,"kV"')) == VALUES
+
+
 def test_a_hidden_row_is_named(use):
     book = workbook()
     book.worksheets[1].row_dimensions[1].hidden = True
@@ -193,7 +227,10 @@ def test_each_column_of_measurements_is_converted_and_an_overload_is_a_gap(tmp_p
     ("content", "words"),
     [
         ("time,T,T_std\n1,4,2\n2,0,0\n", "row 3, column 'T_std': a deviation must be above 0"),
-        ("time,T,T_std [%]\n1,4,2\n", "'%' cannot be converted"),
+        ("time,T [K]\n1,4\n\ntime,T\n2,5\n", "has no unit in row 4"),
+        ("time,T\n1,4\n2,5\n\nSeries B,heated\n1,6\n", "row 5, 'Series B heated', stands"),
+        ("time,T\n1,4\n2,5\n\nSeries B,heated\n3,6\n", "row 5, 'Series B heated', stands"),
+        ("time,T\n1,2\n2,3\n6,4\n\n9,9\n", "row 6 may sum up"),
         ("time,T\n1,4\n2,5\n\nSecond day\n1,4\n", "row 5, 'Second day', stands between"),
         ("case,T\na,4\nb,5\n\nrun,T\n1,4\n", "two tables"),
         ("time,T\n1,4\n\nload,T\n1,4\n", "two tables"),
@@ -221,3 +258,69 @@ def test_a_solvers_random_layout_is_read_right_as_a_table_too_or_refused(tmp_pat
             assert layouts.REDUCTIONS[sample.read["reduce"]](values) == pytest.approx(sample.value)
             right += 1
     assert right > 0.95 * len(whole)
+
+
+def solved(tmp_path, content, unit="V", output="v", **read):
+    (tmp_path / "out").write_text(content, encoding="utf-8")
+    reader = Reader.parse(output, read).serving({"v": gale.Output(unit=unit, noise=True)}, {})
+    return reader.read(load(tmp_path / "out", None), "out").value
+
+
+REPEATED = "t,v\ns,mV\n0,502\n1,-250\n\nt,v\n2,1234500\n"
+
+
+@pytest.mark.parametrize("content", [REPEATED, spaced(REPEATED)])
+def test_a_repeated_header_keeps_the_units(tmp_path, content):
+    for tables in ("last", "all"):
+        assert solved(tmp_path, content, column="v", tables=tables) == 1234.5
+    for read in (by_tell, as_inputs, as_measurements):
+        assert read(tmp_path / "out") == VALUES
+
+
+def test_a_solvers_column_has_its_unit_and_no_total(tmp_path):
+    assert solved(tmp_path, "Elapsed time [s] Output voltage [mV]\n1 20\n", column=2) == 0.02
+    assert solved(tmp_path, "t,T_degC\n1,20\n", unit="K", column=2) == 293.15
+    assert solved(tmp_path, "t,err%\n1,2\n", output="v_std", column="err%", relative=True) == 0.02
+    assert solved(tmp_path, "t v[mV] v_std\n1 20 2\n", output="v_std", column="v_std") == 0.002
+    with pytest.raises(gale.GaleError, match="may be in 'mV'"):
+        solved(tmp_path, "Step no Output voltage [mV]\n1 20\n", column=2)
+    with pytest.raises(gale.GaleError, match="'Somme' may sum up"):
+        solved(tmp_path, "n v\nA 2.5\nB 3.1\nC 4.2\nSomme 9.8\n", column=2, reduce="max")
+
+
+def told(tmp_path, content):
+    (tmp_path / "t.csv").write_text(content, encoding="utf-8")
+    inputs = {"x": gale.Real(0, 9000), "T": gale.Real(0, 200, unit="°C", fix=60)}
+    outputs = {"y": gale.Output(unit="V", noise=True), "f": gale.Output(unit="Hz", optional=True)}
+    table = read_results(gale.Study(inputs, outputs=outputs), tmp_path / "t.csv", None, None)
+    return {name: table.number(0, name) for name in table.cells}
+
+
+@pytest.mark.parametrize(
+    ("heading", "cell", "found"),
+    [
+        *((heading, 110, {"T": 110}) for heading in ("T_degC", "T_C", "T_°C", "T °C", "t deg C")),
+        ("T_K", 383.15, {"T": 110}),
+        ("f_Hz", 50, {"f": 50}),
+        ("y_std", 2, {"y_std": 0.002}),
+        ("y_std [V]", 2, {"y_std": 2}),
+        ("y_std [%]", 10, {"y_std": 0.002}),
+        ("y_std", "10%", {"y_std": 0.002}),
+        *((heading, 7, {}) for heading in ("Time", "Torque [Nm]", "run")),
+        ("Tester", "Ann", {}),
+    ],
+)
+def test_an_optional_column_is_found_with_its_unit(tmp_path, heading, cell, found):
+    expected = pytest.approx({"x": 1, "y": 0.02, **found})
+    assert told(tmp_path, f"x,y [mV],{heading}\n1,20,{cell}\n") == expected
+
+
+@pytest.mark.parametrize("heading", ["Temp", "Temperature [K]", "T_øC", "freq", "y_sd"])
+def test_a_column_that_could_be_an_absent_one_is_refused(tmp_path, heading):
+    with pytest.raises(gale.GaleError, match=r"is not used\. If it is"):
+        told(tmp_path, f"x,y,{heading}\n1,20,110\n")
+
+
+def test_thousands_that_one_column_shows_count_for_the_others(tmp_path):
+    found = told(tmp_path, "sep=;\nx;y [mV]\n1.000;1.234,5\n2.000;987,25\n")
+    assert found == {"x": 1000, "y": 1.2345}

@@ -2,7 +2,7 @@ import gale
 import numpy as np
 import pandas as pd
 import pytest
-from gale_plugin_calibrate import _sampler, calibrate
+from gale_plugin_calibrate import _sampler, _table, calibrate
 from gale_plugin_calibrate._likelihood import _MULTIPLES, _SHARES, Likelihood
 from gale_plugin_calibrate._measurements import Measurements
 from gale_plugin_calibrate._process import Process
@@ -161,3 +161,14 @@ def test_the_sampler_gives_narrow_modes_their_shares():
     right = found.u[found.u[:, 0] > 0.5]
     assert converged and len(right) / 4000 == pytest.approx(0.7, abs=0.08)
     np.testing.assert_allclose(right.std(axis=0), 0.006, rtol=0.12)
+
+
+def test_a_frames_headings_give_units_to_conditions_and_deviations():
+    inputs = {"k": gale.Real(0, 1), "T": gale.Real(0, 200, unit="°C", fix=60)}
+    study = gale.Study(inputs, outputs={"v": gale.Output(unit="V")})
+    for deviations in ({"v_std": [2, 4]}, {"v_std [%]": [10, 10]}, {"v_std_V": [0.002, 0.004]}):
+        found = _table.read(study, {"T_K": 383.15, "v mV": [20, 40], **deviations}, ())[0]["v"]
+        assert found.std == pytest.approx([0.002, 0.004])
+        assert found.conditions["T"] == pytest.approx([110, 110])
+    with pytest.raises(gale.GaleError, match=r"'Temp' is not used\. If it is 'T'"):
+        _table.read(study, {"Temp": [110, 110], "v": [20, 40]}, ())

@@ -308,3 +308,20 @@ def test_a_row_may_be_longer_than_the_csv_module_allows_a_cell(cli):
     names = ",".join(f"note{i}" for i in range(140))
     tell(cli, f"länge,alloy,stress,{names}\n0.5,Würth,1500,{notes}\n1234.5,007,-0.25,{notes}\n")
     assert stored() == EXPECTED
+
+
+def test_what_a_table_leaves_out_is_said(cli):
+    study = 'surrogate = "gp"\nacquisition = "guess"\n[outputs]\ny = {}\n[inputs]\n'
+    study += "x = { low = 0, high = 20 }\nT = { low = 0, high = 99, fix = 60 }\n"
+    cli.write("study.toml", study)
+    words = ["OL", "OVLD", "+OVER", "∞", "#N/A", "-----"]
+    rows = [f"{x},{x},{y}\n" for x, y in enumerate([*range(9), *words])]
+    cli.write("old.csv", "".join(["n,x,y\n", *rows, "Moyenne,7,4\n"]))
+    said = cli.ok("tell", "study.toml", "old.csv").err
+    assert "9 stored, 6 failed" in said and "fix value: T = 60." in said and "Row 17 sums" in said
+    cli.write("new.csv", "x,y\n0.5,0.5\n1.5,OL\n2.5,9.9E+37\n3.5,3.5\n")
+    assert "not scored: row 3, 4." in cli.ok("validate", "study.toml", "new.csv").err
+    cli.write("study.toml", study + "F = { low = 0, high = 2000, was = 1000 }\n")
+    assert "F is new. For runs from before it was added, add a column F with 1000" in (
+        cli("tell", "study.toml", "old.csv").err
+    )

@@ -56,7 +56,7 @@ def test_the_budget_that_is_suggested_exceeds_the_runs_that_there_are(cli):
 
 def test_a_suspect_is_shown_with_the_way_to_withdraw_it(cli):
     cli.write("study.toml", STUDY)
-    table("old.csv", 40, 0, lambda rows: rows.__setitem__((4, 2), 1.7e308))
+    table("old.csv", 40, 0, lambda rows: rows.__setitem__((4, 2), 1.7e8))
     assert "tell study.toml --withdraw 5" in cli.ok("tell", "study.toml", "old.csv").err
     cli.write("model.py", "def f(a, b):\n    return a + b, 7")
     assert "tell study.toml --withdraw 5" in cli.ok("run", "--budget", 40).err

@@ -4,10 +4,13 @@
 Both find names, numbers, units, comments and footers by the same rules.
 """
 
+from gale_plugin_tables._absent import check_unused
 from gale_plugin_tables._beside import unit_beside
 from gale_plugin_tables._column import Column
+from gale_plugin_tables._endings import with_unit
 from gale_plugin_tables._files import Content, load, text_of
 from gale_plugin_tables._lines import NOT_FINITE, WITHDRAW
+from gale_plugin_tables._names import is_misspelt
 from gale_plugin_tables._names import parts as name_and_unit
 from gale_plugin_tables._numerals import digits, is_unset, number
 from gale_plugin_tables._printed.columns import TABLES
@@ -29,10 +32,12 @@ __all__ = [
     "Series",
     "Table",
     "Unit",
+    "check_unused",
     "decode",
     "digits",
     "encoding_advice",
     "encoding_named",
+    "is_misspelt",
     "is_unset",
     "line_at",
     "load",
@@ -41,4 +46,5 @@ __all__ = [
     "read_bytes",
     "text_of",
     "unit_beside",
+    "with_unit",
 ]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -11,13 +12,13 @@ from gale_plugin_tables import _lines, _names, _numerals, _totals
 from gale_plugin_tables._files import Content
 from gale_plugin_tables._headers import Section
 from gale_plugin_tables._printed import cut_off, rows
-from gale_plugin_tables._shape import Shape, Wanted, at, count_units, is_numeric, uncommented
-from gale_plugin_tables._units import unbracketed
+from gale_plugin_tables._shape import Shape, Wanted, at, is_numeric, uncommented
+from gale_plugin_tables._unit_rows import UnitRows
 from gale_plugin_tables._workbook import is_hidden
-from gale_plugin_tables.suffixes import UNIT
 
 _LINES_OF_A_MESSAGE = 2
 _ROWS_COMPARED = 50
+_EXPONENT = re.compile(r"\d[eEdD][-+]")
 
 
 class TooManyRowsError(gale.GaleError):
@@ -40,9 +41,13 @@ class Body:
     keys
         The first column.
     units
-        The row of units, if there is one.
+        What the lines around the header say of them.
     beside
-        For a column that is followed by one of units, those.
+        For a column that has one of units, at its place in `unit_columns`, those.
+    doubt
+        Why a row may be a total. Unlike an `error`, no other way of reading can settle that.
+    notes
+        What has numbers and is not read.
     is_plain
         Whether its rows are whole, and are one sequence that no message breaks.
     """
@@ -53,13 +58,18 @@ class Body:
         self.rows: list[int] = []
         self.cells: dict[str, list[str]] = {name: [] for name in self.places}
         self.keys: list[str] = []
-        self.units: Sequence[str] = ()
-        self.beside = {
-            name: list[str]()
-            for name, place in self.places.items()
-            if _names.is_unit_column(at(section.header, place + 1))
+        self.units = UnitRows(section)
+        own = self.places.items() if any(map(_names.is_unit_column, section.header)) else ()
+        found = {name: _names.unit_column(section.header, place) for name, place in own}
+        self.unit_columns = {
+            name: i for name, i in found.items() if i is not None and i not in self.places.values()
         }
+        self.beside = {name: list[str]() for name in self.unit_columns}
         self.error: str | None = None
+        self.doubt: str | None = None
+        self.notes: list[str] = []
+        self.last: list[str] = []
+        self._fewest_cells = rows.filled(section.header)  # in the rows before the last
         self.is_plain = True
         self._shape = Shape(section, self.places, wanted)
         self._between: list[_Text] = []
@@ -75,7 +85,7 @@ class Body:
         if not (self._shape.is_labelled and self.rows):
             return not self.rows
         cells = (cell for column in self.cells.values() for cell in column)
-        follows_a_setting = rows.filled(self.section.above) == self._shape.width
+        follows_a_setting = [*map(rows.filled, self.section.above[:1])] == [self._shape.width]
         are_statistics = all(map(_lines.SUMMARY.match, self.keys))
         return (
             follows_a_setting
@@ -94,6 +104,19 @@ class Body:
             return None
         return cut_off.shorter(last.strip(), [cell.strip() for cell in earlier if is_numeric(cell)])
 
+    def cut_off(self, content: Content) -> str | None:
+        """Why a table that may have been typed seems to end within its last row."""
+        if not isinstance(content, str) or not self.rows or content.endswith("\n"):
+            return None
+        if len(self.last) < self._fewest_cells and content.count("\n") + 1 == self.rows[-1]:
+            return (
+                "the file ends within this row, which lacks a cell. It may have been cut off. If "
+                "not, end its last line"
+            )
+        # People shorten what they type, but they do not type exponents.
+        printed = (k for k, c in self.cells.items() if len(c) > 2 and _EXPONENT.search(c[-2]))
+        return next(filter(None, (self.cut_short(content, name) for name in printed)), None)
+
     def read(self, most_rows: int | None) -> Body:
         try:
             for row, cells in self.section.rows:
@@ -105,14 +128,30 @@ class Body:
             raise
         except gale.GaleError as error:
             self.error = str(error)
-        above = [cell for cell in uncommented(list(self.section.above)) if cell.strip()]
-        if (
-            not self.units
-            and all(map(UNIT.fullmatch, map(unbracketed, above)))
-            and count_units(above)
-        ):
-            self.units = uncommented(list(self.section.above))
+        if self._shape.first not in self._shape.labels:
+            self._drop_totals()
         return self
+
+    def _drop_totals(self) -> None:
+        shape, last = self._shape, len(self.rows) - 1
+        columns = [self.cells[k] for k, i in self.places.items() if i in shape.own and k != "id"]
+        is_apart = last > 1 and self.rows[-1] - self.rows[-2] > 1 == self.rows[-2] - self.rows[-3]
+        totals, doubt = (
+            _totals.among(self.keys, columns, [last] * is_apart) if columns else ([], None)
+        )
+        # Text where a value belongs is refused anyway, and with its column.
+        if doubt is not None and (
+            shape.first not in shape.own or is_numeric(self.keys[doubt] or "0")
+        ):
+            self.doubt = (
+                f"row {self.rows[doubt]} may sum up the rows above it, or be one of them. Delete "
+                "it, or name and place it like them."
+            )
+        self.notes += [f"Row {self.rows[i]} sums up the rows above it." for i in totals]
+        for i in reversed(totals):
+            del self.rows[i]
+            for column in (self.keys, *self.cells.values(), *self.beside.values()):
+                del column[i]
 
     def _take(self, row: int, cells: list[str]) -> bool:
         """False once another table has begun."""
@@ -122,8 +161,9 @@ class Body:
         elif shape.is_empty(cells):
             self._has_gap = bool(self.rows)
         elif not self.rows and shape.are_units(cells):
-            self.units = max(self.units or uncommented(cells), uncommented(cells), key=count_units)
+            self.units.take(cells)
         elif shape.is_comment(cells):
+            self.units.see(row, cells, bool(self.rows))
             self._has_comment, bare = True, uncommented(cells)
             may_head = self._has_gap and self.section.is_comment
             if may_head and shape.could_head(bare, rows.filled(bare)):
@@ -131,13 +171,16 @@ class Body:
         elif self._is_total(row, cells):
             pass
         elif not self._is_row(row, cells, is_apart and bool(self.rows)):
+            self.units.see(row, cells, bool(self.rows))
             self._between.append(_Text(row, cells, is_apart))
         elif self.rows and self._between and not self._goes_on(row, cells):
+            self.notes.append(f"The rows from {row} on are another table.")
             return False
         else:
             if self.rows and (self._has_gap or self._has_comment):
                 self.is_plain &= _order(self.keys, at(cells, shape.first)) >= 0
             shape.learn(cells)
+            self.units.go_on()
             self._add(row, cells)
         return True
 
@@ -147,12 +190,15 @@ class Body:
             raise gale.GaleError(is_hidden(row))
         if len(cells) != len(section.header) and section.delimiter:
             self._check_width(row, cells)
+        if self.last and len(self.last) < self._fewest_cells:
+            self._fewest_cells = len(self.last)
+        self.last = cells
         self.rows.append(row)
         self.keys.append(at(cells, self._shape.first))
         for name, place in self.places.items():
             self.cells[name].append(cells[place] if place < len(cells) else "")
         for name, units in self.beside.items():
-            units.append(at(cells, self.places[name] + 1))
+            units.append(at(cells, self.unit_columns[name]))
         self._between, self._has_gap, self._has_comment = [], False, False
 
     def _check_width(self, row: int, cells: list[str]) -> None:
@@ -204,7 +250,8 @@ class Body:
         is_as_wide = len(cells) == len(self.section.header) or width == shape.width
         heading = next((t for t in reversed(texts) if shape.could_head(t.cells, width)), None)
         if heading and not is_ours:
-            if width != shape.width or self._starts_a_table(heading, texts, order):
+            is_alike = width in (shape.width, rows.filled(self.last))
+            if not is_alike or self._starts_a_table(heading, texts, order):
                 return False
         elif texts and self._has_gap and not (is_as_wide or is_ours):
             return False
@@ -225,10 +272,10 @@ class Body:
         is_misspelt = 2 * len(self._known(heading.cells)) > len(self.places)
         if is_misspelt or self.section.is_comment or not any(text.is_apart for text in texts):
             return False
-        is_units = count_units(heading.cells) == sum(map(bool, heading.cells))
-        # Between spaces, any few words can pass for a heading.
-        may_be_a_message = self._shape.is_spaced and order > 0
-        return len(texts) > 1 or not (is_units or may_be_a_message)
+        # Words alone may be a subheading, such as "Series B,heated".
+        others = [" ".join(text.cells) for text in texts if text is not heading]
+        has_units = any(_names.parts(cell)[1] or "[" in cell for cell in heading.cells)
+        return any(map(_lines.TITLE.match, others)) or (order <= 0 and (has_units or bool(others)))
 
 
 def _order(keys: Sequence[str], key: str) -> int:

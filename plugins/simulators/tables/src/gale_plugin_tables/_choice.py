@@ -45,8 +45,8 @@ def chosen(path: Path | str, found: Sequence[Body]) -> list[Body]:
             )
         for name in (name for name, matches in body.section.places.items() if len(matches) > 1):
             raise gale.GaleError(f"{path} has two columns named {name!r}. Remove or rename one.")
-        if body.error:
-            raise gale.GaleError(f"{path}, {body.error}")
+        if body.error or body.doubt:
+            raise gale.GaleError(f"{path}, {body.error or body.doubt}")
     return kept
 
 

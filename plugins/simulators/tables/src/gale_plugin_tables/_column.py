@@ -11,7 +11,7 @@ import attrs
 import gale
 import numpy as np
 
-from gale_plugin_tables import _choice, _numerals, _table
+from gale_plugin_tables import _choice, _endings, _numerals, _table
 from gale_plugin_tables._body import Body
 from gale_plugin_tables._files import Content, text_of
 from gale_plugin_tables._headers import Headers
@@ -64,10 +64,39 @@ class Column(Search):
 
         Each is taken to its entry in `units`. With None there, its unit is not looked at.
         """
+        first, *rest = self._as_stated(content, file, units, along, scales)
+        name, unit = str(self.column), units[0]
+        if name.endswith("_std") and unit and unit.text and unit.is_difference and not first.unit:
+            first = self._like_its_values(first, content, file, unit, scales)
+        return [first, *rest]
+
+    def _like_its_values(
+        self, series: Series, content: Content, file: str, unit: Unit, scales: str | None
+    ) -> Series:
+        """A deviation that has no unit of its own has that of the column of its values."""
+        owner = attrs.evolve(self, column=str(self.column).removesuffix("_std"))
+        try:
+            stated = owner.read(content, file, [unit], None, scales)[0].unit
+        except gale.GaleError:  # the file does not have them
+            return series
+        if series.is_converted or not (conversion := unit.find(stated)):
+            return series
+        return attrs.evolve(
+            series, values=conversion(series.values), unit=stated, is_converted=True
+        )
+
+    def _as_stated(
+        self,
+        content: Content,
+        file: str,
+        units: Sequence[Unit | None],
+        along: int | str | None,
+        scales: str | None,
+    ) -> list[Series]:
         columns = [self.column] if along is None else [self.column, along]
         wanted = list(zip(columns, units, strict=False))
         names = [column for column in columns if isinstance(column, str)]
-        if names == columns and not scales and (body := self._alone(content, file, names)):
+        if names == columns and not scales and (body := self._alone(content, file, wanted)):
             return [self._of_rows(body, content, file, str(name), unit) for name, unit in wanted]
         chosen, ending = self.choose(text_of(content), file)
         found = (
@@ -76,7 +105,9 @@ class Column(Search):
         )
         return [attrs.evolve(series, ending=ending) for series in found]
 
-    def _alone(self, content: Content, file: str, names: list[str]) -> Body | None:
+    def _alone(
+        self, content: Content, file: str, wanted: Sequence[tuple[int | str, Unit | None]]
+    ) -> Body | None:
         """The file's one table with these names, if it is a sheet or has separators.
 
         Anything else is a printout, in which tables are told apart by their layout.
@@ -85,7 +116,9 @@ class Column(Search):
         is_long = isinstance(content, str) and len(content) > _MOST_ROW_BY_ROW
         if self.after or self.widths or (is_long and not _QUOTED_NUMBER.search(str(content))):
             return None
-        every = _choice.bodies(content, Headers([names], names), Wanted(blanks=True), None)
+        units = {str(name): unit for name, unit in wanted}
+        headers = Headers([[*units]], [*units], {}, lambda k, u: _endings.is_unit_for(units[k], u))
+        every = _choice.bodies(content, headers, Wanted(blanks=True), None)
         if len(found := list(itertools.islice(every, _MOST_HEADERS + 1))) > _MOST_HEADERS:
             return None
         if not is_text and found:
@@ -98,7 +131,11 @@ class Column(Search):
             return None  # it may be the start of a row
         is_single = all(len(matches) == 1 for matches in body.section.places.values())
         has_separators = body.section.delimiter != " " and len(body.section.header) > 1
-        return body if is_single and (has_separators or not is_text) else None
+        if not is_single or (is_text and not has_separators and not body.section.is_respelt):
+            return None
+        if body.doubt:
+            raise gale.SimulationError(f"{file}, {body.doubt.split('. ')[0]}. Use a regex")
+        return body
 
     def _of_rows(
         self, body: Body, content: Content, file: str, name: str, unit: Unit | None

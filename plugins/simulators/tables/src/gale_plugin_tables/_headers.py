@@ -6,6 +6,7 @@ import csv
 import functools
 import itertools
 import re
+from collections import deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
@@ -23,6 +24,7 @@ from gale_plugin_tables._workbook import Sheet
 Rows = Iterator[tuple[int, list[str]]]
 
 _LINES_OF_A_HEADER = 50
+_LINES_ABOVE = 30
 _CHARACTERS_OF_A_TITLE = 1000
 _LONGEST_LINE = 10**9
 _NUMBER = re.compile(r"""(?<![^\s,;|"])"?[-+]?\.?\d[\d.eEdD+-]*+"?(?![^\s,;|"])""")
@@ -36,7 +38,8 @@ class Section:
     """A header, and the rows up to the next one, numbered as an editor shows them.
 
     `delimiter` is "" for a workbook, and a space for a printout. `titles` has the wording of
-    the lines above the header, and `above` the cells of the nearest.
+    the lines above the header, and `above` their cells, from the nearest upwards. It `is_respelt`
+    if the header has a unit in brackets that the file has after an underscore or a space.
     """
 
     header: Sequence[str]
@@ -47,7 +50,8 @@ class Section:
     rows: Iterable[tuple[int, list[str]]] = ()
     sheet: Sheet | None = None
     titles: frozenset[str] = frozenset()
-    above: Sequence[str] = ()
+    above: Sequence[list[str]] = ()
+    is_respelt: bool = False
 
     @property
     def may_be_a_title(self) -> bool:
@@ -62,8 +66,9 @@ class Headers:
         required: Sequence[Sequence[str]],
         names: Sequence[str],
         formerly: Mapping[str, str] | None = None,
+        converts: _names.Converts | None = None,
     ) -> None:
-        self._required, self._finder = required, _names.Names(names, formerly or {})
+        self._required, self._finder = required, _names.Names(names, formerly or {}, converts)
         self._closest: tuple[int, Sequence[str]] = (-1, [])
         sought = {re.sub(r"(?<=.)\[\d+\]$", "", name) for name in [*(formerly or {}), *names]}
         keys = {max(re.findall(r"[^\W_]+", name) or [name], key=len) for name in sought}
@@ -79,13 +84,17 @@ class Headers:
     def known(self, cells: Sequence[str]) -> set[str]:
         return set(self._finder.places(cells))
 
+    def missing(self) -> str:
+        """A name that the row lacks which is closest to a header."""
+        first, there = self._required[0], self.known(self._closest[1])
+        return next((name for name in first if name not in there), first[0])
+
     def lack(self, content: Content) -> str:
         """Why no row is a header."""
         closest = self._closest[1]
         if not closest and isinstance(content, str):
             closest = [content[:2000].strip().partition("\n")[0].replace("\0", "")]
-        first, there = self._required[0], self.known(closest)
-        missing = next((name for name in first if name not in there), first[0])
+        first, missing = self._required[0], self.missing()
         seen = f" The closest row has: {', '.join(closest)[:200]}." if any(closest) else ""
         return (
             f"has no column {missing!r}.{seen} It needs a header row with "
@@ -103,16 +112,18 @@ class Headers:
 
     def _of_sheet(self, sheet: Sheet) -> Iterator[Section]:
         current = Section([], {}, 0, "")
-        above: list[str] = []
+        above: deque[list[str]] = deque(maxlen=_LINES_ABOVE)
 
         def section(entry: tuple[int, list[str]]) -> Section:
-            nonlocal current, above
+            nonlocal current
             header = _unmarked(entry[1])
             if self._closest[0] < 0 and any(header):
                 self._closest = 0, header
-            if self._key.search(" ".join(header)) and (places := self._places(header)):
-                current = Section(header, places, entry[0], "", sheet=sheet, above=above)
-            above = entry[1]
+            if self._key.search(" ".join(header)):
+                header = [*map(self._finder.bracketed, header)]
+                if places := self._places(header):
+                    current = Section(header, places, entry[0], "", sheet=sheet, above=[*above])
+            above.appendleft(entry[1])
             return current
 
         for own, entries in itertools.groupby(sheet.rows, section):
@@ -154,17 +165,19 @@ class Headers:
         lines = list(itertools.islice(_lines(text, begin, len(text)), _LINES_OF_A_HEADER))
         line, sample = lines[0].rstrip("\n"), _sample(lines[1:])
         found = []
-        for delimiter, header, count, fits in _cuts(lines, sample):
+        for delimiter, written, count, fits in _cuts(lines, sample):
+            header = [*map(self._finder.bracketed, written)]
             if places := self._places(header):
                 is_comment = bool(COMMENT_MARK.match(line)) and not re.match(r"\s*# *[,;|\t]", line)
                 above = text[max(0, begin - _CHARACTERS_OF_A_TITLE) : begin].splitlines()
                 titles = frozenset(map(wording, filter(headings.is_prose, above[-3:])))
                 last = row + count - 1
                 section = Section(header, places, last, delimiter, is_comment, titles=titles)
-                if nearest := "".join(above[-1:]):
-                    spaced = nearest.split() if delimiter == " " else None
-                    cells = spaced or next(_reader(iter([nearest]), delimiter))
-                    section = attrs.evolve(section, above=cells)
+                cells = [
+                    upper.split() if delimiter == " " else next(_reader(iter([upper]), delimiter))
+                    for upper in reversed(above[-_LINES_ABOVE:])
+                ]
+                section = attrs.evolve(section, above=cells, is_respelt=header != [*written])
                 found.append((section, begin + sum(map(len, lines[:count])), fits))
         return max(
             found,
@@ -206,6 +219,8 @@ def _cuts(lines: Sequence[str], sample: str) -> Iterator[tuple[str, Sequence[str
             fits &= all(cell.count("(") == cell.count(")") for cell in sample.split("\t"))
         yield delimiter, header, reader.line_num, fits if len(header) > 1 else bool(sample)
     words = headings.words(line)
+    if len(sample.split()) == 1 < len(words) and any(d in line and d in sample for d in ",;"):
+        return
     if len(words) == len(_spaced(sample, len(words))):
         yield " ", words, 1, not headings.is_prose(line)
     for names in headings.over(line, sample) if sample else ():

@@ -28,10 +28,12 @@ REMARK = re.compile(r"\W*+(warning|note|info)\b", re.I)
 MESSAGE = re.compile(r"\b(?:[a-zA-Z]{3,}ing|[a-zA-Z]{4,}ed|written|done)\b|[.!:]\s*$")
 UNITS = re.compile(r"(?i)^\s*+(?:units?|einheit(?:en)?)\b\s*+[:=]?\s*+")
 """What may stand at the start of a row of units."""
-GAP = re.compile(
-    r"(?i)[-−–—?]*|nan|n\.?/?a\.?|null|none|nil|missing|undefined|#N/A|#NV"
-    r"|[-+]?(?:o\.?l|ovld|ovl|over(?:load|flow|range)?)"
+NO_READING = re.compile(
+    r"(?i)[-+−]?(?:o\.?l\.?|ovld|ovl|ovf|over ?(?:load|flow|range)?|under ?(?:flow|range)|∞)"
+    r"|-{3,}|\+{3,}|#N/A|#NV"
 )
-"""A cell without a value, or with a meter's word for an overload."""
+"""What a meter shows for an overload, or a spreadsheet for a value that is not available."""
+GAP = re.compile(rf"{NO_READING.pattern}|[-−–—?]*|nan|n\.?/?a\.?|null|none|nil|missing|undefined")
+"""A cell without a value."""
 FAILED = re.compile(rf"(?is)(?:fail(?:ed|ure)?|error)\b.*|{NOT_FINITE}|\*+")
 WITHDRAW = re.compile(r"(?i)withdrawn?")

@@ -30,6 +30,12 @@ class Exact(str):
     """A workbook's number, whose point can only be a decimal point."""
 
 
+class Formatted(Exact):
+    """One that its number format shows with a `unit`."""
+
+    unit: str
+
+
 def number(text: str) -> float | None:
     """A number with a decimal point, such as ``1.5E+003``, ``1.5D+03`` or ``1.5+3``; else None."""
     match = _NUMBER.fullmatch(text.strip().replace("\u2212", "-"))
@@ -76,7 +82,9 @@ class Marks:
     ) -> None:
         self._columns, self._delimiter, self._decimal = columns, delimiter, decimal
         self._usual = {"," if delimiter == ";" else ".", *"." * is_printed}
+        self._is_printed = is_printed
         self._shown: dict[Any, set[str]] = {}
+        self._decided: dict[tuple[Any, str], str] = {}
 
     def plain(self, cell: str, column: Any) -> str | None:
         """The cell's number, written plainly. None if it is none, or if the mark stays open."""
@@ -85,7 +93,12 @@ class Marks:
         found = readings(cell)
         if len(set(found.values())) < 2:
             return next(iter(found.values()), None)
-        return found.get(self._decimal or self._mark(column, "," if "," in cell else "."))
+        if (
+            not self._decimal
+            and (key := (column, "," if "," in cell else ".")) not in self._decided
+        ):
+            self._decided[key] = self._mark(*key)
+        return found.get(self._decimal or self._decided[key])
 
     def _mark(self, column: Any, own: str) -> str:
         if marks := self._of(column):
@@ -93,8 +106,20 @@ class Marks:
         marks = set().union(*map(self._of, self._columns))
         if marks == {own} or (marks == {"."} and self._delimiter == ","):
             return next(iter(marks))
+        if marks:  # a number such as 1.234,5 shows that this table groups its thousands
+            every = (cell for cells in self._columns.values() for cell in cells)
+            is_grouped = any(own in cell and {*readings(cell)} == marks for cell in every)
+            return next(iter(marks)) if is_grouped and len(marks) == 1 else ""
         # With no evidence at all: semicolons go with decimal commas, the rest with points.
-        return own if not marks and own in self._usual else ""
+        return own if own in self._usual and not self._seems_grouped(column) else ""
+
+    def _seems_grouped(self, column: Any) -> bool:
+        """A format that writes 12.500 for twelve and a half would not write 987 beside it."""
+        cells = [cell.strip() for cell in self._columns.get(column, ())]
+        whole = [cell.lstrip("+-") for cell in cells if re.fullmatch(r"[-+]?[1-9]\d{0,2}", cell)]
+        is_padded = any(cell.endswith("0") and ambiguity(cell) for cell in cells)
+        has_hundreds = not self._is_printed and any(len(cell) == 3 for cell in whole)
+        return bool(whole) and (is_padded or has_hundreds)
 
     def _of(self, column: Any) -> set[str]:
         if column not in self._shown:

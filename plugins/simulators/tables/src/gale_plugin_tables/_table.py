@@ -5,7 +5,6 @@ from __future__ import annotations
 import bisect
 import itertools
 import math
-import re
 from array import array
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -13,11 +12,11 @@ from typing import Any
 
 import gale
 
-from gale_plugin_tables import _choice, _lines, _numerals, _units, suffixes
+from gale_plugin_tables import _absent, _choice, _endings, _lines, _numerals, suffixes
 from gale_plugin_tables._body import Body, TooManyRowsError
 from gale_plugin_tables._files import load
 from gale_plugin_tables._headers import Headers
-from gale_plugin_tables._shape import Wanted
+from gale_plugin_tables._shape import Wanted, at
 from gale_plugin_tables._text import encoding_named, folded, garbled_advice
 from gale_plugin_tables._units import Conversion, Unit
 from gale_plugin_tables._workbook import MOST_MEGABYTES, Uncalculated
@@ -36,6 +35,8 @@ class Table:
         The text of each column that was asked for and is there.
     unused
         The other headings.
+    notes
+        What else has numbers and is not read: totals, and another table.
     """
 
     _decimal_remedy = "with --decimal . or --decimal ,"
@@ -54,12 +55,14 @@ class Table:
         self.path, self._inputs, self._bodies, first = path, inputs, bodies, bodies[0]
         self.rows = [row for body in bodies for row in body.rows]
         self.cells = {k: [cell for body in bodies for cell in body.cells[k]] for k in first.cells}
-        used = {*first.places.values(), *(first.places[name] + 1 for name in first.beside)}
+        used = {*first.places.values(), *first.unit_columns.values()}
         self.unused = [k.strip() for i, k in enumerate(first.section.header) if i not in used]
         self._units, self._starts = units, [0, *itertools.accumulate(len(b.rows) for b in bodies)]
+        self.notes = [note for body in bodies for note in body.notes]
         self._marks = marks
         self._numbers: dict[str, array[float]] = {}  # by column; NaN where not yet read
-        self._conversions: dict[tuple[int, str, str | None], Conversion] = {}
+        self._conversions: dict[tuple[int, str, str | None, bool], Conversion] = {}
+        self._stated: dict[tuple[str, int], str | None] = {}
         self._agreed: dict[str, Unit] = {}
 
     @classmethod
@@ -103,7 +106,8 @@ class Table:
             for old, new in renamed.items()
             if f"{y}/{new}" in names
         }
-        headers, wanted = Headers(required, names, formerly), Wanted(labels, text, blanks)
+        headers = Headers(required, names, formerly, _endings.converts(study))
+        wanted = Wanted(labels, text, blanks)
         try:
             found = list(_choice.bodies(content, headers, wanted, most_rows))
         except TooManyRowsError:
@@ -112,19 +116,20 @@ class Table:
                 "fewer, or use a surrogate for large data, such as 'svgp'."
             ) from None
         if not found:
-            advice = " If it is text in another encoding than UTF-8, give that, as in --encoding "
-            advice = f"{advice}cp1251." * isinstance(content, str)
+            advice = _absent.advice(study, headers.missing(), isinstance(content, str))
             raise gale.GaleError(f"{path} {headers.lack(content)}{advice}")
         found = _choice.chosen(path, found)
-        for name, cells in found[-1].cells.items():
-            # People shorten what they type, but they do not type exponents.
-            is_printed = len(cells) > 2 and re.search(r"\d[eEdD][-+]", cells[-2])
-            if is_printed and (message := found[-1].cut_short(content, name)):
-                raise gale.GaleError(f"{path}, row {found[-1].rows[-1]}: {message}.")
+        if message := found[-1].cut_off(content):
+            raise gale.GaleError(f"{path}, row {found[-1].rows[-1]}: {message}.")
         units = {name: Unit.of(name, inputs, outputs) for name in found[0].places}
         numeric = {k: [c for body in found for c in body.cells[k]] for k in units if k not in text}
         marks = _numerals.Marks(numeric, found[0].section.delimiter, decimal)
-        return cls(path, found, inputs, units, marks)
+        table, body = cls(path, found, inputs, units, marks), found[0]
+        has_ids = "id" not in inputs and all(map(str.strip, table.cells.get("id", [""])))
+        absent = [k for k in names if k not in table.cells and not (has_ids and k in inputs)]
+        last = {k.strip(): at(body.last, i) for i, k in enumerate(body.section.header)}
+        _absent.check_unused(study, absent, {k: last[k] for k in table.unused})
+        return table
 
     def error(self, i: int, name: str, cause: str) -> gale.GaleError:
         """One that says where the cell is."""
@@ -139,8 +144,10 @@ class Table:
         return bool(_lines.GAP.fullmatch(self.text(i, name))) or self._is_unset(i, name)
 
     def is_failed(self, i: int, name: str) -> bool:
-        """Whether a cell says so, or has no finite number, or has a mark for "not set"."""
-        return bool(_lines.FAILED.fullmatch(self.text(i, name))) or self._is_unset(i, name)
+        """Whether a cell says so, or has no finite number, or has a mark for an overload."""
+        cell = self.text(i, name)
+        is_lost = self._units.get(name) and name != "status" and _lines.NO_READING.fullmatch(cell)
+        return bool(is_lost or _lines.FAILED.fullmatch(cell)) or self._is_unset(i, name)
 
     def number(self, i: int, name: str) -> float:
         """A cell's number. Anything else is an error."""
@@ -149,6 +156,8 @@ class Table:
         if math.isnan(column[i]):
             plain, conversion = self.written(i, name)
             value = conversion(_numerals.number(plain))
+            if owner := self._is_share_of(i, name):
+                value *= self._size(i, owner)
             if not math.isfinite(value):
                 raise self.error(i, name, f"{self.text(i, name)!r} is too large. Correct it.")
             column[i] = value
@@ -156,7 +165,7 @@ class Table:
 
     def written(self, i: int, name: str) -> tuple[str, Conversion]:
         """A cell's number as it is written, but plainly; and what takes it to the study's unit."""
-        cell, own = self.cells[name][i], None
+        cell = self.cells[name][i]
         if isinstance(cell, Uncalculated):
             raise self.error(
                 i,
@@ -166,12 +175,12 @@ class Table:
                 "LibreOffice) and save it.",
             )
         if (plain := self._marks.plain(cell, name)) is None:
-            numeral, own = _numerals.with_unit(cell)
+            numeral = _numerals.with_unit(cell)[0]
             if (plain := self._marks.plain(numeral, name)) is None:
                 if doubt := _numerals.ambiguity(numeral):
                     raise self.error(i, name, f"{doubt}, {self._decimal_remedy}")
                 raise self._no_number(i, name)
-        return plain, self._conversion(i, name, own)
+        return plain, self._conversion(i, name)
 
     def input(self, i: int, name: str) -> Any:
         """A cell as a value of the input of that name."""
@@ -192,21 +201,26 @@ class Table:
         return [self.input(i, name) for i in range(len(self.rows))]
 
     def stated(self, name: str, part: int = 0) -> str | None:
-        """A column's unit, from its heading or else from the row of units."""
-        body = self._bodies[part]
-        place, header = body.places[name], body.section.header
-        wanted = self._units[name] or Unit()
-        listed = [_units.unbracketed(cell) for cell in body.units]
-        if len(listed) != len(header) and (body.section.delimiter == " " or len(listed) == 1):
-            _units.check_unplaced(listed, wanted)
-            listed = []
-        below = _lines.UNITS.sub("", "".join(listed[place : place + 1])) or None
-        if below and wanted.text and wanted.find(below) is None and _are_descriptions(body.units):
-            below = None
-        heading = header[place].strip()
-        if not self._names_have_units and folded(heading) == folded(name):
-            heading = ""
-        return _units.stated(name, heading, below, wanted)
+        """A column's unit. A header that is repeated without its row of units keeps them."""
+        if (name, part) in self._stated:
+            return self._stated[name, part]
+        wanted, before, spelt = self._units[name] or Unit(), None, ""
+        found: dict[tuple[str, int], str | None] = {}
+        for k, body in enumerate(self._bodies):
+            heading = written = body.section.header[body.places[name]].strip()
+            if self._names_have_units:
+                heading = _endings.spelt_out(heading, wanted)
+            elif folded(heading) == folded(name):
+                heading = ""
+            own = body.units.stated(name, body.places[name], heading, wanted)
+            if not own and written != spelt and wanted.find(before):
+                raise gale.GaleError(
+                    f"it is in {before!r}, but has no unit in row {body.section.row}"
+                )
+            before = found[name, k] = own or (before if written == spelt else None)
+            spelt = written
+        self._stated |= found
+        return found[name, part]
 
     def _is_unset(self, i: int, name: str) -> bool:
         if len(cell := self.text(i, name)) < 30 and not {*cell} & {*"eEdD"}:
@@ -220,17 +234,57 @@ class Table:
         cause += garbled_advice(cell)
         return CellError(str(self.error(i, name, f"{cause}. Write a plain number.")))
 
-    def _conversion(self, i: int, name: str, own: str | None) -> Conversion:
-        """`own` is a unit in the cell, which counts before that of its column."""
-        part = bisect.bisect_right(self._starts, i) - 1
-        body, is_in_cell = self._bodies[part], own is not None
-        if own is None and name in body.beside:
-            own = body.beside[name][i - self._starts[part]] or None
+    def _own_unit(self, i: int, name: str) -> tuple[int, str | None, bool]:
+        """The row's part of the table, a unit for this cell alone, and whether that is in it."""
+        part, cell = bisect.bisect_right(self._starts, i) - 1, self.cells[name][i]
+        if not cell.replace(".", "").isdigit() and (own := _numerals.with_unit(cell)[1]):
+            return part, own, True
+        beside = self._bodies[part].beside.get(name)
+        own = beside[i - self._starts[part]] if beside else None
+        return part, own or getattr(cell, "unit", None), False
+
+    def _given_unit(self, i: int, name: str) -> str | None:
+        part, own, _ = self._own_unit(i, name)
+        try:
+            return own or self.stated(name, part)
+        except gale.GaleError as error:
+            raise self.error(i, name, f"{error}. {self._unit_remedy}.") from None
+
+    def _owner(self, name: str) -> str | None:
+        """For a deviation, the column of its values."""
+        if not name.endswith("_std") or not (self._units[name] or Unit()).is_difference:
+            return None
+        return next((k for k in (name[:-4], f"{name[:-4]}[0]") if k in self.cells), None)
+
+    def _is_share_of(self, i: int, name: str) -> str | None:
+        """The column of which a deviation is a percentage, unless that has percentages itself."""
+        if (owner := self._owner(name)) != name[:-4] or self._given_unit(i, name) != "%":
+            return None
+        unit = self._given_unit(i, owner) or (self._units[owner] or Unit()).text
+        return None if unit == "%" else owner
+
+    def _size(self, i: int, name: str) -> float:
+        """That of a value as it is written, in the study's unit: 1% of 20 °C is 0.2 K."""
+        if self.is_gap(i, name) or self.is_failed(i, name):
+            return 0.0
+        plain, conversion = self.written(i, name)
+        return abs((_numerals.number(plain) or 0) * conversion.factor)
+
+    def _conversion(self, i: int, name: str) -> Conversion:
+        """A cell's own unit counts before that of its column, and that before its value's."""
+        part, own, is_in_cell = self._own_unit(i, name)
         if (wanted := self._units[name]) is None:
             if is_in_cell and not suffixes.UNIT.fullmatch(own or ""):
                 raise self._no_number(i, name)
             return Conversion()
-        if (key := (part, name, own)) not in self._conversions:
+        if self._is_share_of(i, name):
+            return Conversion(0.01)
+        if (owner := self._owner(name)) and not self._given_unit(i, name):
+            own, is_in_cell = (
+                self._given_unit(i, owner),
+                self._own_unit(i, owner)[1:] == ("%", True),
+            )
+        if (key := (part, name, own, is_in_cell)) not in self._conversions:
             try:
                 stated = self.stated(name, part)
                 if name not in self._agreed:
@@ -241,8 +295,9 @@ class Table:
                 is_scale = own in suffixes.LETTERS and own != unit.text
                 if is_in_cell and (not unit.text or is_scale or unit.find(own) is None):
                     raise self._no_number(i, name)
-                if name.endswith("_std") and (own or stated) == "%" and not wanted.text:
-                    self._check_percentage(name.removesuffix("_std"), part)
+                is_percentage = name.endswith("_std") and (own or stated) == "%" and not wanted.text
+                if is_percentage and not (owner and self._given_unit(i, owner) == "%"):
+                    raise gale.GaleError(f"a percentage needs the column {name[:-4]!r} beside it")
                 self._conversions[key] = unit.require(own or stated)
             except CellError:
                 raise
@@ -250,14 +305,10 @@ class Table:
                 raise self.error(i, name, f"{error}. {self._unit_remedy}.") from None
         return self._conversions[key]
 
-    def _check_percentage(self, output: str, part: int) -> None:
-        if output not in self.cells or self.stated(output, part) != "%":
-            raise gale.GaleError(f"a deviation has the unit of {output}, and is no percentage")
-
     def _choice(self, i: int, name: str, choices: Sequence[Any]) -> Any:
         cell = self.cells[name][i]
         numbers = {_numerals.number(plain) for plain in _numerals.readings(cell).values()}
-        if numbers and (conversion := self._conversion(i, name, None)):
+        if numbers and (conversion := self._conversion(i, name)):
             numbers, cell = set(map(conversion, numbers)), f"{conversion(numbers.pop()):g}"
         for same in (
             lambda label: cell in (label, f"'{label}"),
@@ -271,13 +322,6 @@ class Table:
         raise self.error(
             i, name, f"{cell[:60]!r} is not one of {list(choices)}. Correct it{advice}."
         )
-
-
-def _are_descriptions(cells: Sequence[str]) -> bool:
-    """As "Time" and "Voltage" are, in a second row of headings."""
-    words = [cell.strip() for cell in cells if cell.strip()]
-    are_words = all(re.fullmatch(r"[A-Za-z][A-Za-z .]{2,}", word) for word in words)
-    return are_words and not any(map(_units.is_known, words))
 
 
 class CellError(gale.GaleError):

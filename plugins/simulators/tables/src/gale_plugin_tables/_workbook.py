@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 
 import gale
 
-from gale_plugin_tables._numerals import Exact
+from gale_plugin_tables._numerals import Exact, Formatted
 
 MOST_MEGABYTES = 200
 # How a program that writes formulas, and cannot calculate them, marks the workbook.
@@ -80,12 +80,28 @@ class Workbook:
         for sheet in self.sheets():
             rows = list(sheet.rows)
             width = max((len(cells) for _, cells in rows), default=0)
+            _add_units([cells for _, cells in rows])
             for number, cells in rows:
                 if number in sheet.hidden and any(isinstance(cell, Exact) for cell in cells):
                     raise gale.GaleError(f"{self._path}, {is_hidden(number)}")
                 writer.writerow([*cells, *[""] * (width - len(cells))])
             text.write("\n")
         return text.getvalue()
+
+
+def _add_units(rows: list[list[str]]) -> None:
+    """Text has no number formats, so their units go into the heading above them."""
+    last: dict[int, int] = {}
+    units: dict[tuple[int, int], set[str]] = {}
+    for row, cells in enumerate(rows):
+        for place, cell in enumerate(cells):
+            if isinstance(cell, Formatted) and place in last:
+                units.setdefault((last[place], place), set()).add(cell.unit)
+            elif cell and not isinstance(cell, Exact):
+                last[place] = row
+    for (row, place), own in units.items():
+        if not rows[row][place].endswith(("]", ")")):
+            rows[row][place] += f" [{' or '.join(sorted(own))}]"
 
 
 def _hidden_rows(archive: zipfile.ZipFile, sheet: Any) -> frozenset[int]:
@@ -136,4 +152,18 @@ def _cell(cell: Any, source: Any, stale: bool) -> str:
         return str(value)
     if "%" in _LITERAL.sub("", cell.number_format or ""):
         return Exact(f"{Decimal(repr(value)).scaleb(2):f}%")
+    if unit := _unit_shown(cell.number_format or ""):
+        formatted = Formatted(value)
+        formatted.unit = unit
+        return formatted
     return Exact(value)
+
+
+@functools.lru_cache(maxsize=256)
+def _unit_shown(number_format: str) -> str | None:
+    """The text after the digits, as in ``0.0 "mV"``. A comma there shows thousands, in kV for V."""
+    found = re.match(
+        r'(?:General|[#0?,.]*[#0?](?:[eE][-+]0+)?)((?:"[^"]*+"|[^;,"])++)', number_format
+    )
+    text = re.sub(r'(?<!\\)[_*].|["\\]|\[\$.*', "", found[1]).strip() if found else ""
+    return text if re.match(r"[\[(]?(?:[^\W\d]|[°%‰℃]|1/)", text) else None

@@ -117,7 +117,10 @@ class Measurements:
             f"has {declared.axis} from {low:g} to {high:g}."
         )
         if inside.mean() <= 0.5:
-            raise gale.GaleError(f"{words} Check the unit, or extend the grid.")
+            raise gale.GaleError(
+                f"{words} Check the unit, extend the grid, or delete those rows, such as the ones "
+                "before a trigger."
+            )
         self.notes += [f"{words} They are not used."] * (not inside.all())
         return entries.where(inside)
 

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import difflib
-import re
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
@@ -11,11 +9,9 @@ import attrs
 import gale
 import numpy as np
 from gale import Array
-from gale_plugin_tables import Unit, is_unset, name_and_unit
+from gale_plugin_tables import Unit, check_unused, is_misspelt, is_unset, name_and_unit, with_unit
 
 MOST_VALUES = 5000
-# By difflib's measure: two letters of four are swapped.
-_ALIKE = 0.75
 
 
 @attrs.frozen(eq=False)
@@ -66,26 +62,24 @@ def read(
             f"{', '.join(study.outputs)}."
         )
     unused = [name for name in columns if name not in known]
-    _check_spelling(study, unused, {*columns.keys() & known, *found, *fixed})
+    used = {*columns.keys() & known, *found, *fixed}
+    _check_spelling(study, unused, used)
+    # The unused columns of a file come empty, and its reader has checked them.
+    last = {k: cell for k in unused for cell in _cells(columns[k]).ravel()[-1:]}
+    check_unused(study, sorted(known - used), last)
     return found, unused
 
 
 def _check_spelling(study: gale.Study, unused: Sequence[str], used: Collection[str]) -> None:
     """A misspelt condition would become an unknown, and a misspelt output would be left out."""
     stds = [f"{name}_std" for name in used if name in study.declared]
-    absent = {k.casefold(): k for k in [*study.inputs, *study.outputs, *stds] if k not in used}
+    absent = [k for k in [*study.inputs, *study.outputs, *stds] if k not in used]
     for column in unused:
-        bare = name_and_unit(column)[0].casefold()
-        for close in difflib.get_close_matches(bare, absent, cutoff=_ALIKE):
-            is_numbered = close != bare and re.sub(r"\d", "", close) == re.sub(r"\d", "", bare)
-            is_unlike_a_std = close.endswith("_std") and not re.search(r"[_ ]s(t?d\w*)?$", bare)
-            stems = {re.sub(r"_[a-z]{1,3}$", "_", name) for name in (close, bare)}
-            is_sibling = close != bare and len(stems) == 1 and not close.endswith("_std")
-            if not (is_numbered or is_sibling or is_unlike_a_std):
-                raise gale.GaleError(
-                    f"The column {column!r} is not used. If it is {absent[close]!r}, call it so. "
-                    "If not, remove it."
-                )
+        for name in (name for name in absent if is_misspelt(name, column)):
+            raise gale.GaleError(
+                f"The column {column!r} is not used. If it is {name!r}, call it so. If not, "
+                "remove it."
+            )
 
 
 def _renamed(study: gale.Study, columns: dict[str, Any]) -> dict[str, Any]:
@@ -93,15 +87,26 @@ def _renamed(study: gale.Study, columns: dict[str, Any]) -> dict[str, Any]:
     wanted, others = names(study)
     known = {name_and_unit(k)[0]: k for k in others} | {k: k for k in [*wanted, *others]}
     known = {v.formerly: k for k, v in study.inputs.items() if v.formerly} | known
+    units: dict[str, str | None] = {}
     for heading in [heading for heading in columns if known.get(heading) != heading]:
-        bare, unit = (heading, None) if heading in known else name_and_unit(heading)
+        bare, unit = (heading, None) if heading in known else with_unit(study, known, heading)
         if bare in known and (name := known[bare]) not in columns:
-            try:
-                conversion = Unit.of(name, study.inputs, study.declared).require(unit)
-            except gale.GaleError as error:
-                raise gale.GaleError(f"The column {heading!r}: {error}. Correct it.") from None
-            given = columns.pop(heading)
-            columns[name] = conversion(_numbers(heading, given)) if conversion else given
+            columns[name], units[name] = columns.pop(heading), unit
+    for name, declared in study.declared.items():
+        if (std := f"{name}_std") not in columns:
+            continue
+        if units.get(std) == "%" and name in columns and (units.get(name) or declared.unit) != "%":
+            values, shares = _numbers(name, columns[name]), _numbers(std, columns[std])
+            shares = _beside(std, shares, name, values, along=shares.shape != values.shape[:1])
+            columns[std], units[std] = np.abs(values) * shares.reshape(values.shape) / 100, None
+        units[std] = units.get(std) or units.get(name) or units.get(f"{name}[0]")
+    for name, unit in units.items():
+        try:
+            conversion = Unit.of(name, study.inputs, study.declared).require(unit)
+        except gale.GaleError as error:
+            raise gale.GaleError(f"The column {name!r}: {error}. Correct it.") from None
+        if conversion:
+            columns[name] = conversion(_numbers(name, columns[name]))
     return columns
 
 

@@ -33,12 +33,14 @@ class Choice(NamedTuple):
     """A table that has the column, and the one whose heading says so.
 
     `breaks` are the doubts about whether it ends where it seems to, and `doubts` all others.
+    `earliest` heads the file's first such table, which may be the only one to give the units.
     """
 
     table: Table
     headed: Table
     doubts: list[Doubt]
     breaks: list[Doubt]
+    earliest: Table | None = None
 
 
 @attrs.frozen
@@ -73,6 +75,7 @@ class Search:
                 choice.breaks[:] = [doubt for doubt in choice.breaks if not doubt.is_choice]
         count = sum(1 for _ in self._sections(content)) if self.after else len(found)
         chosen = {"all": found, "first": found[:1]}.get(self.tables or "last", found[-1:])
+        chosen[0] = chosen[0]._replace(earliest=found[0].headed)
         return chosen, cut_off.ending(found[-1].table, count)
 
     def _gather(

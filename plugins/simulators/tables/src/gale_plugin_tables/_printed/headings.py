@@ -215,6 +215,10 @@ def _splits(heading: str, sample: str) -> Iterator[Names]:
         yield tuple(map(_name, names)) if separator is _SEPARATORS[0] else _with_units(names)
         if separator is _SEPARATORS[0] and len(names) > 1 and re.search("[,;]", sample):
             return
+    if heading.endswith(("]", ")")):  # names of several words, each of which ends with its unit
+        names = re.split(r"(?<=[\])])\s++(?![\[(])", heading)
+        if len(names) > 1 and all(_names.parts(name)[1] for name in names):
+            yield tuple(names)
     if "(" in sample and _brackets(heading) == _brackets(sample):  # OpenFOAM's vectors
         yield tuple(_COMPONENT.findall(heading))
 

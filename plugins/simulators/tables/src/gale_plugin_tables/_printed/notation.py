@@ -6,7 +6,7 @@ import itertools
 import re
 from collections.abc import Iterator, Sequence
 
-from gale_plugin_tables import _lines, _names, _numerals, _units, suffixes
+from gale_plugin_tables import _endings, _lines, _names, _numerals, _units, suffixes
 from gale_plugin_tables._printed import headings, rows
 from gale_plugin_tables._printed.blocks import Block
 from gale_plugin_tables._printed.tables import Table
@@ -108,7 +108,11 @@ def stated(column: int | str, table: Table, index: int, wanted: Unit) -> str | N
         upper = headings.nearest(near[: _last_index(near, top)], first) if top else None
         top = upper if upper and top and _has_rare_units(top, first, index, wanted) else top
     at = _last_index(above, top) if top else max(0, len(above) - 1) - 1
-    over = [line for line in above[max(0, at - 1) : at] if top and headings.is_units(line)]
+    over = [
+        line
+        for line in reversed(above[max(0, at - _LINES_OF_A_HEADING) : at])
+        if top and headings.is_units(line) and (line == above[at - 1] or headings.laid(line, first))
+    ]
     below = None
     for line in above[at + 1 :] + over:
         if below or not (_has_units(line) or _has_rare_units(line, first, index, wanted)):
@@ -125,7 +129,9 @@ def stated(column: int | str, table: Table, index: int, wanted: Unit) -> str | N
     heading = _heading(top, first, index)
     if name and _names.inexactness(name, heading) is None:
         heading = name
-    return _units.stated(name, heading, below or None, wanted)
+    if not heading and not below and above and not headings.is_prose(above[-1]):
+        _units.check_unplaced(re.findall(r"\[([^\[\]]++)\]", above[-1][:10_000]), wanted)
+    return _units.stated(name, _endings.spelt_out(heading, wanted), below or None, wanted)
 
 
 def _is_of_units(line: str) -> bool:

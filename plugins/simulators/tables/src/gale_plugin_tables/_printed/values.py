@@ -11,7 +11,7 @@ from collections.abc import Iterator, Sequence
 import gale
 import numpy as np
 
-from gale_plugin_tables import suffixes
+from gale_plugin_tables import _totals, suffixes
 from gale_plugin_tables._printed import cut_off, dialects, headings, notation, rows
 from gale_plugin_tables._printed.blocks import Block
 from gale_plugin_tables._printed.columns import Choice, Search
@@ -19,6 +19,9 @@ from gale_plugin_tables._printed.rows import Kind
 from gale_plugin_tables._printed.tables import Table
 from gale_plugin_tables._series import Cell, Doubt, Series
 from gale_plugin_tables._units import UNIT_REMEDY, Conversion, Unit, is_pure
+
+# In characters. Longer tables are logs, and parsing each row twice would double their time.
+_MOST_SUMMED = 200_000
 
 
 def series(
@@ -31,6 +34,7 @@ def series(
     doubts = [doubt for choice in chosen for doubt in choice.doubts + choice.breaks]
     every = (b.row for choice in chosen for table in choice[:2] for b in table.blocks)
     narrowest = min(every, key=lambda row: row.width)
+    stated = _stated_earlier(search, chosen[0], file, unit)
     for table, headed, *_ in chosen:
         indices = _indices(search, table, headed, narrowest, file)
         index = (indices if headed is table else _indices(search, headed, headed, narrowest, file))[
@@ -38,10 +42,10 @@ def series(
         ]
         own = list(zip(table.blocks, indices, strict=True))
         with _about(search, file):
-            stated = notation.stated(search.column, headed, index, unit) if unit else None
+            stated = (unit and notation.stated(search.column, headed, index, unit)) or stated
         above += [stated] * len(own)
         beside += [notation.unit_beside(headed, block, index, i) for block, i in own]
-        doubts += _doubts_about_place(search, table, headed)
+        doubts += _doubts_about_place(search, table, headed) + _doubts_about_totals(own)
         parts += own
     stated = next(filter(None, above), None)
     wanted = unit.or_else(stated) if unit else Unit()
@@ -72,6 +76,35 @@ def series(
         return plain[part][row]._replace(offset=found.offset) if plain else found
 
     return Series(np.concatenate(numbers), cell, doubts, stated, is_converted)
+
+
+def _stated_earlier(search: Search, choice: Choice, file: str, unit: Unit | None) -> str | None:
+    """A heading that is repeated without its units keeps them."""
+    first = choice.earliest
+    if not unit or first is None or first is choice.headed:
+        return None
+    if isinstance(search.column, int):
+        index = search.column - 1
+    elif place := headings.place(search.column, first.above, first.first):
+        index = place.column
+    else:
+        return None
+    with _about(search, file):
+        return notation.stated(search.column, first, index, unit)
+
+
+def _doubts_about_totals(parts: Sequence[tuple[Block, int]]) -> list[Doubt]:
+    """A last row with a name of its own, whose number sums up those above it."""
+    last = parts[-1][0]
+    if last.row.kind is not Kind.LABELLED or last.end - parts[0][0].start > _MOST_SUMMED:
+        return []
+    found = [(rows.parse(line, b.widths), i) for b, i in parts for line in b.lines()]
+    keys = [row.label for row, _ in found]
+    totals, doubt = _totals.among(keys, [["".join(row.cells[i : i + 1]) for row, i in found]])
+    if (first := min(totals, default=doubt)) is None:
+        return []
+    message = f"the row {keys[first][:60]!r} may sum up the rows above it. Use a regex"
+    return [Doubt(offset, message) for offset in (last.start, last.end - 1)]
 
 
 def _scaled(beside: str | None, scales: str | None, unit: Unit) -> Conversion:

@@ -13,7 +13,7 @@ from gale_plugin_cli._console import say
 from gale_plugin_cli._summary import say_suspects
 from gale_plugin_cli._tables import wide
 from gale_plugin_cli._tables.options import Decimal, Encoding
-from gale_plugin_cli._tables.results import read_results, store_results
+from gale_plugin_cli._tables.results import read_results, remarks, store_results
 
 
 def ask(
@@ -71,6 +71,8 @@ def tell(
         tally = store_results(study, table, config.study_options["keep_outside"]) if table else {}
     if tally:
         say("Rows: " + ", ".join(f"{count} {what}" for what, count in tally.items()) + ".")
+    for line in remarks(study, table) if table else ():
+        say(line)
     say(f"The study has {_console.counts_text(study)}.")
     for line in _console.accuracy_lines(study.accuracy(), study):
         say(line)

@@ -13,11 +13,11 @@ from gale_plugin_tables import Table
 
 from gale_plugin_cli import _console
 from gale_plugin_cli._commands.query import needed_inputs, with_results
-from gale_plugin_cli._console import r2_text
+from gale_plugin_cli._console import r2_text, say
 from gale_plugin_cli._fresh import fresh_scores
 from gale_plugin_cli._tables import wide
 from gale_plugin_cli._tables.options import Decimal, Encoding
-from gale_plugin_cli._tables.outcomes import outcome
+from gale_plugin_cli._tables.outcomes import outcome, passed_over
 
 _MOST_ROWS, _MOST_FRESH = 1_000_000, 10_000
 # With fewer runs, the measured error itself may be off by a third.
@@ -78,6 +78,15 @@ def _table_scores(
     found = {i: outcome(table, i, outputs, columns) for i in range(len(table.rows))}
     if not (rows := [i for i, y in found.items() if isinstance(y, dict)]):
         raise gale.GaleError(f"{results} has no row with results. Add some.")
+    lacking = [
+        str(table.rows[i])
+        for i, y in found.items()
+        if not isinstance(y, dict) or any(y[k] is None for k in y if not outputs[k].optional)
+    ]
+    listed = ", ".join(lacking[:10]) + ", …" * (len(lacking) > 10)
+    skipped = [f"Results that are missing or failed are not scored: row {listed}."] * bool(lacking)
+    for line in skipped + passed_over(table):
+        say(line)
     X = {name: [table.input(i, name) for i in rows] for name in study.inputs if name in table.cells}
     y = [found[i] for i in rows]
     return study.validate(X, y)

@@ -11,6 +11,9 @@ from typing import Any
 import gale
 from gale_plugin_tables import Table, name_and_unit
 
+from gale_plugin_cli._console import say
+from gale_plugin_cli._tables.outcomes import passed_over
+
 _MOST_ROWS = 100_000
 
 
@@ -28,6 +31,8 @@ def read(
     required = [[name] for name in sorted(wanted, key=lambda k: bool(re.search(r"\[\d+\]$", k)))]
     options: dict[str, Any] = {"decimal": decimal, "encoding": encoding, "most_rows": _MOST_ROWS}
     table = Table.read(path, study, required, list(bare), blanks=True, **options)
+    for line in passed_over(table):
+        say(line)
     measured, conditions = (
         [k for k in table.cells if k in group] for group in ({*wanted}, study.inputs)
     )

@@ -42,3 +42,8 @@ def outcome(
             values = [table.number(i, column) for column in columns[name]]
             y[name] = values if d.size else values[0]
     return y
+
+
+def passed_over(table: Table) -> list[str]:
+    """A line on the rows of numbers that were not read, if there are any."""
+    return [f"Not read: {' '.join(table.notes[:5])}"] * bool(table.notes)

@@ -16,7 +16,7 @@ from gale import kit
 from gale_plugin_tables import Table
 
 from gale_plugin_cli._tables import wide
-from gale_plugin_cli._tables.outcomes import Outcome, outcome
+from gale_plugin_cli._tables.outcomes import Outcome, outcome, passed_over
 from gale_plugin_cli._tables.rounding import COARSEST, Rounding
 
 _MOST_ROWS = 1_000_000
@@ -52,6 +52,18 @@ def read_results(study: gale.Study, path: Path, decimal: str | None, encoding: s
 def _fixed(study: gale.Study) -> dict[str, Any]:
     """The inputs that need no column."""
     return {k: fix for k, v in study.inputs.items() if (fix := getattr(v, "fix", None)) is not None}
+
+
+def remarks(study: gale.Study, table: Table) -> list[str]:
+    """What was taken for granted about the table."""
+    held = [
+        f"{k} = {fix}".removesuffix(".0")
+        for k, fix in _fixed(study).items()
+        if k not in table.cells
+    ]
+    lacks_ids = not all(table.text(i, "id") for i in range(len(table.rows)))
+    taken = f"With no column of their own, these are taken at their fix value: {', '.join(held)}."
+    return [taken] * bool(held and lacks_ids) + passed_over(table)
 
 
 def _is_timed(study: gale.Study) -> bool:
@@ -182,7 +194,10 @@ class _Telling:
     def _point(self, i: int) -> dict[str, Any]:
         absent = [name for name in self._inputs if name not in self._table.cells]
         if missing := [name for name in absent if name not in self._fixed]:
-            raise self._table.error(i, "id", f"with no id, the row needs a column {missing[0]!r}.")
+            was = getattr(self._inputs[missing[0]], "was", None)
+            advice = f" The input is new: for earlier runs, write {was}." * (was is not None)
+            cause = f"with no id, the row needs a column {missing[0]!r}.{advice}"
+            raise self._table.error(i, "id", cause)
         return {k: self._fixed[k] if k in absent else self._table.input(i, k) for k in self._inputs}
 
     def _as_known(self, i: int, exactly: bool = False) -> str | None:
