@@ -28,6 +28,7 @@ def read(content, unit, **how):
         ("2min", "s", "spice", 120),
         ("5ft", "in", "spice", 60),
         ("20 kN m", "Nm", "si", 20_000),
+        ("1mil", "mm", "spice", 0.0254),
         ("12.5m", "V", "spice", 0.0125),
     ],
 )
@@ -129,7 +130,8 @@ def test_other_words_do_no_harm(unit):
 
 
 @pytest.mark.parametrize(
-    ("text", "unit"), [("s/step", "s"), ("dBA", "dB"), ("barg", "bar"), ("ms", "Millisekunden")]
+    ("text", "unit"),
+    [("s/step", "s"), ("dBA", "dB"), ("bar", "barg"), ("degrees", "°C"), ("mV", "a.u.")],
 )
 def test_the_unit_of_the_study_in_other_words_does_no_harm(text, unit):
     assert read(f"y = 20 {text}\n", unit) == 20
@@ -148,6 +150,11 @@ def test_the_unit_of_the_study_in_other_words_does_no_harm(text, unit):
 def test_a_part_of_a_number_with_spaces_fails_the_run(text, regex):
     with pytest.raises(gale.SimulationError, match="takes only"):
         read(f"y = {text}\n", None, regex=regex)
+
+
+def test_a_step_before_its_value_is_no_part_of_it():
+    how = {"regex": r"step \d+ (\S+)", "along": r"step (\d+)", "reduce": "integral"}
+    assert read("step 1 100.0\nstep 3 200.0\n", None, **how) == 300
 
 
 def test_the_remedies_for_a_number_with_spaces():

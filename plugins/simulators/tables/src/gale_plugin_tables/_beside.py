@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from gale_plugin_tables._spellings import meanings, qualified, respelt
 from gale_plugin_tables._text import may_be_garbled
-from gale_plugin_tables._units import UNIT_REMEDY, Unit, is_known
+from gale_plugin_tables._units import UNIT_REMEDY, Unit, is_known, is_pure
 from gale_plugin_tables.suffixes import SCALE, UNIT
 
 _SPACE = r"[^\S\n]"
@@ -27,6 +27,7 @@ _NAMED = re.compile(
     r"(?:nano|micro|milli|centi|kilo|mega|giga)?(?:volt|amp|ampere|watt|joule|newton|pascal|hertz"
     r"|ohm|farad|henry|tesla|kelvin|met(?:er|re)|gram|lit(?:er|re)|sec|second|bar|strain)s?"
     r"|(?:micron|mil|mile|knot|tonne|ton|pound|lb|kip|minute|min|hour|hr|day|degree|radian|rev)s?"
+    r"|(?:angstrom|yard|ounce|gallon|atmosphere|dyne|erg|coulomb|week|year|[munμ]sec)s?|yd|oz|yr|Å"
     r"|celsius|fahrenheit|inch(?:es)?|foot|feet|percent|(?:bar|psi)[ag]?|[kmgh]?(?:pa|hz)|[kcm]m"
     r"|[km]?(?:ohm|bar|torr)|deg[cfkr]?|kg|kgf|lbf|ksi|rad|rpm|hp|cfm|[gl]pm|[mk]ph|btu|k?cal|k[nwvj]"
     r"|m[vs]|db[a-z]?|pcm|‰|μ[εe]",
@@ -158,7 +159,18 @@ def _fits(unit: str, wanted: Unit) -> bool:
 
 
 def _is_ours(unit: str, wanted: Unit) -> bool:
-    """Whether it may be the study's unit in other words, as are dBA for dB and s/step for s."""
+    """Whether it may be the study's unit in other words, or that is too vague to contradict it.
+
+    Examples are dBA for dB, s/step for s and degrees for °C.
+    """
     own = wanted.text or ""
-    has_a_tag = re.match(re.escape(own) + ("[A-Za-z/]" if own[1:] else "/"), unit)
-    return bool(has_a_tag and not is_known(unit)) or not (is_known(own) or _is_symbol(own))
+    short, long = sorted((own, unit), key=len)
+    has_a_tag = re.match(re.escape(short) + ("[A-Za-z/]" if short[1:] else "/"), long)
+    is_degrees = re.fullmatch("(?i)deg(?:rees?)?", respelt(unit)) and re.fullmatch(
+        "(?:deg)?[CF]", respelt(own)
+    )
+    # A derivative's unit has a (1) for an input or output that has none.
+    is_definite = "(1)" not in own and any(map(_is_symbol, re.split(r"[\s()]+", own)))
+    return bool((has_a_tag and not is_known(long)) or is_degrees) or not (
+        is_definite or is_pure(own)
+    )

@@ -50,7 +50,7 @@ def after_scale(letters: str, kind: str | None) -> str:
     """What is left for the unit, of the letters after a number that has been read."""
     if number(f"1{letters}", kind) == 1:
         return letters
-    return re.sub("(?i)^(?:mega?|mils?|.)", "", letters)
+    return "m" if letters.lower() in ("mil", "mils") else re.sub("(?i)^(?:mega?|.)", "", letters)
 
 
 def _spice(letters: str) -> Decimal | None:

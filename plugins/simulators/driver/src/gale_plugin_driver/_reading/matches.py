@@ -33,10 +33,15 @@ _IN_GROUPS = re.compile(
 _NEARBY = 40
 
 
-def cells(regex: re.Pattern[str], content: str, scales: str | None, unit: Unit) -> list[Cell]:
-    """The matches in order, and among them as faults the values that the pattern skips."""
+def cells(
+    regex: re.Pattern[str], content: str, scales: str | None, unit: Unit, are_places: bool = False
+) -> list[Cell]:
+    """The matches in order, and among them as faults the values that the pattern skips.
+
+    If they `are_places`, a value may well follow each, as in ``step 12 345.6``.
+    """
     matches = (match for match in regex.finditer(content) if match[1] is not None)
-    found = {match.start(1): _cell(match, content, scales, unit) for match in matches}
+    found = {match.start(1): _cell(match, scales, unit, are_places) for match in matches}
     lines = {_line_start(content, start) for start in found}
     for match in _skipped(regex, content):
         start, is_number = match.start(1), suffixes.number(match[1], "spice") is not None
@@ -54,9 +59,9 @@ def _line_start(content: str, offset: int) -> int:
     return content.rfind("\n", max(0, offset - 1000), offset)
 
 
-def _cell(match: re.Match[str], content: str, scales: str | None, unit: Unit) -> Cell:
+def _cell(match: re.Match[str], scales: str | None, unit: Unit, is_place: bool) -> Cell:
     """A fault if the group holds only a part of the number that stands there."""
-    value = match[1].strip()
+    content, value = match.string, match[1].strip()
     start = match.start(1) + match[1].find(value)
     end = start + len(value)
     if content[start - 1 : start].strip() or content[end : end + 1].strip():
@@ -67,7 +72,7 @@ def _cell(match: re.Match[str], content: str, scales: str | None, unit: Unit) ->
                 return Cell(value, start, fault + r". Write its group as (\S+)")
     if _IN_GROUPS.fullmatch(value):
         value = re.sub(r"\s", "", value).replace(",", ".")
-    elif cause := _partial(match, start, end):
+    elif not is_place and (cause := _partial(match, start, end)):
         return Cell(value, start, cause)
     power = _POWER_OF_TEN.match(content, end) if re.fullmatch(rf"[-+−]?{_DIGITS}", value) else None
     # A pattern that spells out the power of ten, with no unit to go by, counts in that power.

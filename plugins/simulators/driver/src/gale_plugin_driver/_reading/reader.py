@@ -193,7 +193,7 @@ class Reader:
         if isinstance(source, str):
             several = self.reduce is not None or self.array is not None
             found = documents.cells(source, content, file, several=several)
-        elif not (found := matches.cells(source, content, self.scales, unit)):
+        elif not (found := matches.cells(source, content, self.scales, unit, source is self.along)):
             raise gale.SimulationError(
                 f"the pattern for {self.output}, {source.pattern}, matches nothing in {file}"
                 + encoding_advice(not source.pattern.isascii() or "\0" in content[:100])
