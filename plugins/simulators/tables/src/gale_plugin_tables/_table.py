@@ -232,7 +232,8 @@ class Table:
         cell = self.text(i, name)
         cause = f"{cell[:60]!r} is not a number" if cell else "the cell is empty"
         cause += garbled_advice(cell)
-        return CellError(str(self.error(i, name, f"{cause}. Write a plain number.")))
+        remedy = ", converted to the column's unit" * bool(_numerals.with_unit(cell)[1])
+        return CellError(str(self.error(i, name, f"{cause}. Write a plain number{remedy}.")))
 
     def _own_unit(self, i: int, name: str) -> tuple[int, str | None, bool]:
         """The row's part of the table, a unit for this cell alone, and whether that is in it."""
