@@ -1,6 +1,9 @@
 """Writes the studies of the newest format, with what they must give. It never overwrites."""
 
 import json
+import shutil
+import subprocess
+import sys
 import tempfile
 from pathlib import Path
 
@@ -9,40 +12,25 @@ import numpy as np
 from gale._record.schema import FORMAT
 
 FOLDER = Path(__file__).with_name("formats") / f"v{FORMAT}"
-GRID = np.linspace(0, 1, 40)
-
-
-def kinked(a, b):
-    return max(a * b, 1 - a - b / 2) + 0.1 * np.sin(4 * b)
-
-
-def arrays(a, bolt):
-    if a > 0.9:
-        raise gale.SimulationError("did not converge")
-    front = np.tanh((GRID - 0.2 - 0.6 * a) / 0.03) * bolt
-    return {"front": front, "pair": [a * bolt, 3 - a], "onset": a + bolt if a > 0.3 else None}
-
-
-def levels(a, b, mesh):
-    coarse = np.sin(5 * a) * np.cos(3 * b)
-    return coarse if mesh == "coarse" else 1.5 * coarse + a
-
-
-def peak(a, b):
-    values = np.array([a * b, 1 - a - b / 2, np.sin(3 * a) - b])
-    return {"y": values.max(), "y[]": values}
-
-
-def adjoint(a, b):
-    """Its noise is a fixed function of the inputs, and every third run or so has no gradient."""
-    std = 0.002 + 0.05 * b
-    y = {"y": np.sin(5 * a) * b + std * np.sin(1e4 * (a + b)), "y_std": std}
-    return y | ({"y/a": 5 * np.cos(5 * a) * b, "y/b": np.sin(5 * a)} if a > 0.3 else {})
-
-
-def tally(a, b):
-    std = 0.002 + 0.05 * b
-    return {"y": kinked(a, b) + std * np.sin(1e4 * (a + b)), "y_std": std}
+PROGRAM = {
+    "study.toml": """budget = 3
+surrogate = "gp"
+[inputs]
+a = { low = 1, high = 2, unit = "mm" }
+[parameters]
+load = 1500
+[simulator]
+command = ["python3", "solver.py"]
+templates = ["deck.inp"]
+env = { MODE = "static" }
+read.y = { regex = 'u = (.+)' }
+""",
+    "deck.inp": "{{a}} {{load}}\n",
+    "solver.py": """with open("deck.inp") as deck:
+    a, load = map(float, deck.read().split())
+print(f"u = {a * load:.9g}")
+""",
+}
 
 
 def plain(y):
@@ -82,23 +70,19 @@ def evolved(points):
         write("evolved", bar, inputs, points, budget=32, path=path)
 
 
+def program(folder):
+    if folder.exists():
+        return
+    folder.mkdir()
+    for name, text in PROGRAM.items():
+        (folder / name).write_text(text)
+    subprocess.run([sys.executable, "-m", "gale_plugin_cli", "run"], cwd=folder, check=True)
+    shutil.rmtree(folder / "study.runs")
+    for lock in folder.glob("*.lock*"):
+        lock.unlink()
+
+
 if __name__ == "__main__":
     FOLDER.mkdir(exist_ok=True)
-    square, points = {"a": (0, 1), "b": (0, 1)}, [[0.3, 0.6], [0.7, 0.2]]
     evolved([[0.3, 0.5, 1.5], [0.7, 0.2, 2.0]])
-    write("peak", peak, square, points, budget=24)
-    write("modes", kinked, square, points, budget=70)
-    both, noisy = ({"y": gale.Output(gradient=given, noise=True)} for given in (True, False))
-    write("gradients", adjoint, square, points, outputs=both, budget=24)
-    write("noise", tally, square, points, outputs=noisy, budget=40)
-    mesh = gale.Fidelity(["coarse", "fine"], cost=[1, 10])
-    write("levels", levels, square | {"mesh": mesh}, points, budget=40)
-    outputs = {
-        "front": gale.Curve(GRID, unit="K", model={"name": "grid", "points": 8}),
-        "pair": gale.Vector(2),
-        "onset": gale.Output(optional=True, low=0),
-        "top": gale.Derived("max(pair)"),
-    }
-    inputs = {"a": gale.Real(0, 1, step=0.01), "bolt": gale.Ordered([2, 3, 5])}
-    options = {"outputs": outputs, "constraints": ["a * bolt < 4"], "budget": 26}
-    write("arrays", arrays, inputs, [[0.5, 3], [0.6, 2]], **options)
+    program(FOLDER / "program")

@@ -452,3 +452,27 @@ def test_a_data_file_that_a_function_names_is_part_of_it_unless_the_runs_write_i
     assert goes_on(cli)
     edit("data/steel.json", "2", "5")
     assert is_refused(cli, "the file data/steel.json")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("withdraw", [True, False])
+def test_every_question_is_asked_before_and_after_an_input_is_added(cli, withdraw):
+    def ask_all(*fixed):
+        given = [word for text in fixed for word in ("--input", text)]
+        scatter = ("--input", "a=normal(1.5, 0.1)", "--limit", "y < 16", "--samples", 1000)
+        cli.ok("optimize", "--minimize", "abs(y - 13.3)", "--confirm", 1)
+        cli.ok("propagate", *scatter, *given, "--confirm", 7)
+        cli.ok("validate", "study.toml", "--fresh", 2)
+
+    start(cli, FUNCTION | {"y.csv": "y\n15\n"}, "--budget", 6)
+    ask_all()
+    was = ", was = 1" * (not withdraw)
+    edit("study.toml", "[outputs]", f"b = {{ low = 1, high = 2{was} }}\n[outputs]")
+    cli.write("m.py", "def f(a, b): return 10 * a * b\ndef fits(a, b): return True")
+    cli.ok("accept", *["--withdraw"] * withdraw)
+    cli.ok("run", "--budget", 8 if withdraw else 20)
+    ask_all("b=normal(1.1, 0.01)")
+    cli.ok("calibrate", "study.toml", "y.csv", "--noise", 0.1, "--fix", "b=1.1")
+    cli.ok("report")
+    study = gale.load("study.gale")
+    assert study.y == pytest.approx(10 * study.X.prod(axis=1))

@@ -61,7 +61,7 @@ class Problem:
         region = Cube(study, fix)
         if not len(study.X):
             raise gale.GaleError("The study has no results yet. Run it, or tell it some, first.")
-        failed = [trial for trial in study.trials if trial.status == "failed"]
+        failed = [trial for trial in study.trials if trial.status == "failed" and trial.counted]
         shunned = [(u, 0.01) for u in region.places(failed)[region.holds(failed)]]
         z = deviations(confidence) * bool(limits)
         return cls(study, region, goals, [s for _, s in signed], limits, z, shunned)

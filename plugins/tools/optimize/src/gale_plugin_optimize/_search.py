@@ -36,7 +36,7 @@ class Search:
         if self._is_listed:
             U = (np.array(list(np.ndindex(*levels)), dtype=float) + 0.5) / levels
         else:
-            runs = self._region.places(problem.study.trials[-1000:])
+            runs = self._region.places([t for t in problem.study.trials if t.counted][-1000:])
             U = qmc.Sobol(len(levels), rng=self._rng).random(_sample(problem.study))
             U = np.vstack([U, runs[np.isfinite(runs).all(axis=1)]])
         self._seen: list[tuple[gale.Array, ...]] = []

@@ -36,7 +36,7 @@ class Deviations:
         self._study = study
         self._inputs = {k: v for k, v in study.inputs.items() if not isinstance(v, gale.Fidelity)}
         groups = [
-            self._shares([t for t in study.trials if t.status == status])
+            self._shares([t for t in study.trials if t.status == status and t.counted])
             for status in ("done", "failed")
         ]
         self._runs = np.vstack(groups)
