@@ -86,6 +86,9 @@ READ = {
         }.items()
     },
     "a comment with names and units": "# Units: t in s, v in mV\nt,v\n" + MILLI,
+    "names and units in a comment, between spaces": "# units: t in s, v in mV\nt v\n"
+    + spaced(MILLI),
+    "a named column of units, between spaces": "v t v_unit\n502 0 mV\n-0.25 1 V\n1.2345 2 kV\n",
     "units above an empty row": "s,mV\n\nt,v\n" + MILLI,
     "units above a description": "s,mV\nTime,Voltage\nt,v\n" + MILLI,
     "units above a description, between spaces": spaced("s,mV\nTime,Voltage\nt,v\n" + MILLI),
@@ -153,6 +156,10 @@ def test_a_table_is_read(use, content):
         ("t,v\n0,5.020e-01\n1,-2.500e-01\n2,1.2", "cut off"),
         ("t,v,w\n0,120.25,3\n1,130.25,4\n2,14", "cut off|uneven"),
         ("t\tv\n0\t1.234\n1\t987\n2\t12.500\n", "decimal"),
+        ("Vertical Units mV\n\nt v\n" + spaced(MILLI), "may be in 'mV'"),
+        ("# units: s mV\nt v\n0 502\n# units: s V\n1 2\n2 3\n", "gives other units"),
+        ("t,v,note\n0,2,\n1,3,\n2,7,\n3,12,Somme\n", "row 5 may sum up"),
+        ("t,v\n0,4\n1,5\n\nSeries B,heated\n2,6\n", "row 5.*(subheading|stands between)"),
         ("Vertical Units,mV\n\nt,v\n" + MILLI, "may be in 'mV'"),
         ("# units: s mV\nt,v\n0,502\n# units: s V\n1,2\n2,3\n", "row 4 gives other units"),
         ("n,t,v\n1,0,2\n2,1,3\n3,2,7\nAsymétrie,0,1.6\n", "row 5 may sum up"),
@@ -229,7 +236,6 @@ def test_each_column_of_measurements_is_converted_and_an_overload_is_a_gap(tmp_p
         ("time,T,T_std\n1,4,2\n2,0,0\n", "row 3, column 'T_std': a deviation must be above 0"),
         ("time,T [K]\n1,4\n\ntime,T\n2,5\n", "has no unit in row 4"),
         ("time,T\n1,4\n2,5\n\nSeries B,heated\n1,6\n", "row 5, 'Series B heated', stands"),
-        ("time,T\n1,4\n2,5\n\nSeries B,heated\n3,6\n", "row 5, 'Series B heated', stands"),
         ("time,T\n1,2\n2,3\n6,4\n\n9,9\n", "row 6 may sum up"),
         ("time,T\n1,4\n2,5\n\nSecond day\n1,4\n", "row 5, 'Second day', stands between"),
         ("case,T\na,4\nb,5\n\nrun,T\n1,4\n", "two tables"),
@@ -284,6 +290,8 @@ def test_a_solvers_column_has_its_unit_and_no_total(tmp_path):
     assert solved(tmp_path, "t v[mV] v_std\n1 20 2\n", output="v_std", column="v_std") == 0.002
     with pytest.raises(gale.GaleError, match="may be in 'mV'"):
         solved(tmp_path, "Step no Output voltage [mV]\n1 20\n", column=2)
+    with pytest.raises(gale.GaleError, match="decimal"):
+        solved(tmp_path, "t\tv\n0\t1.234\n1\t987\n2\t12.500\n", column=2)
     with pytest.raises(gale.GaleError, match="'Somme' may sum up"):
         solved(tmp_path, "n v\nA 2.5\nB 3.1\nC 4.2\nSomme 9.8\n", column=2, reduce="max")
 

@@ -14,6 +14,14 @@ from gale_plugin_tables._units import Unit
 _OWN_COLUMNS = ("id", "status", "reason", "seconds")
 
 
+def earlier_names(study: gale.Study, names: Collection[str]) -> dict[str, str]:
+    """From what renamed inputs, and the derivatives by them, were called to those of `names`."""
+    renamed = {v.formerly: k for k, v in study.inputs.items() if v.formerly}
+    starts = ["", *(f"{output}/" for output in study.declared)]
+    pairs = ((start + old, start + new) for start in starts for old, new in renamed.items())
+    return {old: new for old, new in pairs if new in names}
+
+
 def check_unused(study: gale.Study, absent: Collection[str], unused: Mapping[str, Any]) -> None:
     """Refuse a column that could be one which is `absent`, and which would not be missed.
 

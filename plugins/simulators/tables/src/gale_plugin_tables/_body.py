@@ -45,7 +45,7 @@ class Body:
     beside
         For a column that has one of units, at its place in `unit_columns`, those.
     doubt
-        Why a row may be a total. Unlike an `error`, no other way of reading can settle that.
+        Why a row may be a total or a subheading, which no other way of reading can settle.
     notes
         What has numbers and is not read.
     is_plain
@@ -136,6 +136,10 @@ class Body:
         shape, last = self._shape, len(self.rows) - 1
         columns = [self.cells[k] for k, i in self.places.items() if i in shape.own and k != "id"]
         is_apart = last > 1 and self.rows[-1] - self.rows[-2] > 1 == self.rows[-2] - self.rows[-3]
+        sample = shape.sample or ()
+        is_apart |= any(
+            cell[:1].isalpha() and not at(sample, i) for i, cell in enumerate(self.last)
+        )
         totals, doubt = (
             _totals.among(self.keys, columns, [last] * is_apart) if columns else ([], None)
         )
@@ -261,6 +265,8 @@ class Body:
                 self.is_plain &= not texts
                 return True
         line, words, _ = heading or texts[0]
+        if heading and order > 0 and len(self.rows) > 1:
+            self.doubt = f"row {line} may be a subheading, since the first column goes on after it."
         raise gale.GaleError(
             f"row {line}, {' '.join(words).strip()[:60]!r}, stands between two rows, and those "
             f"from row {row} on may be another table. If they are, delete them. If not, delete "

@@ -125,17 +125,19 @@ class Column(Search):
             found = _choice.chosen(file, found)
         elif len(found) > 1 and found[-1].rows:
             found = [body for body in found if not body.is_list] if not found[-1].is_list else found
+        if len(found) == 1 and found[0].doubt and found[0].section.delimiter != " ":
+            cause = found[0].doubt.split(". ")[0]
+            raise gale.SimulationError(f"{file}, {cause}. Say which lines count with a regex")
         if len(found) != 1 or not (body := found[0]).rows or body.error or not body.is_plain:
             return None
         if isinstance(content, str) and body.has_footer and not content.endswith("\n"):
             return None  # it may be the start of a row
         is_single = all(len(matches) == 1 for matches in body.section.places.values())
         has_separators = body.section.delimiter != " " and len(body.section.header) > 1
-        if not is_single or (is_text and not has_separators and not body.section.is_respelt):
-            return None
-        if body.doubt:
-            raise gale.SimulationError(f"{file}, {body.doubt.split('. ')[0]}. Use a regex")
-        return body
+        # A printout's reader finds a unit only in brackets or in the next cell.
+        is_apart = any(i != body.places[name] + 1 for name, i in body.unit_columns.items())
+        is_ours = has_separators or not is_text or body.section.is_respelt or is_apart
+        return body if is_single and is_ours and not body.doubt else None
 
     def _of_rows(
         self, body: Body, content: Content, file: str, name: str, unit: Unit | None

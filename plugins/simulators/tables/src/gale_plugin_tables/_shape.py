@@ -52,14 +52,14 @@ class Shape:
         self.width = rows.filled(section.header)
         self.first = next(i for i, cell in enumerate(section.header) if cell.strip())
         self.is_spaced, self.is_labelled = section.delimiter == " ", False
-        self._sample: list[str] | None = None  # the first row
+        self.sample: list[str] | None = None  # the first row
         self._numeric: list[int] = []  # the columns in which that has a number
 
     def learn(self, cells: list[str]) -> None:
         """From the first row, and from each that is not a usual one."""
         self.is_labelled |= bool(at(cells, self.first)) and not self._has_key(cells)
-        if self._sample is None:
-            self._sample = cells
+        if self.sample is None:
+            self.sample = cells
             self._numeric = [i for i, cell in enumerate(cells) if is_numeric(cell)]
 
     def is_usual(self, cells: list[str]) -> bool:
@@ -95,7 +95,7 @@ class Shape:
         filled = [cell.strip() for cell in cells if cell.strip()]
         if not _lines.RULE.fullmatch("".join(filled)):
             return False
-        is_gap = self.width == 1 and self._sample and len("".join(filled)) <= 3
+        is_gap = self.width == 1 and self.sample and len("".join(filled)) <= 3
         return not filled or (max(map(len, filled)) > 1 and not is_gap)
 
     def are_units(self, cells: list[str]) -> bool:
@@ -157,10 +157,10 @@ class Shape:
         if is_faulty and (self._is_short(cells) or self.is_spaced):
             if is_about or is_apart or (self.is_spaced and headings.is_prose(line)):
                 return False
-            return not lead or self._sample is None or self._may_be_a_name(lead)
+            return not lead or self.sample is None or self._may_be_a_name(lead)
         # A setting and its value may look just like a row of two columns.
         is_pair = self.width == 2 and not re.search(r"\d", lead)
-        if not lead or self._sample is None or not (is_faulty or is_pair):
+        if not lead or self.sample is None or not (is_faulty or is_pair):
             return True
         if not self._may_be_a_name(lead):
             return not (is_about or (is_apart and (lacks or is_pair)))
@@ -196,19 +196,19 @@ class Shape:
         """Whether it ends before the last wanted column that the first row fills."""
         if self.is_spaced:
             return len(cells) != self.width
-        sample = self._sample or self._section.header
+        sample = self.sample or self._section.header
         end = rows.filled(cells)
         return any(i >= end and at(sample, i) for i in [*self.own, *self._numeric])
 
     def _is_short(self, cells: list[str]) -> bool:
         """Whether it has fewer separators than a row. A workbook has none to count."""
-        return bool(self._section.delimiter) and len(cells) < len(self._sample or range(self.width))
+        return bool(self._section.delimiter) and len(cells) < len(self.sample or range(self.width))
 
     def _is_row_of_words(self, cells: list[str], others: Sequence[int]) -> bool:
         """For a line without numbers that follows a row at once."""
         if self.width == 1:
             return self.first in self.labels or bool(_NUMERAL.search(at(cells, 0)))
-        if self._sample is None or (self.is_spaced and len(cells) != self.width):
+        if self.sample is None or (self.is_spaced and len(cells) != self.width):
             return False
         if not others:
             return self.is_labelled and self._blanks and len(cells) >= self.width

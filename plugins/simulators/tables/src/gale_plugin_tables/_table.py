@@ -98,14 +98,7 @@ class Table:
             if isinstance(variable, gale.Choice | gale.Fidelity)
         }
         text = [name for name in _FREE_TEXT if name not in inputs and name not in outputs]
-        renamed = {v.formerly: k for k, v in inputs.items() if v.formerly}
-        formerly = {old: new for old, new in renamed.items() if new in names}
-        formerly |= {
-            f"{y}/{old}": f"{y}/{new}"
-            for y in outputs
-            for old, new in renamed.items()
-            if f"{y}/{new}" in names
-        }
+        formerly = _absent.earlier_names(study, names)
         headers = Headers(required, names, formerly, _endings.converts(study))
         wanted = Wanted(labels, text, blanks)
         try:

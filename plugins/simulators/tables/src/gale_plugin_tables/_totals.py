@@ -27,7 +27,7 @@ _EXTREMES = [np.max, np.min]
 _RARE = [np.median, *_STATISTICS["rms"], np.var, lambda values: np.var(values, ddof=1), np.ptp, len]
 _MOST_TOTALS = 12
 # The chance that an ordinary row's numbers agree so well: below these it is a total, or may be one.
-_SURE, _SUSPECT = 1e-3, 0.2
+_SURE, _SUSPECT = 1e-3, 0.02
 
 
 def is_word(text: str) -> bool:
@@ -55,7 +55,7 @@ def among(
 ) -> tuple[list[int], int | None]:
     """The rows that sum up those above, whatever they are called, and one that may do so.
 
-    `keys` are the rows' first cells. Those in `apart` follow an empty row.
+    `keys` are the rows' first cells. Those in `apart` follow an empty row, or have a remark.
     """
     totals: list[int] = []
     if not (candidates := _candidates(keys, apart)):
@@ -81,12 +81,12 @@ def among(
             for group in (above, [j for j in above if j >= start])
             for way in ways
         )
+        is_sum = i >= len(keys) - 2 and _agreement(np.sum, values[:, above], cells)[0] < 0.5
+        is_suspect = is_odd or (len(above) > 2 and (is_sum or chance**count < _SUSPECT))
         is_told = follows or is_among_numbers or (is_odd and count > 1)
         if count and (is_told or (chance < _SURE and len(above) > 2 and forms[i] != "0")):
             totals.append(i)
-        elif (count and (is_odd or (chance < _SUSPECT and len(above) > 2))) or (
-            (follows or is_among_numbers) and forms[-1] not in known
-        ):
+        elif (count and is_suspect) or ((follows or is_among_numbers) and forms[-1] not in known):
             doubt = i if doubt is None else doubt
     if totals and "0" not in forms[:2] and forms[-1] and totals[-1] < len(keys) - 1:
         return [], totals[0]  # rows with names go on after it

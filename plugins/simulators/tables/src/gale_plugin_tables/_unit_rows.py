@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import gale
 
-from gale_plugin_tables import _lines, _names, _units
+from gale_plugin_tables import _lines, _remarks, _units
 from gale_plugin_tables._headers import Section
 from gale_plugin_tables._printed import rows
 from gale_plugin_tables._shape import at, count_units, is_numeric, uncommented
@@ -17,7 +17,6 @@ from gale_plugin_tables._units import Unit, unbracketed
 from gale_plugin_tables.suffixes import UNIT
 
 _LINES_OF_A_HEADER = 3
-_ABOUT_UNITS = re.compile(r"(?i)\W*+(?:[a-z]++ )?(?:units?|einheit(?:en)?)\b")
 
 
 class UnitRows:
@@ -42,7 +41,7 @@ class UnitRows:
 
     def see(self, row: int, cells: list[str], follows_rows: bool) -> None:
         """A line below the header that is no row, and may speak of units."""
-        if not _ABOUT_UNITS.match(" ".join(cells[:3])):
+        if not _remarks.ABOUT_UNITS.match(" ".join(cells[:3])):
             return
         if follows_rows:
             self._later = row, _listed(cells)
@@ -69,23 +68,15 @@ class UnitRows:
         below = _lines.UNITS.sub("", "".join(listed[place : place + 1])) or None
         if below and wanted.text and wanted.find(below) is None and _are_descriptions(self.row):
             below = None
-        return _units.stated(name, heading, below, wanted) or self._remarked(place, wanted)
-
-    def _remarked(self, place: int, wanted: Unit) -> str | None:
-        """From such as ``# units: x in mm, y = mV``. Without a name, a unit is only a doubt."""
-        text = re.sub(r"(?<=\w) in (?=\S)", "=", " ".join(self._remarks))
-        name = re.escape(_names.parts(self._section.header[place])[0])
-        if named := re.search(rf"(?i)(?<!\w){name} *+[=:\[(] *+([^\s,;\])]++)", text):
-            return named[1]
-        _units.check_unplaced(filter(UNIT.fullmatch, re.split(r"[\s,;:=\[\]()]+", text)), wanted)
-        return None
+        found = _units.stated(name, heading, below, wanted)
+        return found or _remarks.unit(self._remarks, header[place], wanted)
 
     def _look_above(self) -> None:
         lines = [cells for cells in self._section.above if rows.filled(cells)]
         texts = itertools.takewhile(lambda cells: not any(map(_is_value, cells)), lines)
         near = list(itertools.islice(texts, _LINES_OF_A_HEADER))
         for cells in lines:
-            is_said = bool(_ABOUT_UNITS.match(" ".join(cells[:3])))
+            is_said = bool(_remarks.ABOUT_UNITS.match(" ".join(cells[:3])))
             is_placed = self._is_as_wide(cells) or (cells is self._section.above[0] and not is_said)
             is_row = cells in near and is_placed and _are_units(_listed(cells))
             if not self._above and (is_row or (is_said and self._lines_up(cells))):

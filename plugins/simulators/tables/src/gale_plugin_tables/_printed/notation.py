@@ -6,7 +6,7 @@ import itertools
 import re
 from collections.abc import Iterator, Sequence
 
-from gale_plugin_tables import _endings, _lines, _names, _numerals, _units, suffixes
+from gale_plugin_tables import _endings, _lines, _names, _numerals, _remarks, _units, suffixes
 from gale_plugin_tables._printed import headings, rows
 from gale_plugin_tables._printed.blocks import Block
 from gale_plugin_tables._printed.tables import Table
@@ -18,6 +18,8 @@ Parts = Sequence[tuple[Block, int]]
 
 _LINES_OF_A_HEADING = 3
 _LONGEST_SYMBOL = 6
+# In characters. A longer table is a log, which is read in bulk.
+MOST_CELL_BY_CELL = 200_000
 
 
 def lone_commas(parts: Parts) -> list[Doubt]:
@@ -57,6 +59,8 @@ def _has_decimal_comma(block: Block) -> bool:
 
 def may_be_grouped(parts: Parts, decimal: str | None) -> bool:
     """Whether a mark may group thousands, so that the column must be read cell by cell."""
+    if not decimal and _has_whole_and_grouped(parts):
+        return True
     marked = (p for p in parts if decimal == "," or re.search(r"\d[^\d .eEdD;|\t]\d", p[0].line))
     cells = [cell for block, i in marked for cell in _as_written(block, block.line)[i : i + 1]]
     if not (found := [_numerals.readings(c) for c in cells if decimal or not _numerals.number(c)]):
@@ -69,6 +73,13 @@ def may_be_grouped(parts: Parts, decimal: str | None) -> bool:
     has_point = any("." in "".join(_as_written(b, b.line)[i : i + 1]) for b, i in parts)
     is_split = all(_has_decimal_comma(block) for block, _ in parts if "," in block.line)
     return has_point or not is_split or not any(set(each) == {","} for each in found)
+
+
+def _has_whole_and_grouped(parts: Parts) -> bool:
+    """As 987 and 12.500 are, between tabs or semicolons, where a spreadsheet may have put them."""
+    cells = ["".join(b.row.cells[i : i + 1]) for b, i in parts if re.search("[;\t]", b.line)]
+    is_short = parts[-1][0].end - parts[0][0].start < MOST_CELL_BY_CELL
+    return is_short and any(map(str.isdigit, cells)) and any(map(_numerals.ambiguity, cells))
 
 
 def cell_by_cell(parts: Parts, decimal: str | None) -> list[list[Cell]]:
@@ -131,7 +142,19 @@ def stated(column: int | str, table: Table, index: int, wanted: Unit) -> str | N
         heading = name
     if not heading and not below and above and not headings.is_prose(above[-1]):
         _units.check_unplaced(re.findall(r"\[([^\[\]]++)\]", above[-1][:10_000]), wanted)
-    return _units.stated(name, _endings.spelt_out(heading, wanted), below or None, wanted)
+    found = _units.stated(name, _endings.spelt_out(heading, wanted), below or None, wanted)
+    remarks = [line for line in table.above if line != top and _remarks.ABOUT_UNITS.match(line)]
+    return found or _remarks.unit(remarks, heading, wanted)
+
+
+def changed_units(table: Table) -> list[Doubt]:
+    """A remark between the rows that gives other units than those above the table."""
+    for before, block in itertools.pairwise(table.blocks):
+        for line in block.content[before.end : block.start].splitlines():
+            if _remarks.ABOUT_UNITS.match(line) and line not in table.above:
+                message = f"{line.strip()[:60]!r} gives other units, and no heading follows it"
+                return [Doubt(offset, message) for offset in (block.start, table.blocks[-1].end)]
+    return []
 
 
 def _is_of_units(line: str) -> bool:

@@ -20,9 +20,6 @@ from gale_plugin_tables._printed.tables import Table
 from gale_plugin_tables._series import Cell, Doubt, Series
 from gale_plugin_tables._units import UNIT_REMEDY, Conversion, Unit, is_pure
 
-# In characters. Longer tables are logs, and parsing each row twice would double their time.
-_MOST_SUMMED = 200_000
-
 
 def series(
     search: Search, chosen: Sequence[Choice], file: str, scales: str | None, unit: Unit | None
@@ -46,6 +43,7 @@ def series(
         above += [stated] * len(own)
         beside += [notation.unit_beside(headed, block, index, i) for block, i in own]
         doubts += _doubts_about_place(search, table, headed) + _doubts_about_totals(own)
+        doubts += notation.changed_units(table) if unit and unit.text else []
         parts += own
     stated = next(filter(None, above), None)
     wanted = unit.or_else(stated) if unit else Unit()
@@ -96,7 +94,10 @@ def _stated_earlier(search: Search, choice: Choice, file: str, unit: Unit | None
 def _doubts_about_totals(parts: Sequence[tuple[Block, int]]) -> list[Doubt]:
     """A last row with a name of its own, whose number sums up those above it."""
     last = parts[-1][0]
-    if last.row.kind is not Kind.LABELLED or last.end - parts[0][0].start > _MOST_SUMMED:
+    if (
+        last.row.kind is not Kind.LABELLED
+        or last.end - parts[0][0].start > notation.MOST_CELL_BY_CELL
+    ):
         return []
     found = [(rows.parse(line, b.widths), i) for b, i in parts for line in b.lines()]
     keys = [row.label for row, _ in found]
