@@ -27,7 +27,7 @@ def test_a_loaded_study_predicts_the_same_and_is_not_written_to(tmp_path):
     assert loaded.accuracy() == study.accuracy() and loaded.trials == study.trials
     assert loaded.stop_reason == "budget" and study.path.read_bytes() == before
     with contextlib.closing(sqlite3.connect(study.path)) as db:
-        assert db.execute("PRAGMA user_version").fetchone() == (3,)
+        assert db.execute("PRAGMA user_version").fetchone() == (4,)
         assert db.execute("PRAGMA journal_mode").fetchone() == ("delete",)
 
 
