@@ -8,7 +8,7 @@ from typing import Any
 
 import gale
 
-from gale_plugin_tables import _names, _numerals
+from gale_plugin_tables import _lines, _names, _numerals
 from gale_plugin_tables._units import Unit
 
 _OWN_COLUMNS = ("id", "status", "reason", "seconds")
@@ -56,8 +56,9 @@ def _could_hold(heading: str, cell: str, variable: Any, wanted: Unit) -> bool:
     if isinstance(variable, gale.Choice | gale.Fidelity):
         return True
     unit = _names.parts(heading)[1] or ("s" if re.match(r"(?i)time", heading) else None)
-    is_text = cell and not _numerals.readings(_numerals.with_unit(cell)[0]) and cell != "nan"
-    return not is_text and wanted.find(unit) is not None
+    is_lost = _lines.GAP.fullmatch(cell) or _lines.FAILED.fullmatch(cell)
+    is_value = is_lost or _numerals.readings(_numerals.with_unit(cell)[0])
+    return bool(is_value) and wanted.find(unit) is not None
 
 
 def advice(study: gale.Study, missing: str, is_text: bool) -> str:
