@@ -1,7 +1,10 @@
 """What stands beside a number that a pattern finds. The values are worked by hand."""
 
+import sys
+
 import gale
 import pytest
+from gale_plugin_driver import Program
 from gale_plugin_driver._reading.reader import Reader
 from gale_plugin_tables import decode
 
@@ -162,3 +165,38 @@ def test_the_remedies_for_a_number_with_spaces():
     assert read("y = 1 234.5\n", "V", regex=r"y = (\S+) \S+") == 1
     assert read("y = 1.000 e 6\n", None, regex=r"y = (\S+) e 6", scale=1e6) == 1e6
     assert read("y = 1.5 x 10^-3\n", None, regex=r"y = (\S+) x 10\^-3") == 1.5
+
+
+@pytest.mark.parametrize(
+    ("after", "unit", "value"),
+    [
+        ("kN m", "Nm", 2e4),
+        ("mVrms", "V", 0.02),
+        ("deg C", "K", 293.15),
+        ("ok", "V", 20),
+        ("S", "V", 20),
+    ],
+)
+def test_a_unit_in_the_cells_after_a_column_is_converted(after, unit, value):
+    assert read(f"1 10 {after}\n2 20 {after}\n", unit, column=2) == pytest.approx(value)
+
+
+def test_a_unit_after_a_column_that_does_not_fit_is_refused():
+    with pytest.raises(gale.SimulationError, match="'mA' cannot be converted"):
+        read("1 10 mA\n2 20 mA\n", "V", column=2)
+
+
+@pytest.mark.parametrize(
+    ("printed", "y", "std", "expected"),
+    [
+        ("y = 20 mV, error 2", {"regex": r"y = (\S+)"}, {"regex": r"error (\S+)"}, 0.002),
+        ("y = 20 mV, error 2 V", {"regex": r"y = (\S+)"}, {"regex": r"error (\S+)"}, 2),
+        ("y [mV],err\n20,2", {"column": "y"}, {"column": "err"}, 0.002),
+        ("y [mV],err\n20,2", {"column": "y"}, {"column": "err", "scale": 1}, 2),
+    ],
+)
+def test_a_deviation_without_a_unit_has_its_values(tmp_path, printed, y, std, expected):
+    command = [sys.executable, "-S", "-c", f"print({printed!r})"]
+    program = Program(command, read={"y": y, "y_std": std}, folder=tmp_path)
+    found = program.for_outputs({"y": gale.Output(unit="V", noise=True)}).check({})["outputs"]
+    assert [found[name]["value"] for name in ("y", "y_std")] == pytest.approx([0.02, expected])

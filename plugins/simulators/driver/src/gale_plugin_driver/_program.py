@@ -284,7 +284,9 @@ def described(
 
 
 def _reported(reading: Reading) -> dict[str, Any]:
-    return attrs.asdict(reading, filter=attrs.filters.exclude("among", "ending", "is_converted"))
+    return attrs.asdict(
+        reading, filter=attrs.filters.exclude("among", "ending", "is_converted", "stated")
+    )
 
 
 @contextlib.contextmanager

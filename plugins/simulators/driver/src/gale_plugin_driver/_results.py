@@ -127,8 +127,12 @@ class Results:
                 raise
             except gale.GaleError as error:
                 found[reader.output] = str(error)
-        for name in (reader.output for reader in self.readers if reader.relative):
-            found[name] = _absolute(found[name], found.get(name.removesuffix("_std")), name)
+        for reader in (r for r in self.readers if r.output.endswith("_std")):
+            name, value = reader.output, found.get(reader.output.removesuffix("_std"))
+            if reader.relative:
+                found[name] = _absolute(found[name], value, name)
+            elif reader.scale is None and name in self.extras:
+                found[name] = _in_the_unit_of(found[name], value, reader)
         return found
 
     def values(self, folder: Path, study: str | None = None) -> Values:
@@ -174,6 +178,21 @@ def _absolute(share: Reading | str, whole: Reading | str | None, name: str) -> R
     if not isinstance(whole, Reading) or isinstance(whole.value, list):
         return f"{name} is relative to a value that was not read"
     return attrs.evolve(share, value=float(np.multiply(share.value, abs(whole.value))), among=None)
+
+
+def _in_the_unit_of(
+    std: Reading | str, value: Reading | str | None, reader: Reader
+) -> Reading | str:
+    """A deviation that states no unit has that of its value."""
+    if (
+        isinstance(std, str)
+        or std.stated
+        or not (isinstance(value, Reading) and value.is_converted)
+    ):
+        return std
+    if (conversion := reader.unit.find(value.stated)) is None:
+        return f"{reader.output} has no unit, though its value is converted. Give it scale"
+    return attrs.evolve(std, value=conversion(std.value), is_converted=bool(conversion))
 
 
 def _warn_once(notes: Mapping[str, list[str]], study: str | None) -> None:

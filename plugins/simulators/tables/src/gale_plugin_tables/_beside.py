@@ -56,7 +56,7 @@ def unit_beside(content: str, start: int, end: int, matched: int, wanted: Unit) 
         part = "held" if after["held"] else "words"
         is_named = after.start(part) < matched
         follows = after.lastgroup if after.lastgroup != part and part == "words" else None
-        found = _among(after[part], None if is_named else follows, wanted)
+        found = among(after[part], None if is_named else follows, wanted)
     if not any(found) and (before := _BEFORE.search(content[max(0, start - 60) : start])):
         label = before[1] or before[2]
         if wanted.find(label) and _is_symbol(label):
@@ -65,7 +65,7 @@ def unit_beside(content: str, start: int, end: int, matched: int, wanted: Unit) 
 
 
 @functools.lru_cache(maxsize=1024)
-def _among(text: str, follows: str | None, wanted: Unit) -> Beside:
+def among(text: str, follows: str | None, wanted: Unit) -> Beside:
     """The unit with which a text starts. It `follows` that an "equals" sign or a "number" does."""
     words = text.split()
     if words and words[0] in _PREPOSITIONS and (words[1:] or follows):
@@ -88,7 +88,7 @@ def _among(text: str, follows: str | None, wanted: Unit) -> Beside:
         fault = f"{whole!r} may be its unit, or the name of the next number"
         return Beside(fault=f"{fault}. Put it in the pattern if it is the unit, or give scale")
     if whole and (words[count - 1] in _WORDS or (is_last and _may_be_a_name(words[count - 1]))):
-        return _among(shorter, None, wanted)
+        return among(shorter, None, wanted)
     if not whole and words and _is_garbled(words[0], is_alone=len(words) == 1 and not follows):
         whole = words[0]
     is_comment = whole == "%" and len(words) > 1

@@ -117,7 +117,7 @@ class Series:
     """Values in the order of the file, with NaN for those that cannot be read.
 
     `unit` is the one that the file states for them, and `is_converted` says that it has changed
-    them.
+    them. `beside` is a unit in the cells after the last.
     """
 
     values: gale.Array
@@ -126,6 +126,13 @@ class Series:
     unit: str | None = None
     is_converted: bool = False
     ending: Ending | None = None
+    beside: str | None = None
+
+    def unit_of(self, i: int) -> str | None:
+        """The unit in which the file gives a value, wherever it says so."""
+        cell = self.cell(i)
+        own = None if _numerals.number(cell.text) is not None else _numerals.with_unit(cell.text)[1]
+        return own or cell.beside or self.beside or self.unit
 
     @classmethod
     def of(cls, cells: Sequence[Cell], scales: str | None, unit: Unit) -> Series:

@@ -39,7 +39,7 @@ class Reading:
 
     An array's value is a list, and its line the first. `among` are the values of which it is the
     largest or smallest. It `is_converted` from a unit that the file states. `ending` says how far
-    its table got, if a cut at a row's end would change it.
+    its table got, if a cut at a row's end would change it. `stated` is its unit in the file.
     """
 
     value: float | list[float]
@@ -51,6 +51,7 @@ class Reading:
     among: gale.Array | None = attrs.field(default=None, eq=False, repr=False)
     is_converted: bool = False
     ending: Ending | None = attrs.field(default=None, repr=False)
+    stated: str | None = None
 
 
 @attrs.frozen
@@ -165,7 +166,8 @@ class Reader:
         is_converted = series.is_converted or bool(along and along.is_converted)
         is_converted |= self.scale is None and factor != 1
         ending = series.ending if self.needs_the_end else None
-        return Reading(value, len(used), file, line, text, notes, among, is_converted, ending)
+        hidden = among, is_converted, ending, series.unit_of(used[nearest])
+        return Reading(value, len(used), file, line, text, notes, *hidden)
 
     @property
     def needs_the_end(self) -> bool:

@@ -6,7 +6,18 @@ import itertools
 import re
 from collections.abc import Iterator, Sequence
 
-from gale_plugin_tables import _endings, _lines, _names, _numerals, _remarks, _units, suffixes
+import gale
+
+from gale_plugin_tables import (
+    _beside,
+    _endings,
+    _lines,
+    _names,
+    _numerals,
+    _remarks,
+    _units,
+    suffixes,
+)
 from gale_plugin_tables._printed import headings, rows
 from gale_plugin_tables._printed.blocks import Block
 from gale_plugin_tables._printed.tables import Table
@@ -191,16 +202,23 @@ def _has_units(line: str) -> bool:
     return is_telling and not has_values and 2 * len(known) >= len(words) and "t" not in words[:1]
 
 
-def unit_beside(table: Table, block: Block, index: int, own: int) -> str | None:
-    """The next cell, as in ``5 mV``, unless that is a column with a name of its own.
+def unit_beside(table: Table, block: Block, index: int, own: int, wanted: Unit) -> str | None:
+    """The next cells, as in ``5 kN m``, unless they are a column with a name of its own.
 
     The column has the `index` in the table's first row, and `own` in this block.
     """
-    word = "".join(block.row.cells[own + 1 : own + 2])
-    if not suffixes.UNIT.fullmatch(word) or _units.is_pure(word):
+    rest = block.row.cells[own + 1 :]
+    words = list(itertools.takewhile(lambda cell: not rows.is_numeric(cell), rest))
+    if not words or _units.is_pure(words[0]):
         return None
     name = _heading(table.heading, table.first, index + 1)
-    return word if not name or _names.is_unit_column(name) else None
+    if name and not _names.is_unit_column(name):
+        return None
+    unit, fault = _beside.among(" ".join(words), None, wanted) if wanted.text else (None, None)
+    # Before another number the word may be its name, and a lone letter may be a flag.
+    if fault and len(words) == len(rest) and len(" ".join(words)) > 1:
+        raise gale.GaleError(fault.removesuffix(f". {_units.UNIT_REMEDY}"))
+    return unit or (words[0] if suffixes.UNIT.fullmatch(words[0]) else None)
 
 
 def mixed_units(units: Sequence[str | None], offset: int) -> list[Doubt]:

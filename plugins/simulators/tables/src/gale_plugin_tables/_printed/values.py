@@ -40,8 +40,8 @@ def series(
         own = list(zip(table.blocks, indices, strict=True))
         with _about(search, file):
             stated = (unit and notation.stated(search.column, headed, index, unit)) or stated
+            beside += [notation.unit_beside(headed, b, index, i, unit or Unit()) for b, i in own]
         above += [stated] * len(own)
-        beside += [notation.unit_beside(headed, block, index, i) for block, i in own]
         doubts += _doubts_about_place(search, table, headed) + _doubts_about_totals(own)
         doubts += notation.changed_units(table) if unit and unit.text else []
         parts += own
@@ -73,7 +73,7 @@ def series(
         found = parts[part][0].cell(row := number - starts[part], parts[part][1])
         return plain[part][row]._replace(offset=found.offset) if plain else found
 
-    return Series(np.concatenate(numbers), cell, doubts, stated, is_converted)
+    return Series(np.concatenate(numbers), cell, doubts, stated, is_converted, beside=beside[-1])
 
 
 def _stated_earlier(search: Search, choice: Choice, file: str, unit: Unit | None) -> str | None:
