@@ -42,7 +42,7 @@ jobs:
       - run: python -m pip install . hypothesis pandas pytest pytest-xdist xlsxwriter
       - run: gale run docs/examples/suspension/study.toml
       - run: >-
-          python -m pytest -n 2 core plugins/simulators/driver plugins/executors/processes
+          python -m pytest -n 2 core plugins/simulators plugins/executors/processes
           plugins/tools/cli tests/test_windows.py
         env:
           CI: "" # so that a test whose solver is missing is skipped
