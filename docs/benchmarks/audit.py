@@ -42,14 +42,16 @@ def confirmed_design(problem, study, rng):
 
 def probability(problem, study, rng, share=0.1, confirm=0):
     """Of breaking a limit, for a design that scatters by 2 to 5% of each range."""
+    # Random samples would leave the truth of a small share less sure than the answer.
+    shares = stats.qmc.Sobol(problem.dimension, rng=rng).random(2**21) + 2**-31
     inputs, samples = {}, {}
-    for name, variable in problem.inputs.items():
+    for (name, variable), own in zip(problem.inputs.items(), shares.T, strict=True):
         inputs[name] = samples[name] = _middling(variable, rng)
         if not isinstance(variable, gale.Choice | gale.Integer):
             is_log = getattr(variable, "log", False) or variable.high > 1000
             size = inputs[name] if is_log else variable.high - variable.low
             inputs[name] = stats.norm(inputs[name], rng.uniform(0.02, 0.05) * size)
-            samples[name] = inputs[name].rvs(SAMPLES, random_state=rng)
+            samples[name] = inputs[name].ppf(own)
     y = problem.truth(samples)
     limit = f"y < {np.nanquantile(y, 1 - share):.6g}"
     found = propagate(study, inputs, limit, samples=10_000, confirm=confirm, simulator=problem)
