@@ -33,7 +33,9 @@ NO_READING = re.compile(
     r"|-{3,}|\+{3,}|#N/A|#NV"
 )
 """What a meter shows for an overload, or a spreadsheet for a value that is not available."""
-GAP = re.compile(rf"{NO_READING.pattern}|[-−–—?]*|nan|n\.?/?a\.?|null|none|nil|missing|undefined")
+ABSENT = "null|none|nil|missing|undefined"
+"""The words that programs write in place of a value."""
+GAP = re.compile(rf"{NO_READING.pattern}|[-−–—?]*|nan|n\.?/?a\.?|{ABSENT}")
 """A cell without a value."""
 FAILED = re.compile(rf"(?is)(?:fail(?:ed|ure)?|error)\b.*|{NOT_FINITE}|\*+")
 WITHDRAW = re.compile(r"(?i)withdrawn?")

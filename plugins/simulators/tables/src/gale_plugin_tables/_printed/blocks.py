@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 from gale_plugin_tables import suffixes
-from gale_plugin_tables._lines import SUMMARY, TITLE
+from gale_plugin_tables._lines import ABSENT, SUMMARY, TITLE
 from gale_plugin_tables._printed import rows
 from gale_plugin_tables._printed.rows import Kind, Row
 from gale_plugin_tables._series import Cell, Series
@@ -23,7 +23,7 @@ _IS_NUMBER = re.compile(_NUMBER.format(r"\."))
 _AS_PYTHON_READS = str.maketrans("dD,", "ee.")
 
 # Such words change what a line is, so no layout stands for them.
-_WORD = rf"(?!(?i:nan|inf|note|warning|n/?a\b|null|none|nil|missing|undefined|{SUMMARY.pattern[4:]}"
+_WORD = rf"(?!(?i:nan|inf|note|warning|n/?a\b|{ABSENT}|{SUMMARY.pattern[4:]}"
 _WORD += rf"|{TITLE.pattern[4:]}))[A-Za-z_]++"
 # A word in a column of its own, unless it is a unit, which bears on the number before it.
 _STATE = rf"(?!(?:{suffixes.UNIT.pattern})(?![A-Za-z_])){_WORD}"

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from gale_plugin_tables import suffixes
-from gale_plugin_tables._lines import COMMENT_MARK, ERROR, NOT_FINITE, RULE
+from gale_plugin_tables._lines import ABSENT, COMMENT_MARK, ERROR, NOT_FINITE, RULE
 
 Span = tuple[int, int]
 
@@ -36,7 +36,7 @@ _REMARK_AFTER = re.compile(rf"\s(?:!|//|(?!{ERROR})#(?!\d))")
 _NO_LABEL = re.compile(rf"(?i){ERROR}|n/a|n\.a\.?|-{{1,3}}|\?")
 _FOOTNOTE = re.compile(r"[A-Z]{1,3}")
 
-MISSING = re.compile(rf"{_NO_LABEL.pattern}|n\.?a\.?|null|none|nil|missing|undefined|")
+MISSING = re.compile(rf"{_NO_LABEL.pattern}|n\.?a\.?|{ABSENT}|")
 
 
 class Kind(enum.Enum):
