@@ -26,6 +26,8 @@ from gale._space.responses import Responses
 from gale._space.space import Space
 
 _FEWEST_RUNS, _POINTS_TO_SCALE_AT = 3, 64
+# A stored assessment that was made by other rules is made again.
+_RULES = 2
 
 
 class Estimators(Protocol):
@@ -76,7 +78,7 @@ class Assessments:
         if len(data.fine.done) < _FEWEST_RUNS:
             return {"assessment": dict.fromkeys(self._outputs.names, _too_few(data, None))}
         subject = {"fingerprint": self._models.fingerprint(data), "declared": self._declared}
-        subject["failed"] = len(data.where("failed"))
+        subject |= {"failed": len(data.where("failed")), "rules": _RULES}
         if subject.items() <= self._latest.items():
             return self._latest
         latest, plain = self._models.latest(data) or {}, self._methods.stands_in("estimator")

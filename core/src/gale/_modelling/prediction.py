@@ -50,23 +50,19 @@ class Predictor:
         }
         names, unit = [name for name in names if name in present], self.space.encode(codes)
         sources = dict.fromkeys(s for name in names for s in _sources(name, present[name]))
+        failing = self._failing(unit, names)
+        doubts = {k: self._doubt(k, unit, failing) for k in (*sources, *names) if with_std}
         step = min(
             _ROWS,
             max(1, _VALUES // sum(declared[s].size or 1 for s in sources or names[:1] or declared)),
         )
         for rows in (slice(start, start + step) for start in range(0, len(codes), step)):
-            raw = self._raw(codes[rows], unit[rows], list(sources), names, with_std)
+            own = {k: (scale, unseen[rows]) for k, (scale, unseen) in doubts.items()}
+            raw = self._moments(codes[rows], unit[rows], list(sources), names, own)
             for name in names:
                 found[name][0][rows] = self.outputs.bounded(name, raw[name][0])
                 if with_std:
                     found[name][1][rows] = raw[name][1]
-        failing = self._failing(unit, names)
-        for name in names if with_std and self.calibrated else ():
-            scale, doubt = self.assessments.calibration(self.data, name, unit)
-            std = found[name][1]
-            std *= scale
-            if (unseen := np.sqrt(doubt + failing[name])).any():
-                np.hypot(std, np.multiply.outer(unseen, present[name].y.std(axis=0)), out=std)
         return found
 
     def draw(self, codes: Array, names: Sequence[str], count: int, seed: int) -> dict[str, Array]:
@@ -77,7 +73,11 @@ class Predictor:
         for name, (mean, std) in self.predict(codes, names, has_std).items():
             std = std if has_std else np.array(self.assessments.accuracy(self.data)[name].rmse)
             if has_std and name in models and len(codes) and hasattr(self.models.modeller, "draw"):
-                errors = self.models.modeller.draw(self.data, models, name, unit, count, seed)
+                sources = [k for k in _sources(name, models[name]) if k != name]
+                with warnings.catch_warnings(action="ignore", category=GaleWarning):
+                    moments = self.predict(codes, sources, True) if sources else {}
+                seen = models | {k: _AsPredicted(models[k], moments[k]) for k in sources}
+                errors = self.models.modeller.draw(self.data, seen, name, unit, count, seed)
             else:
                 rng = np.random.default_rng([seed, self.outputs.position(name)])
                 errors = rng.normal(size=(count, *[1] * mean.ndim))
@@ -91,22 +91,44 @@ class Predictor:
                 f"That is {total:,} values, and the limit is {_MOST_VALUES:,}. Predict in parts."
             )
 
-    def _raw(
-        self, codes: Array, unit: Array, sources: list[str], names: list[str], with_std: bool
+    def _doubt(self, name: str, unit: Array, failing: dict[str, Array]) -> tuple[float, Array]:
+        """The factor on a deviation; and the deviation to add at each point, over the output's."""
+        if not self.calibrated:
+            return 1.0, np.zeros(len(unit))
+        scale, doubt = self.assessments.calibration(self.data, name, unit)
+        fails = failing[name] if name in failing else self.models.fails(self.data, unit, name)
+        return scale, np.sqrt(doubt + fails)
+
+    def _moments(
+        self,
+        codes: Array,
+        unit: Array,
+        sources: list[str],
+        names: list[str],
+        doubts: dict[str, tuple[float, Array]],
     ) -> dict[str, Any]:
-        models = self.models.every(self.data)
-        raw: dict[str, Any] = {
-            name: models[name].mean_and_std(unit) if with_std else (models[name].mean(unit), None)
-            for name in sources
-        }
+        """Without `doubts` there are no deviations. A formula's follow from its sources'."""
+        models, found = self.models.every(self.data), dict[str, Any]()
+        for name, model in ((name, models[name]) for name in sources):
+            mean, std = model.mean_and_std(unit) if doubts else (model.mean(unit), None)
+            if doubts:
+                scale, unseen = doubts[name]
+                std = np.hypot(scale * std, np.multiply.outer(unseen, model.y.std(axis=0)))
+            found[name] = mean, std
         derived = [name for name in names if name not in sources]
-        known = self.space.numbers(codes) | {k: raw[k][0] for k in sources} if derived else {}
-        for name in derived:
-            if with_std:
-                raw[name] = models[name].given(known, raw)
-            else:
-                raw[name] = self.outputs.derive(name, known, bounded=True), None
-        return raw
+        known = self.space.numbers(codes) | {k: found[k][0] for k in sources} if derived else {}
+        for name, model in ((name, models[name]) for name in derived):
+            if not doubts:
+                found[name] = self.outputs.derive(name, known, bounded=True), None
+                continue
+            mean, std = model.given(known, found)
+            if arrays := [k for k in model.sources if self.outputs.declared[k].size]:
+                # An array is calibrated as a whole, and may err more where the formula looks.
+                (scale, unseen), theirs = doubts[name], max(doubts[k][0] for k in arrays)
+                std = std * (scale / theirs if scale > theirs > 0 else 1)
+                std = np.maximum(std, unseen * model.y.std())
+            found[name] = mean, std
+        return found
 
     def _failing(self, unit: Array, names: list[str]) -> dict[str, Array]:
         """For each output, where runs give no result. It warns of them."""
@@ -186,3 +208,17 @@ class Predictor:
 
 def _sources(name: str, model: Any) -> Iterable[str]:
     return [name] if isinstance(model, Model) else model.sources
+
+
+@attrs.frozen
+class _AsPredicted:
+    """A model whose forecast, at the points of one draw, is the calibrated prediction."""
+
+    _model: Any
+    _moments: tuple[Array, Array]
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._model, name)
+
+    def forecast(self, X: Array) -> tuple[Array, Array]:
+        return self._moments

@@ -5,12 +5,15 @@ from typing import Any, ClassVar
 import gale
 import numpy as np
 from gale import Array
+from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 _CHUNK = 1024
 _LEVELS = 32
 _SUMMED = 128
 _REACH = 3.0
+# Of the median distance between neighbouring runs.
+_AROUND, _FOLLOW_UPS = 0.6, 4
 
 
 class IMSE:
@@ -30,6 +33,9 @@ class IMSE:
     are that smooth. So the score is tapered by d² / (d² + h²), where d is the distance to the
     nearest run and h its mean over the reference points. Where known noise outweighs the variance,
     the taper is lifted, since a repeated run then tells as much as a new one.
+
+    A run that the estimator `auto` finds unexplained may lie on the flank of a peak, of which the
+    model's variance knows nothing. The next four runs are then spread closely around it.
     """
 
     needs = ("std", "covariance")
@@ -45,6 +51,7 @@ class IMSE:
         self.floor = floor
 
     def prepare(self, context: gale.Context) -> None:
+        self._lead = _lead(context)
         points = _reference_points(context.search, self.reference)
         self._share = share = getattr(context.surrogate, "sampled_share", 0.0)
         weights = self.floor + share + (1 - share) * _local_error(context, points)
@@ -58,6 +65,10 @@ class IMSE:
         self._points, self._weights = points[kept], weights[kept] / chances[kept] / len(points)
 
     def score(self, context: gale.Context, X: Array) -> Array:
+        if self._lead is not None:
+            centre, radius = self._lead
+            far = np.linalg.norm(X - centre, axis=1) / radius
+            return np.asarray(context.nearest(X).distance / (1 + far**4))
         model = context.surrogate
         scores = np.empty(len(X))
         for start in range(0, len(X), _CHUNK):
@@ -75,6 +86,18 @@ class IMSE:
         noise = model.noise_variance if getattr(model, "knows_noise", False) else 0.0
         repeat = self._gap**2 * noise / (noise + self._usual + 1e-300)
         return scores * (squares + repeat) / (squares + self._gap**2)
+
+
+def _lead(context: gale.Context) -> tuple[Array, float] | None:
+    """An unexplained run that still lacks neighbours, and how near they are to be."""
+    if "auto" not in gale.available("estimator"):
+        return None
+    X, y, errors = (a[: context.observed] for a in (context.X, context.y, context.loo_errors))
+    for row in gale.create("estimator", "auto").unexplained(X, y, errors):
+        radius = _AROUND * float(np.median(KDTree(X).query(X, k=2)[0][:, 1]))
+        if radius and np.sum(np.linalg.norm(context.X - X[row], axis=1) < radius) <= _FOLLOW_UPS:
+            return X[row], radius
+    return None
 
 
 def _chances(sizes: Array, count: int) -> Array:

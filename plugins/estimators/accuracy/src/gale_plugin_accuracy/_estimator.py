@@ -15,7 +15,9 @@ from gale_plugin_accuracy._blind_spots import BlindSpot, beside_fixed, doubt
 from gale_plugin_accuracy._checks import ENOUGH_CHECKS, Errors, OutOfSample
 from gale_plugin_accuracy._coverage import Coverage
 from gale_plugin_accuracy._error import against_the_clean_response, mean_squared_error
+from gale_plugin_accuracy._misses import Misses, standing_out
 from gale_plugin_accuracy._suspects import suspect_rows
+from gale_plugin_accuracy._unexplained import unexplained_rows
 
 # What rests on an array is averaged over fewer points, so that the values stay about this many.
 _MOST_VALUES, _FEWEST_FOR_AN_ARRAY = 25_000, 64
@@ -59,9 +61,9 @@ class AccuracyEstimator:
         faults = _faults(evidence, checks, coverage) + _beyond_bounds(evidence)
         extras = data.fine.extras(evidence.output)
         notes = _left_out_share(evidence, failing) + _never_given(evidence.output, data, extras)
-        stated = np.array([own.get("std", np.nan) for own in extras])
+        stated = np.array([own.get("std", np.nan) for own in extras]) / unit
         if (stated > 0).any() and model.has_std:
-            stated = np.where(np.isnan(stated), np.nanmedian(stated), stated) / unit
+            stated = np.where(np.isnan(stated), np.nanmedian(stated), stated)
             mse, noise = against_the_clean_response(checks, stated, variance, len(stated)), 0.0
             faults += _overstated_noise(evidence.output, checks, stated)
         elif coverage.is_whole:
@@ -74,6 +76,13 @@ class AccuracyEstimator:
         if is_reduction and model.has_std:
             # Its deviation can span decades, and the RMSE scales it only where it is largest.
             scale = max(scale, checks.scale_to_cover(noise))
+        unexplained = [] if coverage.is_whole else self._unexplained(model, left_out, unit)
+        wild = sorted({*unexplained, *standing_out(left_out)})
+        # A run's own noise may well reach two deviations.
+        misses = Misses.of(model.X, left_out, np.fmax(noise, 4 * stated**2), wild)
+        of_misses = _of_misses(evidence, unexplained, wild)
+        faults, notes = faults + of_misses[0], notes + of_misses[1]
+        mse += float(misses.only(wild).doubt(reference, model.X).mean())
         mse += float(doubt(coverage.spots, reference, model.X).mean())
         # The output's variance over the region, which the runs themselves do not represent.
         total = (spread(mean) / unit) ** 2 + min(mse, 1.0)
@@ -85,7 +94,7 @@ class AccuracyEstimator:
             trusted=not faults,
             caveat=" ".join(filter(None, [*faults, *notes])) or None,
             scale=float(scale),
-            unseen=list(map(attrs.asdict, [*coverage.spots, *beside])),
+            unseen=list(map(attrs.asdict, [*coverage.spots, *beside, misses])),
         )
 
     def trusts_constant(self, evidence: Evidence) -> bool:
@@ -99,7 +108,17 @@ class AccuracyEstimator:
         return suspect_rows(X, y if y.ndim == 1 else y.mean(axis=1))
 
     def doubt(self, unseen: list[dict[str, Any]], X: Array, runs: Array) -> Array:
-        return doubt([BlindSpot(**spot) for spot in unseen], X, runs)
+        parts = ((Misses if "rows" in part else BlindSpot)(**part) for part in unseen)
+        return sum((_variance(part, X, runs) for part in parts), np.zeros(len(X)))
+
+    def unexplained(self, X: Array, y: Array, errors: Array) -> list[int]:
+        """The runs around which more are needed, given a model's `errors` on left-out runs."""
+        return unexplained_rows(X, y if y.ndim == 1 else y.mean(axis=1), errors)
+
+    def _unexplained(self, model: Any, left_out: Errors, unit: float) -> list[int]:
+        errors = np.zeros(len(model.y))
+        errors[left_out.rows] = unit * left_out.errors
+        return self.unexplained(model.X, model.y, errors)
 
     def _coverage(self, evidence: Evidence) -> Coverage:
         """Outputs that the same runs gave share it."""
@@ -127,6 +146,26 @@ def _faults(evidence: Evidence, checks: Errors, coverage: Coverage) -> list[str]
         count = count if coverage.places < 0.8 * runs else _too_few(runs, noun)
         faults.append(f"{count} It takes {more} more.")
     return faults
+
+
+def _variance(part: BlindSpot | Misses, X: Array, runs: Array) -> Array:
+    return part.doubt(X, runs) if isinstance(part, Misses) else doubt([part], X, runs)
+
+
+def _of_misses(
+    evidence: Evidence, unexplained: list[int], wild: list[int]
+) -> tuple[list[str], list[str]]:
+    """The reason against trust, and the note. Runs that look wrong are named already."""
+    fine = evidence.data.fine
+    ids = [fine.done[row].id for row in fine.rows(evidence.output)]
+
+    def named(rows: list[int], words: str) -> list[str]:
+        runs = [str(ids[row]) for row in rows if ids[row] not in evidence.suspects]
+        return [words.format(f"run{'s' * (len(runs) > 1)} {', '.join(runs)}")] * bool(runs)
+
+    fault = "The model cannot explain {}: a peak or a jump may lie nearby. It takes more runs there."
+    note = "The model predicts {} far worse than the others, so the intervals are wider there."
+    return named(unexplained, fault), named([r for r in wild if r not in unexplained], note)
 
 
 def _too_few(runs: int, noun: str) -> str:

@@ -39,7 +39,7 @@ def _repeated_marks(y: Array) -> Array:
 
 def _suspects(X: Array, y: Array) -> list[int]:
     distances = np.sqrt(squared_distances(X, X))
-    precision = _spline_precision(X, distances)
+    precision = spline_precision(X, distances)
     rows, misfit, noise = _outliers(precision, y)
     others = np.delete(y, rows)
     if rows and ((others > 0).all() or (others < 0).all()):
@@ -61,7 +61,7 @@ def _suspects(X: Array, y: Array) -> list[int]:
     return [row for row in rows if not is_peak(row) and not (flat and abs(y[row]) < _HUGE)]
 
 
-def _spline_precision(X: Array, distances: Array) -> Array:
+def spline_precision(X: Array, distances: Array) -> Array:
     """P, such that (P y)ᵢ / Pᵢᵢ is the leave-one-out error of a cubic spline with a trend."""
     trend = np.column_stack([np.ones(len(X)), X])
     ridges = np.append(np.full(len(X), 1e-5), np.full(trend.shape[1], -1e-6))

@@ -27,6 +27,7 @@ from gale_plugin_quantities._forecast import (
 from gale_plugin_quantities._forecast import bounded as bounded
 from gale_plugin_quantities._forecast import formula_sources as formula_sources
 from gale_plugin_quantities._limits import Limit
+from gale_plugin_quantities._noise import is_noisy, noise
 from gale_plugin_quantities._quantity import Quantity
 from gale_plugin_quantities._runs import fine_results, is_same_value
 from gale_plugin_quantities._runs import is_under_way as is_under_way
@@ -46,7 +47,9 @@ __all__ = [
     "fine_results",
     "hold_in_draws",
     "input_value",
+    "is_noisy",
     "is_same_value",
     "margins_in_draws",
+    "noise",
     "values_in_draws",
 ]

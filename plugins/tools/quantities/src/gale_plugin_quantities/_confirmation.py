@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -56,15 +57,23 @@ class Confirmation:
 
         It is called whenever a worker is free, and returns points in order of preference. The first
         that is new and feasible is run as it is, also between an input's steps or listed values.
+        If it returns a `gale.Trial`, that run is made once more, after those that are under way.
         """
+        again: list[dict[str, Any]] = []
 
         def capped(_: gale.Study) -> Any:
-            points = choose()
-            return points if len(self.trials) < self.most else None
+            points = None if again else choose()
+            if len(self.trials) >= self.most:
+                return None
+            if isinstance(points, gale.Trial):
+                again.append(points.params)
+            return None if again else points
 
-        gale.simulate(self._simulator, self._study, capped, between_steps=True, **self._options)
+        simulate = functools.partial(gale.simulate, self._simulator, self._study, **self._options)
+        simulate(capped, between_steps=True)
+        while again:
+            params = again.pop()
+            made = sum(trial.counted and trial.params == params for trial in self._study.trials)
+            simulate([params] * (made + 1))
+            simulate(capped, between_steps=True)
         return self.trials
-
-    def simulate(self, points: Any) -> list[gale.Trial]:
-        """Run exactly these `points`, as `gale.simulate` does, and return their trials."""
-        return gale.simulate(self._simulator, self._study, points, **self._options)

@@ -58,12 +58,13 @@ class Quantity:
     def interval(self, forecast: Forecast, z: float) -> tuple[gale.Array, gale.Array]:
         """Its least and greatest value while each output stays within `z` deviations.
 
-        The outputs' effects are added up, since their errors may well go together.
+        Outputs err independently, as in their joint draws, so their effects add in squares.
         """
         centre = self(forecast).astype(float)
-        low, high = centre.copy(), centre.copy()
+        below, above = np.zeros((2, *centre.shape))
         for name in (name for name in self.names if name in forecast.errors):
             mean, declared = forecast.values[name], self._declared[name]
+            falls, rises = np.zeros((2, *centre.shape))
             for directions in self._directions(name, mean):
                 least, most = centre, centre
                 for step in (z * share * each for each in directions for share in _SHARES):
@@ -71,8 +72,10 @@ class Quantity:
                     value = self._compute(forecast.values | {name: moved})
                     least, most = np.minimum(least, value), np.maximum(most, value)
                 with np.errstate(invalid="ignore"):
-                    low, high = low + (least - centre), high + (most - centre)
-        return low, high
+                    falls, rises = falls + (centre - least), rises + (most - centre)
+            below, above = np.hypot(below, falls), np.hypot(above, rises)
+        with np.errstate(invalid="ignore"):
+            return centre - below, centre + above
 
     def _directions(self, name: str, mean: gale.Array) -> Iterator[list[Any]]:
         """The ways in which an output may be off, in groups that can be so at the same time."""
