@@ -106,7 +106,7 @@ def test_confidence_keeps_that_many_deviations_from_the_limit(rough):
     with pytest.warns(gale.GaleWarning, match="Do not yet trust"):
         design = optimize(rough, **LIGHTEST, confidence=0.99)
     mean, std = rough.predict([design.inputs], True, output="volume")
-    assert (mean - 1) / std == pytest.approx(0.7 + 1.8 * (2.326 - 0.7), abs=0.03)
+    assert (mean - 1) / std == pytest.approx(2.326, abs=0.03)
     assert design.limits["volume >= 1"] == pytest.approx(0.99, abs=1e-3)
     assert not design.outputs["volume"].trusted
 
@@ -298,8 +298,7 @@ def test_a_limits_confidence_is_that_of_the_whole_limit():
     design = optimize(study, maximize="x", subject_to=limits, confidence=0.5)
     error = stats.norm(design.outputs["y"].mean, design.outputs["y"].std)
     assert design.limits[limits[0]] == pytest.approx(np.diff(error.cdf([0.99, 1.01]))[0], rel=1e-3)
-    z = stats.norm.isf(np.diff(error.cdf([1.5, 2]))[0])
-    expected = stats.norm.cdf(min(z, 0.7 + (z - 0.7) / 1.8))
+    expected = 1 - np.diff(error.cdf([1.5, 2]))[0]
     assert design.limits[limits[1]] == pytest.approx(expected, abs=0.02)
     assert design.limits[limits[0]] < 0.1
 
@@ -311,7 +310,7 @@ def test_the_confidence_asked_for_is_that_of_all_of_a_vectors_values():
     study = sampled(lambda a, b: [1 / a, 1 / b], inputs, 9, outputs=outputs)
     design = optimize(study, minimize="a + b", subject_to="v < 0.6", confidence=0.9)
     each = stats.norm.cdf(0.6, design.outputs["v"].mean, design.outputs["v"].std)
-    assert each.prod() == pytest.approx(stats.norm.cdf(0.7 + 1.8 * (1.282 - 0.7)), abs=1e-3)
+    assert each.prod() == pytest.approx(0.9, abs=1e-3)
     assert design.limits["v < 0.6"] == pytest.approx(0.9, abs=2e-3)
 
 

@@ -163,7 +163,9 @@ def _of_misses(
         runs = [str(ids[row]) for row in rows if ids[row] not in evidence.suspects]
         return [words.format(f"run{'s' * (len(runs) > 1)} {', '.join(runs)}")] * bool(runs)
 
-    fault = "The model cannot explain {}: a peak or a jump may lie nearby. It takes more runs there."
+    fault = (
+        "The model cannot explain {}: a peak or a jump may lie nearby. It takes more runs there."
+    )
     note = "The model predicts {} far worse than the others, so the intervals are wider there."
     return named(unexplained, fault), named([r for r in wild if r not in unexplained], note)
 

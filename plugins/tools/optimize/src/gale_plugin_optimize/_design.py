@@ -7,12 +7,11 @@ from typing import Any, Literal
 import attrs
 import gale
 import numpy as np
-from gale_plugin_quantities import Forecast, Limit, Quantity, hold_in_draws
+from gale_plugin_quantities import Forecast, Limit, Quantity, hold_in_draws, is_noisy, noise
 
-from gale_plugin_optimize._confidence import after_a_search
 from gale_plugin_optimize._problem import Problem
 
-_Z, _DRAWS = 1.96, 10_000
+_Z, _DRAWS, _SLACK = 1.96, 10_000, 0.5
 
 
 @attrs.frozen
@@ -32,7 +31,11 @@ class Estimate:
     unit : str or None
         The unit that the study declares.
     trusted : bool
-        False if the value is predicted from an output whose accuracy is not trusted.
+        False if the value is predicted from an output whose accuracy is not trusted, or where a run
+        may give none.
+    noise : float
+        The standard deviation by which one more run would scatter about the value. It is 0 for a
+        clean simulator, and for a goal that is a formula.
     """
 
     mean: Any
@@ -41,6 +44,7 @@ class Estimate:
     high: Any
     unit: str | None
     trusted: bool
+    noise: float = 0.0
 
 
 @attrs.frozen
@@ -92,6 +96,11 @@ class Design:
         The runs that this call made to confirm the design.
     warnings : list of str
         Reasons to be careful with the answer, such as an accuracy that is not trusted.
+    trusted : bool
+        Whether the goals and the limits' confidences rest on a run of this design, or on trusted
+        surrogates at a place where runs succeed.
+    in_one_run : dict of str to float
+        For each limit on a noisy output, the probability that one more run would meet it.
     """
 
     inputs: dict[str, Any]
@@ -102,6 +111,8 @@ class Design:
     run: int | None = None
     attempts: list[Attempt] = attrs.field(factory=list)
     warnings: list[str] = attrs.field(factory=list)
+    trusted: bool = True
+    in_one_run: dict[str, float] = attrs.field(factory=dict)
 
 
 def predicted(problem: Problem, params: dict[str, Any]) -> Design:
@@ -112,8 +123,12 @@ def predicted(problem: Problem, params: dict[str, Any]) -> Design:
 
 
 def simulated(problem: Problem, trial: gale.Trial, results: Forecast) -> Design:
+    """A noisy output that no goal or limit reads is still predicted."""
     design = _design(problem, trial.params, results)
-    return attrs.evolve(design, source="simulated", run=trial.id)
+    noisy = [k for k in design.outputs if k not in problem.names and is_noisy(problem.study, k)]
+    model = predicted(problem, trial.params).outputs if noisy else {}
+    outputs = design.outputs | {name: model[name] for name in noisy}
+    return attrs.evolve(design, outputs=outputs, source="simulated", run=trial.id)
 
 
 def columns(params: dict[str, Any]) -> dict[str, Any]:
@@ -124,20 +139,29 @@ def _design(problem: Problem, params: dict[str, Any], forecast: Forecast) -> Des
     study, accuracy = problem.study, problem.study.accuracy()
     doubted = {name for name in forecast.errors if not accuracy[name].trusted}
     units = {k: getattr(v, "unit", None) for k, v in (study.inputs | study.declared).items()}
+    # Less than this share of the surrogate's error is the slack of its fit.
+    noises = {k: noise(study, k) for k in forecast.errors}
+    noises = {k: v for k, v in noises.items() if v > _SLACK * np.max(forecast.errors[k])}
 
     def estimate(quantity: Quantity) -> Estimate:
         low, high = quantity.interval(forecast, _Z)
         std = forecast.errors.get(quantity.text, (high - low) / (2 * _Z))
         mean, std, low, high = (a[0].tolist() for a in (quantity(forecast), std, low, high))
-        return Estimate(
-            mean, std, low, high, units.get(quantity.text), not doubted & {*quantity.names}
-        )
+        unit, is_trusted = units.get(quantity.text), not doubted & {*quantity.names}
+        return Estimate(mean, std, low, high, unit, is_trusted, noises.get(quantity.text, 0.0))
 
+    wider = {name: np.hypot(forecast.errors[name], size) for name, size in noises.items()}
+    in_a_run = attrs.evolve(forecast, errors=forecast.errors | wider)
     return Design(
         dict(params),
         {name: estimate(Quantity(study, name)) for name in study.outputs},
         {goal.text: estimate(goal) for goal in problem.goals},
         {limit.text: _confidence(study, params, limit, forecast) for limit in problem.limits},
+        in_one_run={
+            limit.text: round(float(limit.confidence(in_a_run)[0]), 6)
+            for limit in problem.limits
+            if noises.keys() & {*limit.names}
+        },
     )
 
 
@@ -153,4 +177,4 @@ def _confidence(
         exact = limit.confidence(forecast)[0]
         slack = 4 * np.sqrt((exact * (1 - exact) + 1 / holds.size) / holds.size)
         normal = exact if any(limit.equalities) or exact <= drawn + slack else drawn
-    return round(after_a_search(float(normal)), 6)
+    return round(float(normal), 6)

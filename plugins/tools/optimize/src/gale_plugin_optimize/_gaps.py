@@ -1,4 +1,4 @@
-"""Where an output that the goals or limits read has no value, so that its prediction is void."""
+"""Where runs fail, or lack an output that the goals or limits read, and a prediction is void."""
 
 from __future__ import annotations
 
@@ -10,32 +10,24 @@ import numpy as np
 
 
 class Gaps:
-    """A point lies in a gap if the nearest run at the last fidelity lacks one of these outputs."""
+    """The edge of such a region is only known to lie between the runs on either side."""
 
     def __init__(self, study: gale.Study, names: Iterable[str]) -> None:
-        from scipy.spatial import KDTree
+        self._study, outputs = study, set(names) & set(study.outputs)
+        self._lacking = [name for name in sorted(outputs) if np.isnan(study.results(name)).any()]
+        failed = [trial.params for trial in study.trials if trial.status == "failed"]
+        self._has_failed = bool(failed)
+        self.exist = self._has_failed or bool(self._lacking)
+        # A lone failure is taken for an accident.
+        self._has_region = self._has_failed and bool(study.fails(failed).any())
 
-        self._inputs = study.inputs
-        runs = dict(zip(self._inputs, study.X.T, strict=True))
-        fine = np.ones(len(study.X), dtype=bool)
-        for name, variable in self._inputs.items():
-            fine &= (
-                runs[name] == variable.levels[-1] if isinstance(variable, gale.Fidelity) else True
-            )
-        results = [study.results(name)[fine] for name in set(names) & set(study.outputs)]
-        self._lacks = np.isnan(np.column_stack([np.zeros(fine.sum()), *results])).any(axis=1)
-        self._tree = KDTree(self._scaled(runs)[fine]) if self._lacks.any() else None
+    def barred(self, columns: Mapping[str, Any], cautious: bool) -> gale.Array:
+        """Where the search may not go: their likeliest extent, or if `cautious` their largest."""
+        found = self._study.fails(columns, side=int(cautious and self._has_region))
+        for name in self._lacking:
+            found |= self._study.fails(columns, name, side=int(cautious))
+        return found
 
-    def __call__(self, columns: Mapping[str, Any]) -> Any:
-        return self._tree is not None and self._lacks[self._tree.query(self._scaled(columns))[1]]
-
-    def _scaled(self, columns: Mapping[str, Any]) -> gale.Array:
-        parts = []
-        for name, variable in self._inputs.items():
-            if isinstance(variable, gale.Choice):
-                parts += [(columns[name] == label) / 2 for label in variable.choices]
-            elif not isinstance(variable, gale.Fidelity):
-                scale: Any = np.log if getattr(variable, "log", False) else np.positive
-                width = scale(variable.high) - scale(variable.low)
-                parts.append(scale(columns[name].astype(float)) / width)
-        return np.column_stack(parts)
+    def possible(self, columns: Mapping[str, Any]) -> gale.Array:
+        """Where no runs rule out that there is no result."""
+        return self.barred(columns, True) | self._study.fails(columns, side=int(self._has_failed))

@@ -10,15 +10,12 @@ import attrs
 import gale
 from gale_plugin_quantities import Confirmation, whole_number
 
-from gale_plugin_optimize import _confirm
-from gale_plugin_optimize._answer import likeliest, settle, short_of_confidence
+from gale_plugin_optimize._answer import best_predicted, likeliest, settle
+from gale_plugin_optimize._confirm import RunChooser
 from gale_plugin_optimize._design import Attempt, Design, predicted
 from gale_plugin_optimize._front import front
 from gale_plugin_optimize._problem import Formulas, Problem
 from gale_plugin_optimize._search import Search, meets
-
-# A design that is simulated anyway needs no allowance for the search: 95% under normal errors.
-_BEFORE_A_RUN = 1.645
 
 
 def optimize(
@@ -59,7 +56,8 @@ def optimize(
         by the mean.
     confirm
         The largest number of simulations to run, one after another, each at the best design so
-        far. They are stored in the study, and may exceed its budget.
+        far. They are stored in the study, and may exceed its budget. One of them may repeat the
+        best run, to see whether the simulator is noisy.
     simulator
         The function or program for those runs, as `gale.run` takes it. Needed with `confirm`.
     timeout, retries, executor, workers
@@ -98,16 +96,12 @@ def optimize(
         )
     seed = whole_number("seed", seed, 0, 2**63)
     if not whole_number("confirm", confirm, 0, 1000):
-        u, scores = Search(problem, seed).best()
-        u = u if meets(scores) else likeliest(problem, seed)[0]
-        design = predicted(problem, problem.region.params(u))
-        design = settle(problem, design, [] if meets(scores) else short_of_confidence(design))
+        design = settle(problem, *best_predicted(problem, seed))
     else:
         options = {"timeout": timeout, "retries": retries, "executor": executor, "workers": workers}
-        if confidence is None and problem.z:
-            problem = attrs.evolve(problem, z=_BEFORE_A_RUN)
         confirmation = Confirmation(study, simulator, confirm, **options)
-        design = _confirm.confirm(problem, confirmation, seed, callback)
+        confirmation.run(chooser := RunChooser(problem, confirmation, seed, callback))
+        design = chooser.answer()
     _warn([design])
     return design
 
@@ -163,7 +157,8 @@ def trade_off(
     search, notes = Search(problem, seed), []
     if not meets(search.best()[1]):
         u, room = likeliest(problem, seed)
-        problem = attrs.evolve(problem, z=max(room, 0) / 2)
+        is_clear = not problem.gaps.barred(problem.region.columns(u[None]), True)[0]
+        problem = attrs.evolve(problem, z=max(room, 0) / 2 * bool(problem.z), is_cautious=is_clear)
         search = Search(problem, seed)
         search.best_of(u[None])
         notes = [

@@ -11,10 +11,10 @@ import gale
 import numpy as np
 from gale_plugin_quantities import Cube, Forecast, Limit, Quantity
 
-from gale_plugin_optimize._confidence import deviations
 from gale_plugin_optimize._gaps import Gaps
 
 Formulas = str | Iterable[str] | None
+_USUAL_CONFIDENCE = 0.95
 
 
 class Scores(NamedTuple):
@@ -31,6 +31,7 @@ class Problem:
 
     `shunned` lists points of the cube, each with the distance to keep from it. One that
     `seeks_likeliest` needs only the mean to meet the limits, and has their confidence for its goal.
+    One that `is_cautious` keeps clear of the uncertain edge of where runs give no result.
     """
 
     study: gale.Study
@@ -40,6 +41,7 @@ class Problem:
     limits: list[Limit]
     z: float
     shunned: list[tuple[gale.Array, float]]
+    is_cautious: bool
     slack: Any = 0.0
     seeks_likeliest: bool = False
 
@@ -63,8 +65,8 @@ class Problem:
             raise gale.GaleError("The study has no results yet. Run it, or tell it some, first.")
         failed = [trial for trial in study.trials if trial.status == "failed" and trial.counted]
         shunned = [(u, 0.01) for u in region.places(failed)[region.holds(failed)]]
-        z = deviations(confidence) * bool(limits)
-        return cls(study, region, goals, [s for _, s in signed], limits, z, shunned)
+        z, signs = _deviations(confidence), [sign for _, sign in signed]
+        return cls(study, region, goals, signs, limits, z * bool(limits), shunned, z > 0)
 
     @property
     def names(self) -> list[str]:
@@ -93,8 +95,7 @@ class Problem:
             parts.append((goals, margins))
             wholes.append(np.clip(self._room(forecast, several) - self.z, -8, 8))
         goals, margins = map(np.concatenate, zip(*parts, strict=True))
-        allowed = self.study.feasible(columns) & ~self.study.fails(columns)
-        allowed &= np.logical_not(self.gaps(columns))
+        allowed = self.study.feasible(columns) & ~self.gaps.barred(columns, self.is_cautious)
         for point, distance in self.shunned:
             allowed &= np.abs(U - point).max(axis=1, initial=0) > distance
         is_equality = [each for limit in self.limits for each in limit.equalities]
@@ -115,6 +116,18 @@ class Problem:
         return goals, np.hstack(
             [goals[:, :0], *(limit.margins(forecast, z) for limit in self.limits)]
         )
+
+
+def _deviations(confidence: float | None) -> float:
+    """The margin for a confidence, in the normal distribution that `gale.Study.draw` has."""
+    from scipy.special import ndtri
+
+    confidence = _USUAL_CONFIDENCE if confidence is None else confidence
+    if not isinstance(confidence, int | float) or not 0.5 <= confidence < 1:
+        raise gale.GaleError(
+            f"confidence must be from 0.5 to below 1, such as 0.95, and not {confidence!r}."
+        )
+    return float(ndtri(confidence))
 
 
 def _texts(given: Formulas) -> list[str]:

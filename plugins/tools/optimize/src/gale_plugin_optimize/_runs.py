@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import attrs
 import gale
 import numpy as np
-from gale_plugin_quantities import Forecast
+from gale_plugin_quantities import Forecast, is_same_value
 
 from gale_plugin_optimize._design import Attempt, Design, simulated
 from gale_plugin_optimize._problem import Problem
@@ -29,6 +31,13 @@ class Runs:
 
     def row(self, run: int) -> int | None:
         return next((row for row, trial in enumerate(self.trials) if trial.id == run), None)
+
+    def at(self, params: dict[str, Any]) -> gale.Trial | None:
+        """A run with these inputs, if there is one."""
+        alike = (
+            t for t in self.trials if all(is_same_value(t.params[k], params[k]) for k in params)
+        )
+        return next(alike, None)
 
     def design(self, row: int) -> Design:
         results = Forecast({name: values[row : row + 1] for name, values in self._values.items()})

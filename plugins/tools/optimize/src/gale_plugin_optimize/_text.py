@@ -30,8 +30,13 @@ def design_text(study: gale.Study, design: Design, fixed: list[str]) -> str:
     lines.append(f"Simulated, in run {design.run}:" if is_run else "Predicted, with 95% intervals:")
     lines += [f"  {name:{width}}  {_estimate(estimate)}" for name, estimate in figures.items()]
     for limit, confidence in design.limits.items():
-        sure = "over 99.9%" if confidence > 0.999 else f"{confidence:.1%}"
-        lines.append(f"{limit} holds" + ("." if is_run else f" with a confidence of {sure}."))
+        sure = f" with a confidence of {_percent(confidence)}" + ", not trusted" * (
+            not design.trusted
+        )
+        lines.append(f"{limit} holds{sure * (not is_run)}.")
+        if limit in design.in_one_run:
+            chance = _percent(design.in_one_run[limit])
+            lines[-1] += f" One more run, with its noise, would meet it with {chance}."
     if not is_run and not design.attempts:
         lines.append("Simulate it with --confirm 3.")
     return "\n".join(lines)
@@ -66,6 +71,10 @@ def table(designs: list[Design]) -> tuple[list[str], list[list[Any]]]:
     return [name for name, _ in rows[0]], cells
 
 
+def _percent(share: float) -> str:
+    return "over 99.9%" if share > 0.999 else f"{share:.1%}"
+
+
 def _value(value: Any) -> str:
     return f"{value:.6g}" if isinstance(value, float) else str(value)
 
@@ -77,5 +86,6 @@ def _estimate(e: Estimate) -> str:
     if np.ndim(e.mean):
         spread = f"  (each within ±{1.96 * max(e.std):.2g}{doubt})" * bool(max(e.std) or doubt)
         return f"{len(e.mean):,} values from {min(e.mean):.5g} to {max(e.mean):.5g}{unit}{spread}"
-    interval = f"  ({e.low:.5g} to {e.high:.5g}{doubt})" * bool(e.std or doubt)
+    noise = f"; noise {e.noise:.2g}" * bool(e.noise)
+    interval = f"  ({e.low:.5g} to {e.high:.5g}{noise}{doubt})" * bool(e.std or doubt)
     return f"{e.mean:.5g}{unit}{interval}"

@@ -32,7 +32,7 @@ def is_noisy(study: gale.Study, name: str) -> bool | None:
 def noise(study: gale.Study, name: str) -> float:
     """The standard deviation of one run of an output about the quantity itself.
 
-    It is that of repeated runs, or the surrogate's estimate. For an array, it is of a typical value.
+    It is that of repeated runs, or the surrogate's estimate. An array's is of a typical value.
     """
     if is_noisy(study, name) is False or np.isnan(study.results(name)).all():
         return 0.0
