@@ -8,6 +8,7 @@ import gale
 
 from gale_plugin_report._page import write_report
 from gale_plugin_report._sensitivity import sobol_indices
+from gale_plugin_report._sensitivity import sobol_intervals as sobol_intervals
 
 GALE_API = 1
 

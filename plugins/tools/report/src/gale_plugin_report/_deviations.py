@@ -65,7 +65,7 @@ class Deviations:
 
         shares = self._spread(rng, count * 6 // 10)
         target = _Target(*(first := self._predict(name, shares)))
-        X, Y = self._features(shares), target.by_stretch(*first)
+        X, Y = self.features(shares), target.by_stretch(*first)
         network = Network(X.shape[1], Y.shape[1], rng)
         network.train(X, Y, steps // 2)
 
@@ -74,12 +74,12 @@ class Deviations:
         scores = misses, np.nan_to_num(Y).max(axis=1)
         hard = np.concatenate([np.argsort(score)[-count // 50 :] for score in scores])
         shares = _around(rng, shares[hard], count // 4)
-        X = np.vstack([X, self._features(shares)])
+        X = np.vstack([X, self.features(shares)])
         Y = np.vstack([Y, target.by_stretch(*(second := self._predict(name, shares)))])
         network.train(X, Y, steps)
 
         shares = self._spread(rng, count * 15 // 100)
-        shown = network(self._features(shares))[:, target.stretch]
+        shown = network(self.features(shares))[:, target.stretch]
         exact = target.by_value(*self._predict(name, shares))
         # Values at the floor cannot be too small, and must not outnumber those that can.
         errors, above = (
@@ -131,7 +131,7 @@ class Deviations:
             ]
         )
 
-    def _features(self, shares: Array) -> Array:
+    def features(self, shares: Array) -> Array:
         place = self._coordinates(self._designs(shares))
         gaps = [np.log(kit.clearance(place, group) + _NEAR) + 2 for group in self.landmarks]
         return np.column_stack([4 * place - 2, *gaps])

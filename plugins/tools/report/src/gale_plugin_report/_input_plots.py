@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
+import attrs
 import gale
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,17 +13,17 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from scipy.stats import qmc
 
-from gale_plugin_report import _axes, _ranges
+from gale_plugin_report import _axes, _ranges, _verdict
 from gale_plugin_report._axes import BLUE, GREEN, ORANGE, literal
 from gale_plugin_report._ranges import input_names, output_name, positions
-from gale_plugin_report._sensitivity import Indices, indices, is_reliable
+from gale_plugin_report._sensitivity import Sensitivity, estimates, sobol_intervals
 
 _MOST_BARS, _ALONG = 20, 33
 _Decades = tuple[float, float] | None
 
 
 def sensitivity(study: gale.Study, output: str | None = None) -> Figure:
-    """Plot the Sobol indices of the most influential inputs as bars.
+    """Plot the Sobol indices of the most influential inputs as bars, with 95% intervals.
 
     Parameters
     ----------
@@ -37,24 +38,33 @@ def sensitivity(study: gale.Study, output: str | None = None) -> Figure:
         The plot. Write it to a file with ``savefig``.
     """
     name = output_name(study, output)
-    return bars(study, name, indices(study, name))
+    return bars(study, name, sobol_intervals(study, name))
 
 
-def bars(study: gale.Study, name: str, found: Indices) -> Figure:
-    ranked = sorted(found.pairs.items(), key=lambda item: item[1][1])[-_MOST_BARS:]
-    (first, total), rows = np.array([pair for _, pair in ranked]).T, np.arange(len(ranked))
-    figure, (axes,) = _axes.panels(size=(4.6, max(3.3, 1 + 0.22 * len(ranked))))
-    if found.region == "respected":  # either may be the larger
-        axes.barh(rows + 0.18, first, 0.36, color=BLUE, label="first order")
-        axes.barh(rows - 0.18, total, 0.36, color=ORANGE, label="total")
-    else:
-        axes.barh(rows, first, 0.7, color=BLUE, label="alone")
-        axes.barh(rows, total - first, 0.7, first, color=ORANGE, label="with others")
-    axes.set_yticks(rows, [literal(key) for key, _ in ranked])
-    axes.set(xlabel=f"share of the variance of {literal(name)}", xlim=(0, 1))
+def bars(study: gale.Study, name: str, found: Sensitivity) -> Figure:
+    names = found.ranked[:_MOST_BARS]
+    rows = -np.arange(len(names))
+    figure, (axes,) = _axes.panels(size=(4.6, max(3.3, 1 + 0.28 * len(names))))
+    kinds = ("first", "first order", 0.19, BLUE), ("total", "total", -0.19, ORANGE)
+    for kind, label, shift, colour in kinds:
+        value, low, high = np.transpose(
+            [attrs.astuple(getattr(found.inputs[key], kind)) for key in names]
+        )
+        axes.barh(rows + shift, value, 0.38, color=colour, alpha=0.65, label=label)
+        axes.errorbar(
+            low,
+            rows + shift,
+            xerr=[0 * low, high - low],
+            fmt="none",
+            color="black",
+            elinewidth=1,
+            capsize=2.5,
+            label="95% interval" if kind == "total" else None,
+        )
+    axes.set_yticks(rows, list(map(literal, names)))
+    axes.set(xlabel=f"share of the variance of {literal(name)}", xlim=(0, 1.01))
     faults = ["Ignores the constraints"] * (found.region == "ignored")
-    if not is_reliable(study.accuracy()[name]):
-        faults.append("Unreliable: the surrogate is poor or untested")
+    faults += filter(None, [_verdict.fault_of_indices(study.accuracy()[name])])
     if faults:
         axes.set_title("\n".join(faults), color=_axes.RED, fontsize=10)
     _axes.legend(figure, axes)
@@ -126,7 +136,7 @@ def surface(
     """
     name = output_name(study, output, array=False)
     if inputs is None:
-        pairs = indices(study, name).pairs
+        pairs = estimates(study, name)[0]
         inputs = sorted(pairs, key=lambda key: -pairs[key][1])[:2]
     names = input_names(study, inputs)
     if len(names) != 2:

@@ -7,7 +7,7 @@ from typing import Any
 
 import gale
 import numpy as np
-from gale_plugin_quantities import Axis
+from gale_plugin_quantities import Axis, Cube, Forecast
 from numpy.typing import NDArray
 
 Columns = dict[str, NDArray[Any]]
@@ -17,12 +17,12 @@ _ENTRIES_AT_ONCE = 4_000_000
 
 def free(study: gale.Study) -> dict[str, Any]:
     """The inputs without those that are fixed, or a fidelity: predictions are of its last level."""
-    inputs = study.inputs.items()
-    return {k: v for k, v in inputs if v.fix is None and not isinstance(v, gale.Fidelity)}
+    return {name: axis.variable for name, axis in Cube(study).axes.items()}
 
 
 def spread(study: gale.Study, u: gale.Array) -> Columns:
-    return {k: Axis(v).quantiles(at) for (k, v), at in zip(free(study).items(), u.T, strict=True)}
+    axes = Cube(study).axes.items()
+    return {name: axis.quantiles(at) for (name, axis), at in zip(axes, u.T, strict=True)}
 
 
 def middle(study: gale.Study, count: int = 1) -> Columns:
@@ -80,17 +80,9 @@ def log_range(study: gale.Study, output: str) -> tuple[float, float] | None:
 
 
 def predict(study: gale.Study, output: str, points: Columns, return_std: bool = False) -> Any:
-    """Plots cover whole ranges, so a warning about where runs fail would say nothing new.
-
-    If the surrogate gives no deviation, its estimated RMSE stands for that everywhere.
-    """
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "(?s)Runs (fail|give no .*) around", gale.GaleWarning)
-        try:
-            return study.predict(points, return_std, output=output)
-        except gale.GaleError:
-            mean = study.predict(points, output=output)  # any other fault is raised again
-            return mean, np.full(mean.shape, study.accuracy()[output].rmse)
+    """If the surrogate gives no deviation, its estimated RMSE stands for that everywhere."""
+    found = Forecast.of(study, points, [output], [output] * return_std)
+    return (found.values[output], found.errors[output]) if return_std else found.values[output]
 
 
 def has_deviation(study: gale.Study, output: str) -> bool:
@@ -103,14 +95,19 @@ def has_deviation(study: gale.Study, output: str) -> bool:
     return True
 
 
-def sketch(study: gale.Study, output: str, points: Columns, most: int = 100) -> gale.Array:
-    """The prediction as (k, columns), with at most `most` of an array's values."""
+def sketch(study: gale.Study, output: str, points: Columns) -> gale.Array:
+    """The prediction as (k, columns), with an array `thinned`."""
     size, count = study.declared[output].size or 1, len(next(iter(points.values())))
     rows, parts = max(_ENTRIES_AT_ONCE // size, 1), []
     for start in range(0, count, rows):
         part = predict(study, output, {k: v[start : start + rows] for k, v in points.items()})
-        parts.append(part.reshape(len(part), size)[:, :: -(-size // most)].copy())
+        parts.append(thinned(part.reshape(len(part), size)))
     return np.concatenate(parts)
+
+
+def thinned(values: gale.Array) -> gale.Array:
+    """At most a hundred evenly spaced values along the last axis."""
+    return values[..., :: -(-values.shape[-1] // 100)].copy()
 
 
 def affordable(study: gale.Study, output: str, seconds: float, return_std: bool = False) -> float:

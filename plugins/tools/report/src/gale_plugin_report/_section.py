@@ -12,8 +12,8 @@ import gale
 import matplotlib
 import numpy as np
 
-from gale_plugin_report import _axes, _input_plots, _ranges, _verdict, plots
-from gale_plugin_report._sensitivity import indices, is_reliable, usual_samples
+from gale_plugin_report import _axes, _findings, _input_plots, _ranges, _verdict, plots
+from gale_plugin_report._sensitivity import sampled_intervals, usual_samples
 
 _MOST_EFFECTS = 12
 _FEWEST_SAMPLES = 256
@@ -40,7 +40,7 @@ def section(study: gale.Study, name: str) -> dict[str, Any]:
         "plain": plain,
         "account": account,
         "lacking": lacking,
-        "reliable": is_reliable(accuracy),
+        "fault": _verdict.fault_of_indices(accuracy),
         "accuracy": None if exact else image(plots.accuracy(study, name)),
         "predictions": None if exact else image(plots.predictions(study, name)),
         "array": image(plots.array(study, name)) if declared.size else None,
@@ -61,12 +61,21 @@ def _influences(study: gale.Study, name: str) -> dict[str, Any]:
         return min(wanted, 2 ** int(math.log2(most))) if most >= 1 else 0
 
     if len(ranked) > 1:
-        if (count := samples(usual_samples(study), len(ranked) + 2)) < _FEWEST_SAMPLES:
+        wanted = usual_samples(study) // (1 if is_plain else 2)
+        if (count := samples(wanted, len(ranked) + 2)) < _FEWEST_SAMPLES:
             return found | {"costly": True}
-        shares = indices(study, name, count)
-        ranked.sort(key=lambda key: -shares.pairs[key][1])
+        shares = sampled_intervals(study, name, count)
+        ranked = shares.ranked
         found |= {"sensitivity": image(_input_plots.bars(study, name, shares))}
-        found |= {"region": shares.region, "rough": count < 1024}
+        found |= {"region": shares.region, "findings": _findings.findings(shares)}
+        found["indices"] = [
+            (
+                key,
+                _findings.span(shares.inputs[key].first),
+                _findings.span(shares.inputs[key].total),
+            )
+            for key in ranked
+        ]
     if declared.size:
         return found
     if len(ranked) > 1:

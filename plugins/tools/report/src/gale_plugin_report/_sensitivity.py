@@ -1,30 +1,59 @@
-"""Sobol indices of a study's surrogate."""
+"""Sobol indices of a study's outputs."""
 
 from __future__ import annotations
 
 import warnings
-from typing import Any, Literal, NamedTuple
 
+import attrs
 import gale
 import numpy as np
 
-from gale_plugin_report._ranges import free, output_name, sketch, spread
-
-_RELIABLE_FROM = 0.9
-"""Below this estimated R², the indices say more about the surrogate than about the simulator."""
-
-_MOST_DRAWS, _LEAST_SHARE = 40, 0.02
+from gale_plugin_report._intervals import intervals
+from gale_plugin_report._pick_freeze import PickFreeze, Region
+from gale_plugin_report._ranges import free, output_name, sketch
 
 
-class Indices(NamedTuple):
-    """`region` says whether they keep to where runs can be made, if that is not everywhere."""
+@attrs.frozen
+class Index:
+    """The surrogate's `value` of a Sobol index, and a 95% interval for the simulator's."""
 
-    pairs: dict[str, tuple[float, float]]
-    region: Literal["whole", "respected", "ignored"]
+    value: float
+    low: float
+    high: float
 
 
-def is_reliable(accuracy: gale.Accuracy) -> bool:
-    return accuracy.trusted and accuracy.r2 >= _RELIABLE_FROM
+@attrs.frozen
+class InputIndices:
+    """An input's `first`-order index, for its effect alone, and its `total` with interactions."""
+
+    first: Index
+    total: Index
+
+
+@attrs.frozen
+class Sensitivity:
+    """The Sobol indices of one output.
+
+    Attributes
+    ----------
+    inputs
+        The indices of each input that is not fixed.
+    region
+        ``"whole"`` if runs can be made everywhere. Otherwise whether the constraints and the
+        regions of failed runs are ``"respected"`` or ``"ignored"``.
+    trusted
+        Whether the intervals can be acted on: the estimate of accuracy on which they rest is
+        trusted, and no constraint is ignored.
+    """
+
+    inputs: dict[str, InputIndices]
+    region: Region
+    trusted: bool
+
+    @property
+    def ranked(self) -> list[str]:
+        """The inputs by the value of their total index, the largest first."""
+        return sorted(self.inputs, key=lambda name: -self.inputs[name].total.value)
 
 
 def sobol_indices(study: gale.Study, output: str | None = None) -> dict[str, tuple[float, float]]:
@@ -53,92 +82,68 @@ def sobol_indices(study: gale.Study, output: str | None = None) -> dict[str, tup
         If the constraints had to be ignored. That happens if they leave under 2% of the ranges, or
         are Python functions that were not passed again when the study was loaded.
     """
-    found = indices(study, output_name(study, output))
-    if found.region == "ignored":
+    pairs, region = estimates(study, output_name(study, output))
+    if region == "ignored":
         warnings.warn("These Sobol indices ignore the constraints.", gale.GaleWarning, stacklevel=2)
-    return found.pairs
+    return pairs
+
+
+def sobol_intervals(study: gale.Study, output: str | None = None) -> Sensitivity:
+    """Compute the indices of `sobol_indices` with 95% intervals for the simulator's own.
+
+    The intervals include the surrogate's error and the sampling error.
+
+    Parameters
+    ----------
+    study
+        A study that has results.
+    output
+        The output's name; by default the first.
+
+    Returns
+    -------
+    Sensitivity
+        ``inputs[name].first`` and ``.total`` each have a ``value``, a ``low`` and a ``high``.
+    """
+    return sampled_intervals(study, output_name(study, output), usual_samples(study))
 
 
 def usual_samples(study: gale.Study) -> int:
-    return 4096 if len(free(study)) <= 8 else 1024
+    """Enough for a sampling error of about 0.01, or fewer where each takes many predictions."""
+    return 8192 if len(free(study)) <= 8 else 2048
 
 
-def is_restricted(study: gale.Study) -> bool:
-    return study.constrained or any(trial.status == "failed" for trial in study.trials)
+def estimates(study: gale.Study, output: str) -> tuple[dict[str, tuple[float, float]], Region]:
+    """The surrogate's indices alone, which need no estimate of its accuracy."""
+    sample, Y = _predicted(study, output, usual_samples(study))
+    return dict(
+        zip(free(study), map(tuple, _values(sample, Y).tolist()), strict=True)
+    ), sample.region
 
 
-def usable(study: gale.Study, u: gale.Array) -> Any:
-    """Which points keep to the constraints, and lie where runs succeed."""
-    points = spread(study, u)
-    return study.feasible(points) & ~study.fails(points)
-
-
-def indices(study: gale.Study, output: str, samples: int | None = None) -> Indices:
+def sampled_intervals(study: gale.Study, output: str, samples: int) -> Sensitivity:
     """`samples` is a power of 2."""
-    from scipy.stats import qmc
-
-    names, count = list(free(study)), samples or usual_samples(study)
-    A, B = np.hsplit(qmc.Sobol(2 * len(names), rng=0).random(count), 2)
-    try:
-        share = usable(study, A).mean() if is_restricted(study) else 1
-    except gale.GaleError:
-        share = 0
-    if _LEAST_SHARE <= share < 1:
-        pairs = _dependent(study, output, count, share)
-    else:
-        pairs = _independent(study, output, A, B)
-    shares = dict(zip(names, map(tuple, np.clip(np.nan_to_num(pairs), 0, 1).tolist()), strict=True))
-    if share == 1:
-        return Indices(shares, "whole")
-    return Indices(shares, "respected" if share >= _LEAST_SHARE else "ignored")
+    sample, Y = _predicted(study, output, samples)
+    values, (low, high) = _values(sample, Y), intervals(study, output, sample, Y)
+    if sample.region != "respected":  # the total of an independent input includes its first order
+        low[:, 0], high[:, 0] = np.minimum(low[:, 0], low[:, 1]), high.min(axis=1)
+    rows = np.stack([values, low, high], axis=2).tolist()
+    inputs = {
+        name: InputIndices(Index(*first), Index(*total))
+        for name, (first, total) in zip(free(study), rows, strict=True)
+    }
+    trusted = study.accuracy()[output].trusted and sample.region != "ignored"
+    return Sensitivity(inputs, sample.region, trusted)
 
 
-def _independent(study: gale.Study, output: str, A: gale.Array, B: gale.Array) -> gale.Array:
-    """Saltelli's estimator for the first order, and Jansen's for the total."""
-    a, b = (sketch(study, output, spread(study, u)) for u in (A, B))
-    centre, variance = _moments(np.vstack([a, b]))
-    pairs = []
-    for column in np.eye(A.shape[1], dtype=bool):
-        change = sketch(study, output, spread(study, np.where(column, B, A))) - a
-        first, total = _mean((b - centre) * change), _mean(change**2) / 2
-        pairs.append((min(first, total), total))
-    return np.array(pairs) / variance
+def _predicted(study: gale.Study, output: str, samples: int) -> tuple[PickFreeze, gale.Array]:
+    sample = PickFreeze.of(study, samples)
+    values = sketch(study, output, sample.points(study))
+    return sample, values.reshape(*sample.U.shape[:2], -1)
 
 
-def _dependent(study: gale.Study, output: str, count: int, share: float) -> gale.Array:
-    """Kucherenko's indices: some inputs are kept, and the rest are drawn until they are usable."""
-    from scipy.stats import qmc
-
-    n, rng = len(free(study)), np.random.default_rng(0)
-    U = qmc.Sobol(n, rng=0).random(count * 2 ** int(np.ceil(-np.log2(share))))
-    U = U[usable(study, U)][:count]
-    y = sketch(study, output, spread(study, U))
-    centre, variance = _moments(y)
-    pairs = []
-    for column in np.eye(n, dtype=bool):
-        moved = []
-        for drawn in (~column, column):
-            V, left = U.copy(), np.arange(len(U))
-            for _ in range(int(_MOST_DRAWS / share)):
-                V[left] = np.where(drawn, rng.random((len(left), n)), U[left])
-                if not len(left := left[~usable(study, V[left])]):
-                    break
-            V[left] = U[left]
-            moved.append(sketch(study, output, spread(study, V)))
-        others, own = moved
-        scale = np.sqrt(_moments(others)[1] / variance)
-        pairs.append((_mean((y - centre) * (others - centre)) / scale, _mean((own - y) ** 2) / 2))
-    return np.array(pairs) / variance
-
-
-def _moments(y: gale.Array) -> tuple[gale.Array, float]:
-    """Each column's mean, and their summed variance, over the rows that have a value."""
-    y = y[np.isfinite(y).all(axis=1)]
-    return (
-        (y.mean(axis=0), float(y.var(axis=0).sum()) or np.inf) if len(y) else (np.zeros(1), np.inf)
-    )
-
-
-def _mean(terms: gale.Array) -> float:
-    sums = terms.sum(axis=1)
-    return float(sums[np.isfinite(sums)].mean()) if np.isfinite(sums).any() else 0.0
+def _values(sample: PickFreeze, Y: gale.Array) -> gale.Array:
+    pairs = np.clip(sample.indices(Y), 0, 1)
+    if sample.region != "respected":
+        pairs[:, 0] = pairs.min(axis=1)
+    return pairs

@@ -14,6 +14,8 @@ _GRADES = [
     (0.7, "rough: trust only broad trends", "poor"),
     (-math.inf, "poor: do not rely on it yet", "poor"),
 ]
+# Below this R², Sobol indices say more about the surrogate than about the simulator.
+_RELIABLE_FROM = 0.9
 _STOPS = {
     "budget": "It stopped because the budget was used up.",
     "target_r2": "It stopped because the target accuracy was reached.",
@@ -54,6 +56,13 @@ def grade(accuracy: gale.Accuracy) -> tuple[str, str]:
     if not accuracy.trusted:
         return "not to be trusted yet", "poor"
     return next((words, style) for least, words, style in _GRADES if accuracy.r2 >= least)
+
+
+def fault_of_indices(accuracy: gale.Accuracy) -> str:
+    """What there is to say against Sobol indices on such a surrogate, if anything."""
+    if not accuracy.trusted:
+        return "Unreliable: the surrogate is not trusted yet"
+    return "Unreliable bars: go by the intervals" * (accuracy.r2 < _RELIABLE_FROM)
 
 
 def r2_text(r2: float) -> str:
