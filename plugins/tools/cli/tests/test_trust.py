@@ -1,6 +1,7 @@
 """How doubts about the accuracy reach the user."""
 
 import json
+import re
 from pathlib import Path
 
 import gale
@@ -87,3 +88,17 @@ def test_the_progress_line_leaves_out_a_figure_that_is_outdated(capsys, monkeypa
         progress(study)
         shown.append("R²" in capsys.readouterr().err.splitlines()[-1])
     assert shown == [True, True, False]
+
+
+def test_the_last_progress_line_the_summary_and_status_give_one_figure(cli, monkeypatch):
+    """The output is nearly exact, and the target stops the study between two shown estimates."""
+    monkeypatch.setattr(_progress, "_SHARE", 1e-9)
+    monkeypatch.setattr(_progress, "_CURRENT", 0)
+    cli.write("study.toml", STUDY.replace(', "v"', ""))
+    cli.write("model.py", "def f(a, b):\n    return 2 * a + 3 * b")
+    progress, _, summary = cli.ok("run", "--budget", 60, "--target-r2", 0.9).err.partition(
+        "Stopped"
+    )
+    figures = re.search(r"u: (estimated R² [^,]+), RMSE \S+\n", cli.ok("status").out)
+    assert figures[0] in summary and "target accuracy" in summary
+    assert progress.strip().endswith(f"/60 runs, {figures[1]}")

@@ -58,9 +58,25 @@ class Progress:
         if spent == study.budget:  # the summary needs this estimate anyway
             self._estimate_after = 0.0
         self._estimate(sum(trial.status == "done" for trial in ended))
+        self._show(ended, self._time_left(spent))
+
+    def finish(self) -> None:
+        """End on the figure that the summary and `gale status` give.
+
+        The last one shown may be of fewer results, or of models that were not yet trained on all.
+        """
+        ended = [trial for trial in self._study.trials if trial.status != "pending"]
+        shown, self._estimate_after = self._accuracy, 0.0
+        if len(self._reported) > self._before:
+            self._estimate(sum(trial.status == "done" for trial in ended))
+            if self._accuracy != shown:
+                self._show(ended, "")
+
+    def _show(self, ended: list[gale.Trial], time_left: str) -> None:
+        study, spent = self._study, sum(trial.counted for trial in ended)
         parts = [f"{spent}/{study.budget} runs" if study.budget else f"{spent} runs"]
         parts.append(_cost(study, ended))
-        line = ", ".join(filter(None, [*parts, self._accuracy, self._time_left(spent)]))
+        line = ", ".join(filter(None, [*parts, self._accuracy, time_left]))
         if self._bar is None:
             say(line)
         else:

@@ -52,6 +52,7 @@ def run(
     try:
         with Progress(study, options.get("max_time")) as progress:
             gale.run(chosen, study, callback=progress, **options)
+            progress.finish()
     except KeyboardInterrupt:
         with contextlib.suppress(OSError):  # the terminal may be gone
             say(f"Interrupted, with {_console.counts_text(study)}. The same command carries on.")
