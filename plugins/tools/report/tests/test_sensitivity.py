@@ -105,3 +105,14 @@ def test_inputs_are_ranked_only_where_their_intervals_part():
     indices = {k: Index((low + high) / 2, low, high) for k, (low, high) in spans.items()}
     found = Sensitivity({k: InputIndices(i, i) for k, i in indices.items()}, "whole", True)
     assert findings(found) == ["a and b matter most, in an order that the intervals leave open."]
+
+
+def test_the_intervals_hold_where_an_output_is_missing_beyond_an_uncertain_edge():
+    """With a below 0.6, the terms' variances are as 0.36 to 1."""
+    outputs = {"y": gale.Output(optional=True)}
+    study = fitted(
+        lambda X: np.where(X[:, 0] < 0.6, X.sum(1), np.nan), [(0, 1)] * 2, 30, outputs=outputs
+    )
+    found = sobol_intervals(study)
+    assert found.region == "respected"
+    assert_holds(found, np.array([(0.36, 0.36), (1, 1)]) / 1.36, width=0.5)

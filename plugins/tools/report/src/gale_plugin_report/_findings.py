@@ -32,7 +32,8 @@ def _ranking(found: Sensitivity) -> str:
         if min(total[name].low for name in names[:k]) > max(total[name].high for name in names[k:])
     ]
     if not splits:
-        return "The intervals overlap, so they do not show which input matters most."
+        overlap = "The intervals overlap, so they do not show which input matters most."
+        return overlap * (len(names) > 1)
     top, *others = (names[a:b] for a, b in zip([0, *splits], splits, strict=False))
     if len(top) == 1:
         words = f"{top[0]} matters most, with a total index of {span(total[top[0]])}."

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+from collections.abc import Callable
 from typing import Any, Literal
 
 import attrs
@@ -29,19 +31,19 @@ class PickFreeze:
     region: Region
 
     @classmethod
-    def of(cls, study: gale.Study, count: int) -> PickFreeze:
-        """`count` groups, a power of 2."""
+    def of(cls, study: gale.Study, output: str, count: int, side: int = 0) -> PickFreeze:
+        """`count` groups, a power of 2. `output` and `side` are as for `Study.fails`."""
         from scipy.stats import qmc
 
         n = len(free(study))
         A, B = np.hsplit(qmc.Sobol(2 * n, rng=0).random(count), 2)
-        is_restricted = study.constrained or any(t.status == "failed" for t in study.trials)
+        usable = functools.partial(_usable, study, output, side)
         try:
-            share = _usable(study, A).mean() if is_restricted else 1
+            share = usable(A).mean() if study.constrained or has_gaps(study, output) else 1
         except gale.GaleError:
             share = 0
         if _LEAST_SHARE <= share < 1:
-            return cls(_by_rejection(study, count, share), "respected")
+            return cls(_by_rejection(usable, n, count, share), "respected")
         mixed = [np.where(column, B, A) for column in np.eye(n, dtype=bool)]
         return cls(np.stack([A, B, *mixed], axis=1), "whole" if share == 1 else "ignored")
 
@@ -57,6 +59,12 @@ class PickFreeze:
         if self.region == "respected":
             return _kucherenko(Y)
         return _saltelli_jansen(Y)
+
+
+def has_gaps(study: gale.Study, output: str) -> bool:
+    """Whether some runs have failed, or lack this output."""
+    lacking = np.isnan(study.results(output)).any()
+    return bool(lacking) or any(trial.status == "failed" for trial in study.trials)
 
 
 def variance(Y: Array) -> float:
@@ -82,29 +90,29 @@ def _kucherenko(Y: Array) -> Array:
     return np.array(pairs)
 
 
-def _by_rejection(study: gale.Study, count: int, share: float) -> Array:
+def _by_rejection(usable: Callable[[Array], Any], n: int, count: int, share: float) -> Array:
     """Some inputs are kept, and the rest are drawn until the point is usable."""
     from scipy.stats import qmc
 
-    n, rng = len(free(study)), np.random.default_rng(0)
+    rng = np.random.default_rng(0)
     U = qmc.Sobol(n, rng=0).random(count * 2 ** int(np.ceil(-np.log2(share))))
-    points = [U := U[_usable(study, U)][:count]]
+    points = [U := U[usable(U)][:count]]
     for column in np.eye(n, dtype=bool):
         for drawn in (~column, column):
             V, left = U.copy(), np.arange(len(U))
             for _ in range(int(_MOST_DRAWS / share)):
                 V[left] = np.where(drawn, rng.random((len(left), n)), U[left])
-                if not len(left := left[~_usable(study, V[left])]):
+                if not len(left := left[~usable(V[left])]):
                     break
             V[left] = U[left]
             points.append(V)
     return np.stack(points, axis=1)
 
 
-def _usable(study: gale.Study, U: Array) -> Any:
-    """Which points keep to the constraints, and lie where runs succeed."""
+def _usable(study: gale.Study, output: str, side: int, U: Array) -> Any:
+    """Which points keep to the constraints, and lie where runs give the output."""
     points = spread(study, U)
-    return study.feasible(points) & ~study.fails(points)
+    return study.feasible(points) & ~study.fails(points, output, side=side)
 
 
 def _covariance(A: Array, B: Array) -> float:

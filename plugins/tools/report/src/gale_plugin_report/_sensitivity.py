@@ -9,8 +9,11 @@ import gale
 import numpy as np
 
 from gale_plugin_report._intervals import intervals
-from gale_plugin_report._pick_freeze import PickFreeze, Region
+from gale_plugin_report._pick_freeze import PickFreeze, Region, has_gaps
 from gale_plugin_report._ranges import free, output_name, sketch
+
+# Points at which a formula has no value are skipped. More than this share would bias the indices.
+_MOST_UNDEFINED = 0.02
 
 
 @attrs.frozen
@@ -43,7 +46,7 @@ class Sensitivity:
         regions of failed runs are ``"respected"`` or ``"ignored"``.
     trusted
         Whether the intervals can be acted on: the estimate of accuracy on which they rest is
-        trusted, and no constraint is ignored.
+        trusted, no constraint is ignored, and the output has a value nearly all over the sample.
     """
 
     inputs: dict[str, InputIndices]
@@ -59,9 +62,9 @@ class Sensitivity:
 def sobol_indices(study: gale.Study, output: str | None = None) -> dict[str, tuple[float, float]]:
     """Compute the share of an output's variance that each input causes, on the surrogate.
 
-    Inputs are uniform over their ranges, or log-uniform if they are log-scaled. Points that break
-    a constraint, or lie where runs fail, are left out. That makes the inputs dependent, and a
-    first-order index may then exceed the total one.
+    Inputs are uniform over their ranges, or log-uniform if they are log-scaled. Points that break a
+    constraint, or lie where runs fail or lack the output, are left out. That makes the inputs
+    dependent, and a first-order index may then exceed the total one.
 
     Parameters
     ----------
@@ -127,17 +130,25 @@ def sampled_intervals(study: gale.Study, output: str, samples: int) -> Sensitivi
     values, (low, high) = _values(sample, Y), intervals(study, output, sample, Y)
     if sample.region != "respected":  # the total of an independent input includes its first order
         low[:, 0], high[:, 0] = np.minimum(low[:, 0], low[:, 1]), high.min(axis=1)
+    if has_gaps(study, output):  # the runs leave open where the edge of such a region lies
+        moves = [_values(*_predicted(study, output, samples // 4, s)) - values for s in (-1, 1)]
+        low = np.maximum(low + np.min(moves, axis=0, initial=0), 0)
+        high = np.minimum(high + np.max(moves, axis=0, initial=0), 1)
     rows = np.stack([values, low, high], axis=2).tolist()
     inputs = {
         name: InputIndices(Index(*first), Index(*total))
         for name, (first, total) in zip(free(study), rows, strict=True)
     }
     trusted = study.accuracy()[output].trusted and sample.region != "ignored"
-    return Sensitivity(inputs, sample.region, trusted)
+    return Sensitivity(
+        inputs, sample.region, trusted and bool(np.isnan(Y).mean() < _MOST_UNDEFINED)
+    )
 
 
-def _predicted(study: gale.Study, output: str, samples: int) -> tuple[PickFreeze, gale.Array]:
-    sample = PickFreeze.of(study, samples)
+def _predicted(
+    study: gale.Study, output: str, samples: int, side: int = 0
+) -> tuple[PickFreeze, gale.Array]:
+    sample = PickFreeze.of(study, output, samples, side)
     values = sketch(study, output, sample.points(study))
     return sample, values.reshape(*sample.U.shape[:2], -1)
 
