@@ -169,7 +169,7 @@ def explorer(options):
         "borehole": "Borehole, 8 inputs, 80 runs of `auto-gp`",
         "nets": "5 inputs, 40 runs of `nets`",
         "corner": "3 inputs, 50 runs of `auto-gp`, with a corner where runs fail",
-        "ridge": "3 inputs, 60 runs of `auto-gp`, with a narrow ridge that it mispredicts",
+        "ridge": "3 inputs, 60 runs of `auto-gp`, with a narrow ridge",
     }
     found = jobs.gather(ratios, [(name,) for name in labels], options, options.folder)
     cells = "{:.2f}|{:.2f} to {:.1f}|{:.2f} to {:.1f}|{:.2f}"
