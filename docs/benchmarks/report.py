@@ -28,7 +28,7 @@ PROBLEMS = {
     "drop-wave": (20, 40),
     "hartmann": (30, 60),
 }
-# The reference has a sampling error of its own, under this.
+# The reference's own sampling error is under this, on the problems whose intervals get narrow.
 TRUE_SAMPLES, TRUE_WITHIN = 2**17, 2e-4
 DESIGNS = 1500
 
