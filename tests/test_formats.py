@@ -80,11 +80,12 @@ def test_a_stored_study_opens_whole_and_carries_on(stored, tmp_path):
         if (label(stored), output) in OVERSTATED:
             claimed, true = OVERSTATED[label(stored), output]
             assert true < study.accuracy()[output].rmse < claimed / 3 and factor[0] < 1 / 3
-            factor = factor / factor[0]
+            factor = factor / factor.min()
         if true := ESTIMATED_ANEW.get((label(stored), output)):
             assert true < study.accuracy()[output].rmse < study.results(output).std()
-            factor = factor / factor[0]
-        np.testing.assert_allclose(factor, 1, rtol=1e-2)
+            factor = factor / factor.min()
+        # A deviation is widened far from the runs and beside large errors, and never narrowed.
+        assert 0.99 < factor.min() <= factor.max() < 2.5
     for name, values in expected.get("arrays", {}).items():
         np.testing.assert_allclose(
             study.predict(expected["points"], output=name), values, atol=1e-5

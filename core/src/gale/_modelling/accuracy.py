@@ -34,12 +34,18 @@ class Accuracy:
         Whether there is enough evidence to act on these figures.
     caveat
         Why they are not trusted, or what they leave out; None if there is nothing to say.
+    least_r2
+        What R² is with high confidence, allowing for the estimate's own error. `target_r2` goes by
+        it. By default it is `r2`.
     """
 
     r2: float = attrs.field(converter=float)
     rmse: float = attrs.field(converter=float)
     trusted: bool = attrs.field(default=False, converter=bool)
     caveat: str | None = None
+    least_r2: float = attrs.field(
+        default=attrs.Factory(lambda self: self.r2, takes_self=True), kw_only=True, repr=False
+    )
 
 
 @attrs.frozen
@@ -94,6 +100,12 @@ def is_constant(accuracy: Accuracy) -> bool:
 
 def from_json(record: dict[str, Any]) -> dict[str, Accuracy]:
     return {
-        name: Accuracy(v["r2"], v["rmse"], v.get("trusted", False), v.get("caveat", _EARLIER))
+        name: Accuracy(
+            v["r2"],
+            v["rmse"],
+            v.get("trusted", False),
+            v.get("caveat", _EARLIER),
+            least_r2=v.get("least_r2", v["r2"]),
+        )
         for name, v in record.items()
     }

@@ -64,14 +64,17 @@ class Assessments:
             found |= {level.done[row].id for row in wrong}
         return found
 
-    def calibration(self, data: Snapshot, name: str, X: Array) -> tuple[float, Array]:
-        """The factor on an output's deviation; and the variance to add at `X`, over its own."""
+    def calibration(self, data: Snapshot, name: str, X: Array) -> tuple[Array, Array]:
+        """At `X`: the factor on an output's deviation, and the variance to add, over its own."""
         latest = self._current(data)
-        assessment, doubt = latest["assessment"][name], np.zeros(len(X))
+        assessment, estimator = latest["assessment"][name], self._methods.one("estimator")
+        scale, doubt = np.full(len(X), assessment["scale"]), np.zeros(len(X))
         unseen = assessment.get("unseen", latest.get("unseen"))
-        if unseen and hasattr(estimator := self._methods.one("estimator"), "doubt"):
+        if unseen and hasattr(estimator, "doubt"):
             doubt = estimator.doubt(unseen, X, data.fine.of(name)[0])
-        return assessment["scale"], doubt
+        if unseen and hasattr(estimator, "widening"):
+            scale *= estimator.widening(unseen, X, data.fine.of(name)[0])
+        return scale, doubt
 
     def _current(self, data: Snapshot) -> dict[str, Any]:
         """The assessment of these data. That of format 1 stands until the study is written to."""

@@ -57,7 +57,7 @@ class Predictor:
             max(1, _VALUES // sum(declared[s].size or 1 for s in sources or names[:1] or declared)),
         )
         for rows in (slice(start, start + step) for start in range(0, len(codes), step)):
-            own = {k: (scale, unseen[rows]) for k, (scale, unseen) in doubts.items()}
+            own = {k: (scale[rows], unseen[rows]) for k, (scale, unseen) in doubts.items()}
             raw = self._moments(codes[rows], unit[rows], list(sources), names, own)
             for name in names:
                 found[name][0][rows] = self.outputs.bounded(name, raw[name][0])
@@ -91,10 +91,10 @@ class Predictor:
                 f"That is {total:,} values, and the limit is {_MOST_VALUES:,}. Predict in parts."
             )
 
-    def _doubt(self, name: str, unit: Array, failing: dict[str, Array]) -> tuple[float, Array]:
-        """The factor on a deviation; and the deviation to add at each point, over the output's."""
+    def _doubt(self, name: str, unit: Array, failing: dict[str, Array]) -> tuple[Array, Array]:
+        """At each point: the factor on a deviation, and the deviation to add, over the output's."""
         if not self.calibrated:
-            return 1.0, np.zeros(len(unit))
+            return np.ones(len(unit)), np.zeros(len(unit))
         scale, doubt = self.assessments.calibration(self.data, name, unit)
         fails = failing[name] if name in failing else self.models.fails(self.data, unit, name)
         return scale, np.sqrt(doubt + fails)
@@ -105,7 +105,7 @@ class Predictor:
         unit: Array,
         sources: list[str],
         names: list[str],
-        doubts: dict[str, tuple[float, Array]],
+        doubts: Moments,
     ) -> dict[str, Any]:
         """Without `doubts` there are no deviations. A formula's follow from its sources'."""
         models, found = self.models.every(self.data), dict[str, Any]()
@@ -113,7 +113,7 @@ class Predictor:
             mean, std = model.mean_and_std(unit) if doubts else (model.mean(unit), None)
             if doubts:
                 scale, unseen = doubts[name]
-                std = np.hypot(scale * std, np.multiply.outer(unseen, model.y.std(axis=0)))
+                std = np.hypot((scale * std.T).T, np.multiply.outer(unseen, model.y.std(axis=0)))
             found[name] = mean, std
         derived = [name for name in names if name not in sources]
         known = self.space.numbers(codes) | {k: found[k][0] for k in sources} if derived else {}
@@ -124,8 +124,8 @@ class Predictor:
             mean, std = model.given(known, found)
             if arrays := [k for k in model.sources if self.outputs.declared[k].size]:
                 # An array is calibrated as a whole, and may err more where the formula looks.
-                (scale, unseen), theirs = doubts[name], max(doubts[k][0] for k in arrays)
-                std = std * (scale / theirs if scale > theirs > 0 else 1)
+                (scale, unseen), theirs = doubts[name], np.max([doubts[k][0] for k in arrays], 0)
+                std = std * np.maximum(1, scale / np.where(theirs > 0, theirs, np.inf))
                 std = np.maximum(std, unseen * model.y.std())
             found[name] = mean, std
         return found

@@ -43,10 +43,9 @@ class Stopping:
         if not varying or not all(a.trusted for a in now.values()):
             return False
         recent = [*self.study.history().values()][-HOLD:]
-        held = (
-            name in each and each[name].r2 >= target for each in [now, *recent] for name in varying
-        )
-        return len(recent) == HOLD and all(held)
+        held = (name in each and each[name].r2 >= target for each in recent for name in varying)
+        is_sure = all(now[name].least_r2 >= target for name in varying)
+        return len(recent) == HOLD and all(held) and is_sure
 
 
 def failure_limit(data: Snapshot) -> int:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import weakref
 from collections.abc import MutableMapping
 from typing import Any
@@ -23,6 +24,9 @@ from gale_plugin_accuracy._unexplained import unexplained_rows
 _MOST_VALUES, _FEWEST_FOR_AN_ARRAY = 25_000, 64
 # A fifth of normal errors are within this many deviations.
 _FAR_CLOSER = 0.25
+# On the solvers that it was set on, the squared error at a stop was within twice the estimate.
+# Noise is far better known.
+_OWN_ERROR, _OF_NOISE = 1.0, 0.3
 
 
 class AccuracyEstimator:
@@ -79,7 +83,7 @@ class AccuracyEstimator:
         unexplained = [] if coverage.is_whole else self._unexplained(model, left_out, unit)
         wild = sorted({*unexplained, *standing_out(left_out)})
         # A run's own noise may well reach two deviations.
-        misses = Misses.of(model.X, left_out, np.fmax(noise, 4 * stated**2), wild)
+        misses = Misses.of(model.X, reference, left_out, np.fmax(noise, 4 * stated**2), wild)
         of_misses = _of_misses(evidence, unexplained, wild)
         faults, notes = faults + of_misses[0], notes + of_misses[1]
         mse += float(misses.only(wild).doubt(reference, model.X).mean())
@@ -91,6 +95,8 @@ class AccuracyEstimator:
         return Assessment(
             r2=1 - mse / max(total, 1e-300),
             rmse=unit * mse**0.5,
+            least_r2=1
+            - (mse + _OWN_ERROR * max(mse - noise, _OF_NOISE * mse)) / max(total, 1e-300),
             trusted=not faults,
             caveat=" ".join(filter(None, [*faults, *notes])) or None,
             scale=float(scale),
@@ -108,8 +114,11 @@ class AccuracyEstimator:
         return suspect_rows(X, y if y.ndim == 1 else y.mean(axis=1))
 
     def doubt(self, unseen: list[dict[str, Any]], X: Array, runs: Array) -> Array:
-        parts = ((Misses if "rows" in part else BlindSpot)(**part) for part in unseen)
-        return sum((_variance(part, X, runs) for part in parts), np.zeros(len(X)))
+        spots, misses = _parsed(unseen)
+        return sum((each.doubt(X, runs) for each in misses), doubt(spots, X, runs))
+
+    def widening(self, unseen: list[dict[str, Any]], X: Array, runs: Array) -> Array:
+        return math.prod((each.widening(X, runs) for each in _parsed(unseen)[1]), start=np.ones(1))
 
     def unexplained(self, X: Array, y: Array, errors: Array) -> list[int]:
         """The runs around which more are needed, given a model's `errors` on left-out runs."""
@@ -148,8 +157,9 @@ def _faults(evidence: Evidence, checks: Errors, coverage: Coverage) -> list[str]
     return faults
 
 
-def _variance(part: BlindSpot | Misses, X: Array, runs: Array) -> Array:
-    return part.doubt(X, runs) if isinstance(part, Misses) else doubt([part], X, runs)
+def _parsed(unseen: list[dict[str, Any]]) -> tuple[list[BlindSpot], list[Misses]]:
+    spots = [BlindSpot(**part) for part in unseen if "rows" not in part]
+    return spots, [Misses(**part) for part in unseen if "rows" in part]
 
 
 def _of_misses(

@@ -1,7 +1,8 @@
 """The error to expect around runs that the model mispredicts when it has not seen them.
 
 One factor suits the deviations of the whole region, but a search seeks out its worst part. So each
-of the largest errors is taken to linger between its run and the runs around it.
+of the largest errors is taken to linger between its run and the runs around it. And the
+factor was fitted at the usual distance from the runs, beyond which a model's form holds less.
 """
 
 from __future__ import annotations
@@ -16,6 +17,8 @@ from gale.kit import clearance, squared_distances
 from gale_plugin_accuracy._checks import Errors
 
 _MOST_RUNS, _ROWS_AT_ONCE = 24, 4096
+# A corner is seldom farther. What lies beyond is a blind spot, which has a doubt of its own.
+_MOST_WIDENING = 2.0
 # A run halves the gap that it fills, and so leaves about a third of the error that was there. One
 # that the model cannot explain leaves all of it.
 _LEFT = 0.3
@@ -27,26 +30,38 @@ _OF_THE_THIRD, _WORTH_NAMING = 5.0, 0.01
 class Misses:
     """For some `rows` of the runs: the error near each, and its distance to the next runs.
 
-    The `sizes` are in deviations of the output.
+    The `sizes` are in deviations of the output. `usual` is the median distance from a point of the
+    region to the nearest run.
     """
 
     rows: list[int]
     sizes: list[float]
     gaps: list[float]
+    usual: float
 
     @classmethod
-    def of(cls, X: Array, left_out: Errors, noise: Array, wild: Sequence[int]) -> Misses:
+    def of(
+        cls, X: Array, reference: Array, left_out: Errors, noise: Array, wild: Sequence[int]
+    ) -> Misses:
         """`noise` is each run's variance, and the `wild` rows are those that are not explained."""
         sizes = np.sqrt(np.maximum(np.nan_to_num(left_out.errors**2 - noise[left_out.rows]), 0))
         sizes *= np.where(np.isin(left_out.rows, wild), 1, _LEFT)
         kept = np.argsort(-sizes, kind="stable")[: min(_MOST_RUNS, np.count_nonzero(sizes))]
         rows = left_out.rows[kept]
         gaps = np.sqrt(np.sort(squared_distances(X[rows], X), axis=1)[:, 1:3]).mean(axis=1)
-        return cls(rows.tolist(), *([float(f"{v:.3g}") for v in a] for a in (sizes[kept], gaps)))
+        short = ([float(f"{v:.3g}") for v in values] for values in (sizes[kept], gaps))
+        return cls(
+            rows.tolist(), next(short), next(short), float(np.median(clearance(reference, X)))
+        )
 
     def only(self, rows: Sequence[int]) -> Misses:
         kept = [k for k, row in enumerate(self.rows) if row in rows]
-        return Misses(*([values[k] for k in kept] for values in attrs.astuple(self)))
+        sizes, gaps = ([values[k] for k in kept] for values in (self.sizes, self.gaps))
+        return Misses([self.rows[k] for k in kept], sizes, gaps, self.usual)
+
+    def widening(self, points: Array, runs: Array) -> Array:
+        """How many times as far from the runs as usual the points are, from 1 to 2."""
+        return np.clip(clearance(points, runs) / (self.usual or np.inf), 1, _MOST_WIDENING)
 
     def doubt(self, points: Array, runs: Array) -> Array:
         """The variance to add, over the output's. It vanishes at every run, and two gaps away."""

@@ -15,8 +15,9 @@ from gale.kit import squared_distances
 from gale_plugin_accuracy._suspects import spline_precision
 
 _FEWEST_RUNS, _NEIGHBOURS, _TRIED = 14, 120, 3
-# A smaller share of the output's deviation may be a solver's tolerance.
-_LEAST_ERROR = 0.01
+# A smaller share of the output's deviation may be a solver's tolerance. Several errors above the
+# larger share speak for themselves: they show in the estimate, and draw runs.
+_LEAST_ERROR, _PLAIN_TO_SEE = 0.01, 0.5
 # Its error is this many of the fit's deviations, and this many times the others' median error.
 _DEVIATIONS, _OF_THE_MEDIAN = 20.0, 10.0
 # Of the smooth fits, in units of the mean distance between two runs.
@@ -30,6 +31,8 @@ def unexplained_rows(X: Array, y: Array, errors: Array) -> list[int]:
     """`errors` are the model's own on left-out runs. A run that others surround is explained."""
     sizes, least = np.nan_to_num(np.abs(errors)), _LEAST_ERROR * y.std()
     if len(y) < max(_FEWEST_RUNS, 3 * X.shape[1]) or not 0 < least < sizes.max():
+        return []
+    if np.sort(sizes)[-_TRIED] > _PLAIN_TO_SEE * y.std():
         return []
     near = np.argsort(squared_distances(X[[sizes.argmax()]], X)[0], kind="stable")[:_NEIGHBOURS]
     X, y, sizes = X[near], y[near] - np.median(y[near]), sizes[near]
