@@ -2,20 +2,24 @@
 
 Each seed is one problem of audit_problems.py, whose study is asked five questions one after
 another. The truth is by brute force. Seeds from 1,000 on are set aside: mend nothing against them.
+
+To compare the intervals' widths with another release's, run this there with --folder OTHER, and
+copy OTHER/answers to this run's folder under the name `baseline`.
 """
 
+import json
 import warnings
 
 import gale
 import jobs
 import numpy as np
-from audit_problems import INPUTS, OUTPUTS, SHAPES, Problem
+from audit_problems import INPUTS, NEW_SHAPES, OUTPUTS, SET_ASIDE, SHAPES, Problem
 from gale_plugin_calibrate import calibrate
 from gale_plugin_optimize import optimize
 from gale_plugin_propagate import propagate
 from scipy import stats
 
-SET_ASIDE, SAMPLES, MEASURING = 1000, 400_000, 0.02
+SAMPLES, MEASURING = 400_000, 0.02
 
 
 def design(problem, study, rng, confirm=0):
@@ -98,12 +102,19 @@ def _interval(true, value, low, high, is_claimed):
 QUESTIONS = [design, probability, calibration, confirmed_design, small_probability]
 
 
-def answers(seed, questions=QUESTIONS):
+def studies(seed, folder):
+    problem, path = Problem.numbered(seed), folder / "studies" / f"{seed}.gale"
+    path.unlink(missing_ok=True)
+    with warnings.catch_warnings(action="ignore", category=gale.GaleWarning):
+        gale.run(problem, problem.study()).copy(path)
+
+
+def answers(seed, folder):
     """A refusal counts as an answer that is not trusted."""
     problem, found = Problem.numbered(seed), []
     with warnings.catch_warnings(action="ignore", category=gale.GaleWarning):
-        study = gale.run(problem, problem.study())
-        for question in questions:
+        study = gale.load(folder / "studies" / f"{seed}.gale").copy()
+        for question in QUESTIONS:
             rng = np.random.default_rng([seed, 3, QUESTIONS.index(question)])
             try:
                 answer = question(problem, study, rng)
@@ -120,7 +131,9 @@ def share(marks):
 
 def report(options, first):
     keys = [(first + seed,) for seed in range(options.seeds)]
-    every = [answer for own in jobs.gather(answers, keys, options).values() for answer in own]
+    jobs.gather(studies, keys, options, options.folder)
+    found = jobs.gather(answers, keys, options, options.folder)
+    every = [answer for own in found.values() for answer in own]
     rows = []
     for label in [
         "all",
@@ -128,6 +141,7 @@ def report(options, first):
         *INPUTS,
         *OUTPUTS,
         *SHAPES,
+        *NEW_SHAPES * (first >= SET_ASIDE),
     ]:
         own = [answer for answer in every if label in ("all", *answer["labels"])]
         trusted = [answer for answer in own if answer["trusted"]]
@@ -150,7 +164,23 @@ def report(options, first):
         ],
         ["Questions that were refused", sum("refusal" in answer for answer in every)],
     ]
-    jobs.table(["Measure", "Value"], rows)
+    jobs.table(["Measure", "Value"], rows + widths(every, options.folder / "baseline"))
+
+
+def widths(every, folder):
+    """Where the baseline's interval holds and has a width."""
+    theirs = [answer for file in folder.glob("*.json") for answer in json.loads(file.read_text())]
+    theirs = {(a["seed"], a["labels"][0]): a["width"] for a in theirs if a.get("holds")}
+    ratios = {question.__name__: [] for question in QUESTIONS}
+    for answer in (answer for answer in every if "width" in answer):
+        if width := theirs.get((answer["seed"], answer["labels"][0])):
+            ratios[answer["labels"][0]].append(answer["width"] / width)
+    ratios["all"] = [ratio for own in ratios.values() for ratio in own]
+    return [
+        [f"Width ÷ the baseline's, {len(own)} of {k}", f"{np.median(own):.2f}; {max(own):.1f}"]
+        for k, own in ratios.items()
+        if own
+    ]
 
 
 def tuning(options):

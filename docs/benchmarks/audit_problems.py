@@ -30,6 +30,8 @@ OUTPUTS = [
     "gradients",
 ]
 SHAPES = ["smooth", "kinked", "stepped", "resonant", "symmetric"]
+# Only the seeds that are set aside have these shapes too.
+NEW_SHAPES, SET_ASIDE = ["wavy", "steep"], 1000
 GRID, NOISE = np.linspace(0, 1, 21), 0.02
 RUNS_PER_INPUT = {"small": 8, "full": 20}
 
@@ -47,9 +49,10 @@ class Problem:
 
     @classmethod
     def numbered(cls, seed):
-        """The lists' lengths have no common factor, so any 360 seeds in a row cross them all."""
+        """The lists' lengths have no common factor, so seeds in a row cross every pair in turn."""
+        shapes = SHAPES + NEW_SHAPES * (seed >= SET_ASIDE)
         rng = np.random.default_rng([seed, 0])
-        kinds = list(INPUTS)[seed % 8], OUTPUTS[seed % 9], SHAPES[seed % 5]
+        kinds = list(INPUTS)[seed % 8], OUTPUTS[seed % 9], shapes[seed % len(shapes)]
         return cls(seed, *kinds, ("small", "full")[rng.integers(2)], int(rng.integers(2, 4)))
 
     @property
@@ -101,6 +104,8 @@ class Problem:
             "kinked": 2 * np.abs(across),
             "stepped": 0.6 * (across > 0),
             "resonant": 1 / np.hypot(1, across / 0.04),
+            "wavy": 0.3 * np.sin(14 * across),
+            "steep": 0.3 * np.exp(5 * across),
         }
         return 3 + smooth + feature.get(self.shape, 0)
 

@@ -25,21 +25,26 @@ _LENGTH_SCALES = (1.0, 2.0, 4.0)
 # A run is surrounded once this many others lie within this share of the usual distance to as many.
 # On a grid they come no closer than its diagonal, which is under this many of the least distance.
 _AROUND, _CLOSE, _ON_A_GRID = 4, 0.5, 1.5
+_TWIN = 0.6
 
 
 def unexplained_rows(X: Array, y: Array, errors: Array) -> list[int]:
     """`errors` are the model's own on left-out runs. A run that others surround is explained."""
     sizes, least = np.nan_to_num(np.abs(errors)), _LEAST_ERROR * y.std()
-    if len(y) < max(_FEWEST_RUNS, 3 * X.shape[1]) or not 0 < least < sizes.max():
+    if len(y) < max(_FEWEST_RUNS, 3 * X.shape[1]) or not least:
         return []
     if np.sort(sizes)[-_TRIED] > _PLAIN_TO_SEE * y.std():
         return []
     near = np.argsort(squared_distances(X[[sizes.argmax()]], X)[0], kind="stable")[:_NEIGHBOURS]
     X, y, sizes = X[near], y[near] - np.median(y[near]), sizes[near]
     distances = np.sqrt(squared_distances(X, X))
-    gaps = np.sort(distances, axis=1)[:, _AROUND]
+    twins, gaps = np.sort(distances, axis=1)[:, [1, _AROUND]].T
     tried = [row for row in np.argsort(-sizes)[:_TRIED] if sizes[row] > least]
-    close = max(_CLOSE * np.median(gaps), _ON_A_GRID * distances[distances > 1e-6].min(initial=9))
+    # The model predicts a run from one that was made close to it, which explains neither.
+    tried += [r for r in np.argsort(twins)[: 2 * _TRIED] if twins[r] < _TWIN * np.median(twins)]
+    close = _CLOSE * np.median(gaps)
+    if all(len(np.unique(column)) < 0.8 * len(X) for column in X.T):
+        close = max(close, _ON_A_GRID * distances[distances > 1e-6].min(initial=9))
     tried = [row for row in tried if gaps[row] > close]
     found = set()
     for precision in _precisions(X, distances) if tried else ():

@@ -25,6 +25,8 @@ def summarise(study: gale.Study, path: Path, target: float | None, maxima: list[
         )
     for name in (name for name in maxima if accuracy[name].rmse > 0):
         _say_of_extreme(study, name, is_accurate=accuracy[name].r2 >= (target or 0.99))
+    for name in (k for k, a in accuracy.items() if target and a.least_r2 < target <= a.r2):
+        say(f"{name} is above target_r2, but not yet by more than the estimate may be off.")
     say_suspects(study, path)
     if _console.counts(study)["pending"] and reason != "max_time":
         say("The pending runs were handed out by `gale ask`, and wait for `gale tell`.")
@@ -41,7 +43,7 @@ def summarise(study: gale.Study, path: Path, target: float | None, maxima: list[
         "budget": f"--budget {round(1.5 * max(study.budget or 0, runs)) + 1}",
         "max_cost": f"--max-cost {1.5 * max(study.max_cost or 0, cost):g}",
     }
-    if reason in more and not all(a.trusted and a.r2 >= (target or 0.99) for a in varying):
+    if reason in more and not all(a.trusted and a.least_r2 >= (target or 0.99) for a in varying):
         steps[f"run {name} {more[reason]}"] = "make it more accurate"
     for step, purpose in steps.items():
         say(f"  {_program()} {step:{max(map(len, steps))}}  # {purpose}")
