@@ -72,7 +72,9 @@ nav:
       - internals/outputs.md
       - internals/accuracy.md
       - internals/answers.md
+      - internals/probabilities.md
       - internals/calibration.md
+      - internals/report.md
       - internals/running.md
       - internals/storage.md
   - Benchmarks:
@@ -81,9 +83,11 @@ nav:
       - benchmarks/fidelity.md
       - benchmarks/gradients.md
       - benchmarks/claims.md
+      - benchmarks/audit.md
       - benchmarks/answers.md
       - benchmarks/reliability.md
       - benchmarks/calibration.md
+      - benchmarks/report.md
       - benchmarks/paper.md
       - benchmarks/reading.md
       - benchmarks/speed.md

@@ -16,9 +16,10 @@ from gale_plugin_accuracy._blind_spots import BlindSpot, beside_fixed, doubt
 from gale_plugin_accuracy._checks import ENOUGH_CHECKS, Errors, OutOfSample
 from gale_plugin_accuracy._coverage import Coverage
 from gale_plugin_accuracy._error import against_the_clean_response, mean_squared_error
-from gale_plugin_accuracy._misses import Misses, standing_out
+from gale_plugin_accuracy._misses import Misses
 from gale_plugin_accuracy._suspects import suspect_rows
 from gale_plugin_accuracy._unexplained import unexplained_rows
+from gale_plugin_accuracy._wild_runs import WildRuns
 
 # What rests on an array is averaged over fewer points, so that the values stay about this many.
 _MOST_VALUES, _FEWEST_FOR_AN_ARRAY = 25_000, 64
@@ -80,23 +81,21 @@ class AccuracyEstimator:
         if is_reduction and model.has_std:
             # Its deviation can span decades, and the RMSE scales it only where it is largest.
             scale = max(scale, checks.scale_to_cover(noise))
-        unexplained = [] if coverage.is_whole else self._unexplained(model, left_out, unit)
-        wild = sorted({*unexplained, *standing_out(left_out)})
         # A run's own noise may well reach two deviations.
-        misses = Misses.of(model.X, reference, left_out, np.fmax(noise, 4 * stated**2), wild)
-        of_misses = _of_misses(evidence, unexplained, wild)
-        faults, notes = faults + of_misses[0], notes + of_misses[1]
-        mse += float(misses.only(wild).doubt(reference, model.X).mean())
+        wild = WildRuns.of(evidence, left_out, np.fmax(noise, 4 * stated**2), coverage.is_whole)
+        misses = Misses.of(model.X, reference, wild.errors, wild.rows)
+        faults, notes = faults + wild.faults, notes + wild.notes
+        mse += float(misses.only(wild.rows).doubt(reference, model.X).mean())
         mse += float(doubt(coverage.spots, reference, model.X).mean())
         # The output's variance over the region, which the runs themselves do not represent.
         total = (spread(mean) / unit) ** 2 + min(mse, 1.0)
+        most = mse + _OWN_ERROR * max(mse - noise, _OF_NOISE * mse)
         notes.append(getattr(getattr(model, "plugin", None), "caveat", ""))
         beside = [spot for spot in beside_fixed(data, model.X) if spot not in coverage.spots]
         return Assessment(
             r2=1 - mse / max(total, 1e-300),
             rmse=unit * mse**0.5,
-            least_r2=1
-            - (mse + _OWN_ERROR * max(mse - noise, _OF_NOISE * mse)) / max(total, 1e-300),
+            least_r2=1 - most / max(total, 1e-300),
             trusted=not faults,
             caveat=" ".join(filter(None, [*faults, *notes])) or None,
             scale=float(scale),
@@ -122,12 +121,7 @@ class AccuracyEstimator:
 
     def unexplained(self, X: Array, y: Array, errors: Array) -> list[int]:
         """The runs around which more are needed, given a model's `errors` on left-out runs."""
-        return unexplained_rows(X, y if y.ndim == 1 else y.mean(axis=1), errors)
-
-    def _unexplained(self, model: Any, left_out: Errors, unit: float) -> list[int]:
-        errors = np.zeros(len(model.y))
-        errors[left_out.rows] = unit * left_out.errors
-        return self.unexplained(model.X, model.y, errors)
+        return unexplained_rows(X, y, errors)
 
     def _coverage(self, evidence: Evidence) -> Coverage:
         """Outputs that the same runs gave share it."""
@@ -160,24 +154,6 @@ def _faults(evidence: Evidence, checks: Errors, coverage: Coverage) -> list[str]
 def _parsed(unseen: list[dict[str, Any]]) -> tuple[list[BlindSpot], list[Misses]]:
     spots = [BlindSpot(**part) for part in unseen if "rows" not in part]
     return spots, [Misses(**part) for part in unseen if "rows" in part]
-
-
-def _of_misses(
-    evidence: Evidence, unexplained: list[int], wild: list[int]
-) -> tuple[list[str], list[str]]:
-    """The reason against trust, and the note. Runs that look wrong are named already."""
-    fine = evidence.data.fine
-    ids = [fine.done[row].id for row in fine.rows(evidence.output)]
-
-    def named(rows: list[int], words: str) -> list[str]:
-        runs = [str(ids[row]) for row in rows if ids[row] not in evidence.suspects]
-        return [words.format(f"run{'s' * (len(runs) > 1)} {', '.join(runs)}")] * bool(runs)
-
-    fault = (
-        "The model cannot explain {}: a peak or a jump may lie nearby. It takes more runs there."
-    )
-    note = "The model predicts {} far worse than the others, so the intervals are wider there."
-    return named(unexplained, fault), named([r for r in wild if r not in unexplained], note)
 
 
 def _too_few(runs: int, noun: str) -> str:

@@ -14,16 +14,12 @@ import numpy as np
 from gale import Array
 from gale.kit import clearance, squared_distances
 
-from gale_plugin_accuracy._checks import Errors
-
 _MOST_RUNS, _ROWS_AT_ONCE = 24, 4096
 # A corner is seldom farther. What lies beyond is a blind spot, which has a doubt of its own.
 _MOST_WIDENING = 2.0
 # A run halves the gap that it fills, and so leaves about a third of the error that was there. One
 # that the model cannot explain leaves all of it.
 _LEFT = 0.3
-# An error stands out if it is this many times the third largest, and this share of the deviation.
-_OF_THE_THIRD, _WORTH_NAMING = 5.0, 0.01
 
 
 @attrs.frozen
@@ -40,16 +36,12 @@ class Misses:
     usual: float
 
     @classmethod
-    def of(
-        cls, X: Array, reference: Array, left_out: Errors, noise: Array, wild: Sequence[int]
-    ) -> Misses:
-        """`noise` is each run's variance, and the `wild` rows are those that are not explained."""
-        sizes = np.sqrt(np.maximum(np.nan_to_num(left_out.errors**2 - noise[left_out.rows]), 0))
-        sizes *= np.where(np.isin(left_out.rows, wild), 1, _LEFT)
-        kept = np.argsort(-sizes, kind="stable")[: min(_MOST_RUNS, np.count_nonzero(sizes))]
-        rows = left_out.rows[kept]
+    def of(cls, X: Array, reference: Array, errors: Array, wild: Sequence[int]) -> Misses:
+        """`errors` are each run's beyond its noise. The `wild` rows are not explained."""
+        sizes = errors * np.where(np.isin(np.arange(len(X)), wild), 1, _LEFT)
+        rows = np.argsort(-sizes, kind="stable")[: min(_MOST_RUNS, np.count_nonzero(sizes))]
         gaps = np.sqrt(np.sort(squared_distances(X[rows], X), axis=1)[:, 1:3]).mean(axis=1)
-        short = ([float(f"{v:.3g}") for v in values] for values in (sizes[kept], gaps))
+        short = ([float(f"{v:.3g}") for v in values] for values in (sizes[rows], gaps))
         return cls(
             rows.tolist(), next(short), next(short), float(np.median(clearance(reference, X)))
         )
@@ -74,11 +66,3 @@ class Misses:
             shares *= np.exp(-((squares / (2 * gaps) ** 2) ** 2))
             found[start : start + _ROWS_AT_ONCE] = (shares * self.sizes).max(axis=1) ** 2
         return found
-
-
-def standing_out(left_out: Errors) -> list[int]:
-    """The rows whose errors, in deviations of the output, dwarf those of the others."""
-    sizes = np.nan_to_num(np.abs(left_out.errors))
-    if len(sizes) < _MOST_RUNS // 2:
-        return []
-    return list(left_out.rows[sizes > max(_OF_THE_THIRD * np.sort(sizes)[-3], _WORTH_NAMING)])

@@ -30,6 +30,7 @@ _TWIN = 0.6
 
 def unexplained_rows(X: Array, y: Array, errors: Array) -> list[int]:
     """`errors` are the model's own on left-out runs. A run that others surround is explained."""
+    y = y if y.ndim == 1 else y.mean(axis=1)
     sizes, least = np.nan_to_num(np.abs(errors)), _LEAST_ERROR * y.std()
     if len(y) < max(_FEWEST_RUNS, 3 * X.shape[1]) or not least:
         return []
@@ -50,6 +51,14 @@ def unexplained_rows(X: Array, y: Array, errors: Array) -> list[int]:
     for precision in _precisions(X, distances) if tried else ():
         found |= {int(near[row]) for row in tried if _stands_out(precision, y, row, least)}
     return sorted(found)
+
+
+def plain_error(X: Array, y: Array, row: int) -> float:
+    """That of a spline through the other runs, which has no settings to bend toward this one."""
+    near = np.argsort(squared_distances(X[[row]], X)[0], kind="stable")[:_NEIGHBOURS]
+    (own,) = np.flatnonzero(near == row) if row in near else [0]
+    precision = spline_precision(X[near], np.sqrt(squared_distances(X[near], X[near])))
+    return float(np.sqrt(np.mean((precision[own] @ y[near] / _diagonal(precision)[own]) ** 2)))
 
 
 def _precisions(X: Array, distances: Array) -> Iterator[Array]:

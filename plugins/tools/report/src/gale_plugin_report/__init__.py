@@ -7,12 +7,11 @@ from typing import Any
 import gale
 
 from gale_plugin_report._page import write_report
-from gale_plugin_report._sensitivity import sobol_indices
-from gale_plugin_report._sensitivity import sobol_intervals as sobol_intervals
+from gale_plugin_report._sensitivity import sobol_indices, sobol_intervals
 
 GALE_API = 1
 
-__all__ = ["sobol_indices", "write_report"]
+__all__ = ["sobol_indices", "sobol_intervals", "write_report"]
 
 
 @gale.hookimpl
