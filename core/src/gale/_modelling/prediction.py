@@ -110,11 +110,12 @@ class Predictor:
         """Without `doubts` there are no deviations. A formula's follow from its sources'."""
         models, found = self.models.every(self.data), dict[str, Any]()
         for name, model in ((name, models[name]) for name in sources):
-            mean, std = model.mean_and_std(unit) if doubts else (model.mean(unit), None)
-            if doubts:
-                scale, unseen = doubts[name]
-                std = np.hypot((scale * std.T).T, np.multiply.outer(unseen, model.y.std(axis=0)))
-            found[name] = mean, std
+            if not doubts:
+                found[name] = model.mean(unit), None
+                continue
+            (mean, std), (scale, unseen) = model.mean_and_std(unit), doubts[name]
+            std = (scale * np.transpose(std)).T
+            found[name] = mean, np.hypot(std, np.multiply.outer(unseen, model.y.std(axis=0)), std)
         derived = [name for name in names if name not in sources]
         known = self.space.numbers(codes) | {k: found[k][0] for k in sources} if derived else {}
         for name, model in ((name, models[name]) for name in derived):

@@ -99,7 +99,7 @@ class AccuracyEstimator:
             trusted=not faults,
             caveat=" ".join(filter(None, [*faults, *notes])) or None,
             scale=float(scale),
-            unseen=list(map(attrs.asdict, [*coverage.spots, *beside, misses])),
+            unseen=[*map(attrs.asdict, [*coverage.spots, *beside]), attrs.asdict(misses)],
         )
 
     def trusts_constant(self, evidence: Evidence) -> bool:

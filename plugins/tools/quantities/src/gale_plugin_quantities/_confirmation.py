@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -69,11 +68,13 @@ class Confirmation:
                 again.append(points.params)
             return None if again else points
 
-        simulate = functools.partial(gale.simulate, self._simulator, self._study, **self._options)
-        simulate(capped, between_steps=True)
+        def simulate(points: Any) -> None:
+            gale.simulate(self._simulator, self._study, points, between_steps=True, **self._options)
+
+        simulate(capped)
         while again:
             params = again.pop()
             made = sum(trial.counted and trial.params == params for trial in self._study.trials)
             simulate([params] * (made + 1))
-            simulate(capped, between_steps=True)
+            simulate(capped)
         return self.trials
