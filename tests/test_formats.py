@@ -84,8 +84,8 @@ def test_a_stored_study_opens_whole_and_carries_on(stored, tmp_path):
         if true := ESTIMATED_ANEW.get((label(stored), output)):
             assert true < study.accuracy()[output].rmse < study.results(output).std()
             factor = factor / factor.min()
-        # A deviation is widened far from the runs and beside large errors, and never narrowed.
-        assert 0.99 < factor.min() <= factor.max() < 2.5
+        # A deviation is widened toward the corners and beside large errors, and never narrowed.
+        assert 0.99 < factor.min() <= factor.max() < 2
     for name, values in expected.get("arrays", {}).items():
         np.testing.assert_allclose(
             study.predict(expected["points"], output=name), values, atol=1e-5

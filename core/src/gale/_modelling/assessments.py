@@ -27,7 +27,7 @@ from gale._space.space import Space
 
 _FEWEST_RUNS, _POINTS_TO_SCALE_AT = 3, 64
 # A stored assessment that was made by other rules is made again.
-_RULES = 2
+_RULES = 3
 
 
 class Estimators(Protocol):
@@ -73,7 +73,7 @@ class Assessments:
         if unseen and hasattr(estimator, "doubt"):
             doubt = estimator.doubt(unseen, X, data.fine.of(name)[0])
         if unseen and hasattr(estimator, "widening"):
-            scale *= estimator.widening(unseen, X, data.fine.of(name)[0])
+            scale *= estimator.widening(unseen, X)
         return scale, doubt
 
     def _current(self, data: Snapshot) -> dict[str, Any]:

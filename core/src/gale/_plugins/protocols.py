@@ -201,7 +201,7 @@ class Estimator(Protocol):
       same. Without it: no.
     - ``doubt(unseen, X, runs) -> (k,)``: the variance to add to predictions at `X`, as a share of
       the output's variance. `unseen` is from its `Assessment`, and `runs` are the runs' points.
-    - ``widening(unseen, X, runs) -> (k,)``: a further factor on the deviations at `X`.
+    - ``widening(unseen, X) -> (k,)``: a further factor on the deviations at `X`.
     """
 
     def estimate(self, evidence: Evidence) -> Accuracy:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import weakref
 from collections.abc import MutableMapping
 from typing import Any
@@ -17,6 +16,7 @@ from gale_plugin_accuracy._checks import ENOUGH_CHECKS, Errors, OutOfSample
 from gale_plugin_accuracy._coverage import Coverage
 from gale_plugin_accuracy._error import against_the_clean_response, mean_squared_error
 from gale_plugin_accuracy._misses import Misses
+from gale_plugin_accuracy._outskirts import Outskirts
 from gale_plugin_accuracy._suspects import suspect_rows
 from gale_plugin_accuracy._unexplained import unexplained_rows
 from gale_plugin_accuracy._wild_runs import WildRuns
@@ -83,7 +83,7 @@ class AccuracyEstimator:
             scale = max(scale, checks.scale_to_cover(noise))
         # A run's own noise may well reach two deviations.
         wild = WildRuns.of(evidence, left_out, np.fmax(noise, 4 * stated**2), coverage.is_whole)
-        misses = Misses.of(model.X, reference, wild.errors, wild.rows)
+        misses = Misses.of(model.X, wild.errors, wild.rows)
         faults, notes = faults + wild.faults, notes + wild.notes
         mse += float(misses.only(wild.rows).doubt(reference, model.X).mean())
         mse += float(doubt(coverage.spots, reference, model.X).mean())
@@ -92,6 +92,7 @@ class AccuracyEstimator:
         most = mse + _OWN_ERROR * max(mse - noise, _OF_NOISE * mse)
         notes.append(getattr(getattr(model, "plugin", None), "caveat", ""))
         beside = [spot for spot in beside_fixed(data, model.X) if spot not in coverage.spots]
+        unseen: list[Any] = [*coverage.spots, *beside, misses, Outskirts.of(coverage.reference)]
         return Assessment(
             r2=1 - mse / max(total, 1e-300),
             rmse=unit * mse**0.5,
@@ -99,7 +100,7 @@ class AccuracyEstimator:
             trusted=not faults,
             caveat=" ".join(filter(None, [*faults, *notes])) or None,
             scale=float(scale),
-            unseen=[*map(attrs.asdict, [*coverage.spots, *beside]), attrs.asdict(misses)],
+            unseen=list(map(attrs.asdict, unseen)),
         )
 
     def trusts_constant(self, evidence: Evidence) -> bool:
@@ -113,11 +114,13 @@ class AccuracyEstimator:
         return suspect_rows(X, y if y.ndim == 1 else y.mean(axis=1))
 
     def doubt(self, unseen: list[dict[str, Any]], X: Array, runs: Array) -> Array:
-        spots, misses = _parsed(unseen)
-        return sum((each.doubt(X, runs) for each in misses), doubt(spots, X, runs))
+        spots = [BlindSpot(**part) for part in unseen if "words" in part]
+        near = (Misses(**part).doubt(X, runs) for part in unseen if "rows" in part)
+        return sum(near, doubt(spots, X, runs))
 
-    def widening(self, unseen: list[dict[str, Any]], X: Array, runs: Array) -> Array:
-        return math.prod((each.widening(X, runs) for each in _parsed(unseen)[1]), start=np.ones(1))
+    def widening(self, unseen: list[dict[str, Any]], X: Array) -> Array:
+        each = (Outskirts(**part).widening(X) for part in unseen if "radius" in part)
+        return next(each, np.ones(len(X)))
 
     def unexplained(self, X: Array, y: Array, errors: Array) -> list[int]:
         """The runs around which more are needed, given a model's `errors` on left-out runs."""
@@ -149,11 +152,6 @@ def _faults(evidence: Evidence, checks: Errors, coverage: Coverage) -> list[str]
         count = count if coverage.places < 0.8 * runs else _too_few(runs, noun)
         faults.append(f"{count} It takes {more} more.")
     return faults
-
-
-def _parsed(unseen: list[dict[str, Any]]) -> tuple[list[BlindSpot], list[Misses]]:
-    spots = [BlindSpot(**part) for part in unseen if "rows" not in part]
-    return spots, [Misses(**part) for part in unseen if "rows" in part]
 
 
 def _too_few(runs: int, noun: str) -> str:
