@@ -12,6 +12,7 @@ from gale_plugin_accuracy._unexplained import plain_error, unexplained_rows
 
 # An error stands out if it is this many times the third largest, and this share of the deviation.
 _OF_THE_THIRD, _WORTH_NAMING, _FEWEST_TO_COMPARE = 5.0, 0.01, 12
+_SURPRISING = 3.0
 _UNEXPLAINED = "The model cannot explain {}: a peak or a jump may lie nearby. Make more runs."
 _STANDS_OUT = "The model predicts {} far worse than the others, so its intervals are wider there."
 
@@ -48,7 +49,9 @@ class WildRuns:
             return [words.format(f"run{'s' * (len(runs) > 1)} {', '.join(runs)}")] * bool(runs)
 
         faults = named(_UNEXPLAINED, unexplained, wrong)
-        notes = named(_STANDS_OUT, large, wrong + unexplained)
+        # The model expects to miss a run at the region's edge, and that is no news.
+        expected = left_out.rows[np.abs(left_out.errors) < _SURPRISING * left_out.std].tolist()
+        notes = named(_STANDS_OUT, large, wrong + unexplained + expected)
         return cls(sorted({*wrong, *unexplained, *large}), errors, faults, notes)
 
 
