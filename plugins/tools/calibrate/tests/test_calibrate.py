@@ -204,7 +204,7 @@ def test_a_surrogate_that_misses_a_whole_curve_gives_wide_intervals():
         measured = {"t": TIMES} | resonance(*truth)
         fit = calibrate(resonances(), measured, 0.01, confirm=12, simulator=resonance, seed=seed)
         holds += [e.low <= t <= e.high for e, t in zip(fit.inputs.values(), truth, strict=True)]
-        assert fit.consistent
+        assert fit.consistent is None
         assert any("do not yet predict y" in note for note in fit.warnings)
     assert sum(holds) >= 7
 

@@ -7,12 +7,15 @@ from typing import Any
 
 import gale
 import numpy as np
-from gale import Array
+from gale import Array, kit
 from gale_plugin_quantities import Confirmation
 
+from gale_plugin_calibrate._discrepancy import is_explained
 from gale_plugin_calibrate._emulators import NOTE, chosen_runs, emulators
+from gale_plugin_calibrate._outliers import screened
 from gale_plugin_calibrate._posterior import Posterior
 from gale_plugin_calibrate._problem import Problem
+from gale_plugin_calibrate._remarks import is_open
 
 NEGLIGIBLE = 0.1
 """A surrogate's error, in deviations of the posterior, at which no more is run."""
@@ -22,13 +25,18 @@ NEGLIGIBLE = 0.1
 _CAUTION, _GREAT_CAUTION = 2.0, 6.0
 _CANDIDATES, _SPARE_STARTS, _FIT_AT_GROWTH = 250, 256, 0.12
 _CHECKS_BEFORE_STOPPING = 2
+_USUAL = 0.9  # the quantile of the samples' variances beyond which a larger one counts no more
+# Each test of a rival mode is a step of a search, which needs the last one's result. So the models
+# are then fitted at this growth of the runs.
+_MOST_RIVALS, _FIT_IN_A_SEARCH = 2, 0.04
 
 
 class RunChooser:
     """The function that the `Confirmation` asks for points. `posterior` is its latest, if any.
 
-    The first run after each fit goes to the best local minimum of the misfit that is still unsure,
-    as in a trust-region search. That keeps the runs from wandering, and tests rival modes.
+    The first runs after each fit go to the best local minima of the misfit that are still unsure,
+    as in a trust-region search. That keeps the runs from wandering, and tests rival modes. It does
+    not stop while untested inputs might fit as well as the best.
     """
 
     def __init__(
@@ -47,7 +55,8 @@ class RunChooser:
         self._start = self._design(np.random.default_rng([seed, 1]))
         self._compares = sum(t.id not in self._chosen for t in trials if t.y) >= self._needed
         self.posterior: Posterior | None = None
-        self._caution = _CAUTION
+        self._caution, self._tests = _CAUTION, list[Array]()
+        self._has_probed = False
         self._fitted_at, self._due, self._quiet = set[int](), 0, 0
 
     def __call__(self) -> dict[str, Any] | None:
@@ -69,27 +78,63 @@ class RunChooser:
             return None
         unseen = [trial for trial in own if trial.id not in self._fitted_at]
         points = self._points(unseen)
-        if self.posterior and not unseen and self._due > 1:
-            fits = self.posterior.unsure_fits()
+        if self._tests:
+            fits = self._tests.pop(0)
             rows = self._rng.integers(self._problem.measurements.count, size=len(fits))
             first = self._problem.points(fits, rows)
             points = {name: np.concatenate([first[name], points[name]]) for name in points}
         return _without_failures(study, points)
 
     def _update(self, ended: set[int], done: int) -> None:
-        near = self.posterior.u if self.posterior else None
-        models = emulators(self._problem, near, self._compares)
-        self.posterior = Posterior.of(self._problem, models, near, self._rng, self._caution)
-        error = self.posterior.error
-        if error < NEGLIGIBLE and self._caution < _GREAT_CAUTION:
+        earlier, rng = self.posterior, self._rng
+        models = emulators(self._problem, earlier.u if earlier else None, self._compares)
+        found = Posterior.of(self._problem, models, earlier, rng, self._caution)
+        if found.error < NEGLIGIBLE and self._caution < _GREAT_CAUTION:
             self._caution = _GREAT_CAUTION
-            self.posterior = Posterior.of(self._problem, models, near, self._rng, self._caution)
-            error = self.posterior.error
-        self._quiet = self._quiet + 1 if error < NEGLIGIBLE else 0
+            found = Posterior.of(self._problem, models, earlier, rng, self._caution)
+        self.posterior, self._problem, error = found, screened(found, rng), found.error
+        rivals = self._rivals(found) or self._probes(found)
+        is_settled = error < NEGLIGIBLE and not rivals and self._problem is found.problem
+        self._quiet = self._quiet + 1 if is_settled else 0
         self._due = _CHECKS_BEFORE_STOPPING if self._quiet else max(1, int(_FIT_AT_GROWTH * done))
+        fits = found.unsure_fits()
+        self._tests = [fits] * (self._due > 1 and len(fits) > 0) + rivals
+        if rivals:
+            least = len(self._tests) + (error >= NEGLIGIBLE)
+            self._due = max(least, int(_FIT_IN_A_SEARCH * done))
         self._fitted_at = ended
         if self._callback is not None:
             self._callback(len(ended), error)
+
+    def _rivals(self, posterior: Posterior) -> list[Array]:
+        """For each run that is to test one, its candidates."""
+        problem, rivals = self._problem, posterior.rivals
+        is_other = (rivals.untested != rivals.minima[:1]).any(axis=1) if len(rivals.minima) else []
+        if len(minima := problem.where_runs_succeed(rivals.untested[is_other])):
+            return list(minima[: 1 if posterior.error > 1 else _MOST_RIVALS, None])
+        if posterior.error > 1:
+            return []
+        others = problem.where_runs_succeed(np.vstack([rivals.untested, rivals.elsewhere]))
+        if not len(others):
+            return []
+        gaps = kit.clearance(others, problem.unknowns.locate(problem.study.trials))
+        return [others[np.argsort(-gaps)]]
+
+    def _probes(self, posterior: Posterior) -> list[Array]:
+        """A run on each bound, once, if the answer may depend on what happens only near one.
+
+        It may if the runs would stop with a misfit or with nothing learnt, as when they are all
+        flat. And it may if there are so few different measurements that they can fit by chance.
+        """
+        if self._has_probed or posterior.error >= NEGLIGIBLE:
+            return []
+        count, every = self._problem.unknowns.count, self._problem.measurements.series
+        fits_all = is_explained(posterior) and all(series.kept.all() for series in every)
+        has_spare = sum(series.different for series in every) > count
+        if fits_all and has_spare and not is_open(posterior.u[:, :count]).all():
+            return []
+        self._has_probed, best = True, posterior.best[:, :count]
+        return [np.where(own, end, best) for own in np.eye(count, dtype=bool) for end in (0.0, 1.0)]
 
     def _design(self, rng: np.random.Generator) -> dict[str, Any]:
         """A hypercube over the prior and the conditions, and spare points in case those fail."""
@@ -114,6 +159,10 @@ class RunChooser:
         worth = np.zeros(len(u))
         for emulator, noise in zip(self.posterior.emulators, self.posterior.noises(u), strict=True):
             covariance = emulator.covariance(both, self._rng) / np.median(noise) ** 2
+            # A few stray samples, where the surrogate knows nothing, must not get all the runs.
+            variances = np.abs(covariance.diagonal()) + 1e-300
+            scales = np.sqrt(1 + variances / np.quantile(variances, _USUAL))
+            covariance = covariance / np.outer(scales, scales)
             worth += _variance_removed(covariance, len(unseen))
         order = np.argsort(-worth)
         return {name: column[order] for name, column in points.items()}

@@ -8,10 +8,14 @@ import numpy as np
 from gale import Array
 
 from gale_plugin_calibrate._likelihood import Likelihood
-from gale_plugin_calibrate._measurements import Series
 from gale_plugin_calibrate._posterior import Posterior
+from gale_plugin_calibrate._problem import Problem
+from gale_plugin_calibrate._series import Series
 
-_LEVEL, _SAMPLES, _FEWEST_IN_ORDER, _ENOUGH_IN_ORDER = 1e-3, 500, 8, 30
+LEVEL = 1e-3
+"""The chance that a test faults a model or a measurement that is right."""
+
+_SAMPLES, _FEWEST_IN_ORDER, _ENOUGH_IN_ORDER = 500, 8, 30
 # A pattern in the residuals is the model's fault if it is this share of the values' own deviation.
 _MATERIAL = 0.01
 # The best fit has taken up part of the model's error, which is so many times what is left.
@@ -21,7 +25,7 @@ _LENGTH = 0.5
 
 @attrs.frozen(eq=False)
 class Misfit:
-    """One output's residuals at the best inputs, over their deviations.
+    """One output's residuals at the best inputs, over their deviations, without the outliers.
 
     `scatter` is the part that differs between neighbours, if they have an order.
     """
@@ -35,13 +39,17 @@ class Misfit:
     @classmethod
     def of(cls, posterior: Posterior, likelihood: Likelihood) -> Misfit:
         series, (mean, error) = likelihood.series, likelihood.emulator.moments(posterior.best)
-        residuals = (series.values - mean[0]) / series.std
+        std, kept = series.std * likelihood.deviations(mean, error)[0], series.kept
+        residuals, series = ((series.values - mean[0]) / std)[kept], series.where(kept)
+        error = error + (likelihood.interpolation.variances / std**2).sum()
         size, scatter, has_pattern = float(np.sqrt(np.mean(residuals**2))), None, False
-        if (order := _order(posterior, series)) is not None and size:
+        if (order := order_of(posterior.problem, series)) is not None and size:
             # Von Neumann's ratio is 1 ± 1 / √n for independent errors, and less for a pattern.
             scatter = float(np.sqrt(np.mean(np.diff(residuals[order]) ** 2) / 2))
             is_smooth = (scatter / size) ** 2 < 1 - min(3.3 / np.sqrt(len(order)), 0.75)
-            has_pattern = is_smooth and len(order) * (size**2 - scatter**2) > 9 * error[0]
+            # A pattern that is small beside the stated noise cannot move the answer by a deviation.
+            least = max(9 * error[0], 0 if series.is_estimated else 1)
+            has_pattern = is_smooth and len(order) * (size**2 - scatter**2) > least
         smooth = np.sqrt(max(size**2 - (scatter or 0) ** 2, 0))
         is_material = smooth > _MATERIAL * series.values.std() / series.std.mean()
         return cls(series, size, scatter, bool(has_pattern), bool(is_material))
@@ -59,8 +67,8 @@ def is_explained(posterior: Posterior) -> bool:
     u, chances = np.vstack([posterior.best, posterior.u[:_SAMPLES]]), []
     for likelihood in posterior.likelihoods:
         largest = likelihood.noise(np.ones(len(u)))
-        chances.append(chdtrc(len(likelihood.series.values), likelihood.chi_square(u, largest)))
-    return bool(np.min(chances, axis=0).max() > _LEVEL / len(chances))
+        chances.append(chdtrc(likelihood.count, likelihood.chi_square(u, largest)))
+    return bool(np.min(chances, axis=0).max() > LEVEL / len(chances))
 
 
 def allowance(
@@ -74,6 +82,7 @@ def allowance(
     prior, reaches = rng.random((_SAMPLES, posterior.u.shape[1])), []
     for emulator in posterior.emulators:
         means = emulator.moments(prior)[0] / emulator.series.std
+        means = means[:, emulator.series.kept]
         spreads = np.ptp(np.nanquantile(means, [0.16, 0.84], axis=0), axis=0) / 2
         reaches.append(float(np.sqrt(np.mean(spreads**2))))
     parts = list(map(_parts, misfits))
@@ -102,9 +111,8 @@ def _parts(misfit: Misfit) -> tuple[float, float]:
     return white, float(np.sqrt(max(excess, 0)))
 
 
-def _coordinates(posterior: Posterior, series: Series) -> list[Array]:
+def _coordinates(problem: Problem, series: Series) -> list[Array]:
     """The numeric conditions and the place on the curve, where they vary, each from 0 to 1."""
-    problem = posterior.problem
     found = [c[series.rows] for c in problem.measurements.conditions.values() if c.dtype != object]
     declared = problem.study.declared[series.name]
     if isinstance(declared, gale.Curve) and series.places is not None:
@@ -112,9 +120,9 @@ def _coordinates(posterior: Posterior, series: Series) -> list[Array]:
     return [(column - column.min()) / np.ptp(column) for column in found if np.ptp(column)]
 
 
-def _order(posterior: Posterior, series: Series) -> Array | None:
+def order_of(problem: Problem, series: Series) -> Array | None:
     """Along each curve in turn, or along the conditions."""
-    coordinates = _coordinates(posterior, series)
+    coordinates = _coordinates(problem, series)
     if not coordinates or len(series.values) < _FEWEST_IN_ORDER:
         return None
     if series.places is not None:
@@ -124,6 +132,6 @@ def _order(posterior: Posterior, series: Series) -> Array | None:
 
 def _correlation(posterior: Posterior, series: Series) -> Array:
     distances = np.zeros((len(series.values),) * 2)
-    for column in _coordinates(posterior, series):
+    for column in _coordinates(posterior.problem, series):
         distances += np.abs(np.subtract.outer(column, column))
     return np.exp(-distances / _LENGTH)

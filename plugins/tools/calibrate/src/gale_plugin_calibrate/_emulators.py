@@ -7,6 +7,7 @@ from gale import Array
 
 from gale_plugin_calibrate._local import LocalProcess, unexplained
 from gale_plugin_calibrate._problem import Emulator, Problem
+from gale_plugin_calibrate._series import Series
 from gale_plugin_calibrate._surrogate import StudySurrogate
 
 NOTE = "calibrate"
@@ -22,6 +23,12 @@ def chosen_runs(problem: Problem) -> set[int]:
     return set(problem.study.notes.get(NOTE, {}).get("runs", ()))
 
 
+def is_tested(problem: Problem, series: Series) -> bool:
+    """Whether enough of its runs were chosen for a calibration to give it a local model."""
+    chosen = chosen_runs(problem)
+    return sum(trial.id in chosen for trial in problem.runs(series.name)) >= _FEWEST_CHOSEN
+
+
 def rough_outputs(problem: Problem) -> list[str]:
     """Those that a calibration's own runs are too few to predict over the whole region."""
     if len(chosen_runs(problem)) < _FEWEST_CHOSEN:
@@ -32,10 +39,10 @@ def rough_outputs(problem: Problem) -> list[str]:
 
 def emulators(problem: Problem, near: Array | None, compare: bool) -> list[Emulator]:
     """The local one needs runs that were chosen for it. With `compare`, it must be better too."""
-    found, chosen = list[Emulator](), chosen_runs(problem)
+    found = list[Emulator]()
     for series in problem.measurements.series:
         whole = StudySurrogate(problem, series)
-        if sum(trial.id in chosen for trial in problem.runs(series.name)) < _FEWEST_CHOSEN:
+        if not is_tested(problem, series):
             found.append(whole)
             continue
         local, is_better = LocalProcess(problem, series, near), True

@@ -1,7 +1,8 @@
 """A model of the measurements that is fitted to the runs near the posterior.
 
 The study's surrogate is made for the whole region, in which a response may span decades or have
-poles. A calibration needs a tiny part of it, to well within the measurements' noise.
+poles. A calibration needs a tiny part of it, to well within the measurements' noise. Around the
+runs that this leaves out, a fit to all runs takes over, so no part of the region is lost.
 """
 
 from __future__ import annotations
@@ -15,15 +16,14 @@ import gale
 import numpy as np
 from gale import Array, kit
 
-from gale_plugin_calibrate._measurements import Series
+from gale_plugin_calibrate._fit import RunFit
 from gale_plugin_calibrate._problem import Problem
 from gale_plugin_calibrate._process import Process
+from gale_plugin_calibrate._series import Series
 
 _MOST_RUNS, _SHARES = 300, (1.0, 0.8, 0.55, 0.35)
 # A fit to fewer runs flatters itself, so it must be this many times better for each halving.
 _FOR_FEWER_RUNS = 3.0
-# The kernel's parameters have seen the runs that test it, which tells most if they are few.
-_OPTIMISM, _FEW_RUNS = 1.5, 6.0
 
 
 class LocalProcess:
@@ -36,31 +36,26 @@ class LocalProcess:
     def __init__(self, problem: Problem, series: Series, near: Array | None) -> None:
         self._problem, self.series, runs = problem, series, problem.runs(series.name)
         self._encoded = functools.partial(_encoded, problem)
-        X, Y = _arrays(problem, series, runs)
+        self._X, Y = _arrays(problem, series, runs)
+        X, self._runs = self._X, runs
         order, shares = self._nearest(X, Y, near), list(_SHARES)
         if order is None:
             order, shares = np.arange(len(runs))[::-1], [1.0]
         varying, most = int(np.sum(np.ptp(X, axis=0) > 0)), min(len(runs), _MOST_RUNS)
         counts = {max(round(share * most), min(most, 3 * varying + 4)) for share in shares}
-        best, fits = order[: max(varying + 3, min(counts) // 2)], []
+        best, fits = order[: max(varying + 3, min(counts) // 2)], list[RunFit]()
         for count, is_smooth in itertools.product(sorted(counts), (True, False)):
-            rows = np.sort(order[:count])
-            process = Process(X[rows], Y[rows], is_smooth)
-            errors = (process.left_out[np.searchsorted(rows, best)] ** 2).sum(axis=1)
-            cost = np.log(errors + 1e-300).mean() / 2 - np.log(_FOR_FEWER_RUNS) * np.log2(count)
-            fits.append((cost, rows, process))
-        _, rows, self._process = min(fits, key=lambda fit: fit[0])
-        self.best, self._ids = [runs[row] for row in best], [runs[row].id for row in rows]
-        # The latest runs are where the posterior is, so their errors count for half.
-        weights = np.exp(-np.arange(len(rows))[::-1] / (varying + 3))
-        weights = (weights / weights.sum() + 1 / len(rows)) / 2
-        margin = _OPTIMISM * (1 + _FEW_RUNS / len(rows))
-        self._shapes = margin * np.sqrt(weights)[:, None] * self._process.innovations
-        self._variances = (self._shapes**2).sum(axis=0)
-        self._unfitted = np.delete(X, rows, axis=0) if len(runs) <= _MOST_RUNS else X[:0]
-        self._reach = (
-            kit.clearance(self._unfitted, X[rows]) / 2 if len(self._unfitted) else X[:0, 0]
+            fits += RunFit.each_scale(series, X, Y, order[:count], is_smooth)
+        self._near = min(
+            fits, key=lambda fit: fit.cost(best) - np.log(_FOR_FEWER_RUNS) * np.log2(len(fit.rows))
         )
+        self._whole = min((f for f in fits if len(f.rows) == most), key=lambda f: f.cost(f.rows))
+        self.best = [runs[row] for row in best]
+        unfitted = np.setdiff1d(self._whole.rows, self._near.rows)
+        self._unfitted = X[unfitted]
+        self._misfits = ((Y[unfitted] - series.values / series.std) ** 2).sum(axis=1)
+        if len(self._unfitted):
+            self._reach = kit.clearance(self._unfitted, X[self._near.rows]) / 2
 
     def moments(self, u: Array) -> tuple[Array, Array]:
         series, unknown = self.series, self._problem.unknowns.values(u)
@@ -68,36 +63,63 @@ class LocalProcess:
         for row in np.unique(series.rows):
             own = np.flatnonzero(series.rows == row)
             X = self._encoded(self._problem.measurements.points(unknown, np.full(len(u), row)))
-            mean[:, own], variance = self._process.predict(X, own)
-            size += variance * self._variances[own].sum()
-            if len(self._unfitted) and self._problem.measurements.count == 1:
-                # The runs that were left out are known not to fit, whatever it predicts there.
-                mean[(kit.squared_distances(X, self._unfitted) < self._reach**2).any(axis=1)] = (
-                    np.nan
-                )
+            mean[:, own], variance = self._predict(X, own)
+            size += variance
         return mean * series.std, size
 
     def errors(self, u: Array, count: int, rng: np.random.Generator) -> Array:
         found = []
         for one in u[:, None]:
-            sizes, axes = np.linalg.eigh(
-                self._process.covariance(self._encoded(self._problem.points(one)))
-            )
-            normal = rng.normal(size=(count, len(self._shapes), len(sizes)))
-            by_row = normal @ (axes * np.sqrt(np.abs(sizes))).T
-            errors = np.empty((count, len(self.series.values)))
-            for row in np.unique(self.series.rows):
-                own = self.series.rows == row
-                errors[:, own] = by_row[:, :, row] @ self._shapes[:, own]
-            found.append(errors * self.series.std)
+            X = self._encoded(self._problem.points(one))
+            fit = self._whole if (self._remoteness(X) < 1).any() else self._near
+            found.append(fit.errors(X, self.series.rows, count, rng) * self.series.std)
         return np.concatenate(found)
 
     def covariance(self, points: Mapping[str, Any], rng: np.random.Generator) -> Array:
-        return np.asarray(self._process.covariance(self._encoded(points)) * self._variances.sum())
+        X = self._encoded(points)
+        is_far, found = self._remoteness(X) < 1, np.zeros((len(X), len(X)))
+        for fit, rows in ((self._near, ~is_far), (self._whole, is_far)):
+            if rows.any():
+                found[np.ix_(rows, rows)] = fit.covariance(X[rows])
+        return found
+
+    def results(self, u: Array) -> Array:
+        """Those of the nearest runs."""
+        gaps = kit.squared_distances(self._encoded(self._problem.points(u)), self._X)
+        return np.array([(self._runs[k].y or {})[self.series.name] for k in gaps.argmin(axis=1)])
 
     def left_out(self, runs: list[gale.Trial]) -> Array:
-        errors = self._process.left_out[[self._ids.index(trial.id) for trial in runs]]
-        return np.asarray((errors**2).sum(axis=1))
+        ids = [trial.id for trial in self._runs]
+        return self._near.left_out(np.array([ids.index(trial.id) for trial in runs]))
+
+    def _predict(self, X: Array, columns: Array) -> tuple[Array, Array]:
+        """Where both fits have a say, they are mixed, and their difference counts as an error.
+
+        Between runs that all agree and one that does not, the response may change anywhere. But
+        beside a pole, the whole fit's error can exceed the nearest run's misfit. That run then
+        tells more: it does not fit, and the mean is NaN around it.
+        """
+        mean, variance = self._near.predict(X, columns)
+        if (far := (remoteness := self._remoteness(X)) < 1).any():
+            other, whole_variance = self._whole.predict(X[far], columns)
+            share = remoteness[far] * whole_variance / (whole_variance + variance[far] + 1e-300)
+            gaps = mean[far] - other
+            mean[far] = other + share[:, None] * gaps
+            mixed = whole_variance + share * (1 - share) * (gaps**2).sum(axis=1)
+            if self._problem.measurements.count == 1:
+                nearest = kit.squared_distances(X[far], self._unfitted).argmin(axis=1)
+                is_lost = whole_variance > self._misfits[nearest]
+                mean[np.flatnonzero(far)[is_lost]] = np.nan
+                mixed[is_lost] = variance[far][is_lost]
+            variance[far] = mixed
+        return mean, variance
+
+    def _remoteness(self, X: Array) -> Array:
+        """From the runs that the local fit has not seen: 0 at one, and 1 where its reach ends."""
+        if not len(self._unfitted):
+            return np.ones(len(X))
+        squares = kit.squared_distances(X, self._unfitted)
+        return np.asarray((squares / (self._reach**2 + 1e-300)).min(axis=1))
 
     def _nearest(self, X: Array, Y: Array, near: Array | None) -> Array | None:
         """The runs in that order; None if it is not known yet."""

@@ -1,58 +1,22 @@
-"""The measurements, checked against the study, and how a run's results are compared with them."""
+"""The measurements, checked against the study."""
 
 from __future__ import annotations
 
+import copy
 import numbers
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-import attrs
 import gale
 import numpy as np
 from gale import Array
 from gale_plugin_quantities import input_value
 
 from gale_plugin_calibrate import _table
+from gale_plugin_calibrate._interpolation import stencil
+from gale_plugin_calibrate._series import Series, size_of
 
 _MOST_CONDITIONS = 200
-# A percentage is of the value, but of no less than this share of their root mean square.
-_LEAST_SIZE = 0.01
-
-
-@attrs.frozen(eq=False)
-class Series:
-    """One output's measurements.
-
-    Attributes
-    ----------
-    std
-        As given; or else, with `is_estimated`, a size that the true one is a multiple of.
-    rows
-        For each, the number of its set of conditions.
-    nodes, weights
-        An array is interpolated to each place from these of its values, (count, 4).
-    """
-
-    name: str
-    values: Array
-    std: Array
-    is_estimated: bool
-    rows: Array
-    places: Array | None
-    nodes: Array
-    weights: Array
-
-    def at_places(self, results: Array) -> Array:
-        """From (…) or (…, size) to (…, count), whatever each one's conditions are."""
-        if self.places is None:
-            return np.repeat(results[..., None], len(self.values), axis=-1)
-        return np.asarray((results[..., self.nodes] * self.weights).sum(axis=-1))
-
-    def of(self, results: Array) -> Array:
-        """The same from (k, sets of conditions, …), each at its own."""
-        if self.places is None:
-            return results[:, self.rows]
-        return np.asarray((results[:, self.rows[:, None], self.nodes] * self.weights).sum(axis=-1))
 
 
 class Measurements:
@@ -76,9 +40,23 @@ class Measurements:
             own = [[_condition(study, k, v) for v in c] for k, c in entries.conditions.items()]
             keys = list(zip(*own, strict=True)) or [()] * len(entries.values)
             rows = np.array([sets.setdefault(key, len(sets)) for key in keys])
-            stencil = _stencil(study.declared[name], entries.places)
-            std = _deviations(name, entries, noises.get(name))
-            self.series.append(Series(name, entries.values, *std, rows, entries.places, *stencil))
+            nodes, weights = stencil(study.declared[name], entries.places, len(rows))
+            std, shares, is_estimated = _deviations(name, entries, noises.get(name))
+            self.series.append(
+                Series(
+                    name,
+                    entries.values,
+                    std,
+                    shares,
+                    is_estimated,
+                    rows,
+                    entries.rows,
+                    entries.places,
+                    nodes,
+                    weights,
+                    kept=np.ones(len(rows), dtype=bool),
+                )
+            )
         if len(sets) > _MOST_CONDITIONS:
             raise gale.GaleError(
                 f"There are {len(sets):,} different sets of conditions, and the limit is "
@@ -90,6 +68,12 @@ class Measurements:
         for name, column in columns.items():
             is_choice = isinstance(study.inputs[name], gale.Choice)
             self.conditions[name] = np.array(column, dtype=object if is_choice else float)
+
+    def keeping(self, kept: Sequence[Array]) -> Measurements:
+        """A copy, in which each output's other measurements are outliers."""
+        found = copy.copy(self)
+        found.series = list(map(Series.keeping, self.series, kept))
+        return found
 
     def hold(self, defaults: Mapping[str, Any]) -> None:
         """Give these values to the inputs that have none yet."""
@@ -135,22 +119,6 @@ def _condition(study: gale.Study, name: str, given: Any) -> Any:
     )
 
 
-def _stencil(declared: Any, places: Array | None) -> tuple[Array, Array]:
-    """Lagrange's cubic through the four nearest points of the grid; in logarithms on a log grid."""
-    if places is None:
-        return np.empty((0, 0), dtype=int), np.empty((0, 0))
-    if not isinstance(declared, gale.Curve):
-        return places.astype(int)[:, None], np.ones((len(places), 1))
-    grid, at = (np.log(a) if declared.log else a for a in (declared.grid, places))
-    width = min(4, len(grid))
-    first = np.clip(np.searchsorted(grid, at) - width // 2, 0, len(grid) - width)
-    nodes, weights = first[:, None] + np.arange(width), np.ones((len(at), width))
-    for i in range(width):
-        for other in np.delete(grid[nodes], i, axis=1).T:
-            weights[:, i] *= (at - other) / (grid[nodes[:, i]] - other)
-    return nodes, weights
-
-
 def _noises(study: gale.Study, noise: Any) -> dict[str, Any]:
     if not isinstance(noise, Mapping):
         return dict.fromkeys(study.outputs, noise)
@@ -161,12 +129,14 @@ def _noises(study: gale.Study, noise: Any) -> dict[str, Any]:
     return dict(noise)
 
 
-def _deviations(name: str, entries: _table.Entries, noise: Any) -> tuple[Array, bool]:
-    """A column's own deviations come first, and `noise` fills its gaps."""
-    size, std = float(np.sqrt(np.mean(entries.values**2))), entries.std.copy()
-    gaps = np.isnan(std)
+def _deviations(name: str, entries: _table.Entries, noise: Any) -> tuple[Array, Array, bool]:
+    """A `Series`'s noise, shares and is_estimated. `noise` fills the gaps of a column's own."""
+    sizes, std = np.abs(entries.values), entries.std.copy()
+    gaps, shares = np.isnan(std), np.zeros(len(std))
     if noise is None and gaps.all():
-        return np.full(len(std), size or 1.0), True
+        return np.full(len(std), size_of(entries.values)), shares, True
+    if entries.is_relative:
+        shares[~gaps] = std[~gaps] / sizes[~gaps]
     if noise is not None:
         is_share = isinstance(noise, str) and noise.strip().endswith("%")
         try:
@@ -178,11 +148,15 @@ def _deviations(name: str, entries: _table.Entries, noise: Any) -> tuple[Array, 
                 f"The noise of {name} must be a deviation above 0, or a percentage such as 1%, "
                 f"not {noise!r}."
             )
-        sizes = np.maximum(np.abs(entries.values), _LEAST_SIZE * size) / 100
-        std[gaps] = amount * sizes[gaps] if is_share else amount
+        std[gaps] = amount
+        if is_share:
+            # A reading of 0 gives no scale, so it gets the noise of the smallest other one.
+            least = sizes[sizes > 0].min() if sizes.any() else 0.0
+            std[gaps] *= np.maximum(sizes[gaps], least) / 100
+            shares[gaps & (sizes > 0)] = amount / 100
     if not (std > 0).all():
         raise gale.GaleError(
             f"A measurement of {name} has no deviation above 0. Fill in {name}_std, or give its "
             "noise as a number."
         )
-    return std, False
+    return std, shares, False

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _BLUE, _RED, _MOST_UNKNOWNS, _MOST_OUTPUTS, _POINTS = "#2166ac", "#b2182b", 12, 12, 1500
+_MOST_LABELS = 8
 
 
 def plot_pairs(study: gale.Study, fit: Calibration) -> Figure:
@@ -67,7 +68,8 @@ def plot_fit(study: gale.Study, fit: Calibration) -> Figure:
         top = figure.add_subplot(grid[number // columns * 2, number % columns])
         bottom = figure.add_subplot(grid[number // columns * 2 + 1, number % columns], sharex=top)
         _compare(top, bottom, study, name, comparison)
-    figure.axes[0].legend(frameon=False, fontsize=8)
+        if not number or comparison.outliers:
+            top.legend(frameon=False, fontsize=8)
     _title(figure, fit)
     return figure
 
@@ -91,9 +93,11 @@ def _compare(top: Any, bottom: Any, study: gale.Study, name: str, found: Compari
             top.plot(x[rows], fitted[rows], "_", color=colour, ms=14, label=f"{first}best fit")
         style = {"color": colour if len(groups) > 1 else "black", "ms": 3 if len(x) > 40 else 5}
         words = words if len(groups) <= 10 else "_"
+        rows = rows[~np.isin(rows, found.outliers)]
         bars = noise[rows] if len(x) <= 40 else None
         top.errorbar(x[rows], measured[rows], bars, fmt=".", elinewidth=0.8, label=words, **style)
         bottom.plot(x[rows], ((measured - fitted) / noise)[rows], ".", **style)
+    _mark_outliers(top, x, found)
     bottom.axhspan(-2, 2, color="0.92", zorder=0)
     bottom.axhline(0, color="0.5", linewidth=0.8, zorder=1)
     top.set_ylabel(_label(name, study.declared[name].unit), parse_math=False)
@@ -104,6 +108,26 @@ def _compare(top: Any, bottom: Any, study: gale.Study, name: str, found: Compari
         bottom.set(xticks=x if 1 < len(x) <= 12 else [], xlim=(x.min() - 0.7, x.max() + 0.7))
     _tidy(top)
     _tidy(bottom)
+
+
+def _mark_outliers(axes: Any, x: gale.Array, found: Comparison) -> None:
+    """One that is off the scale of the others is drawn at the edge, with its value."""
+    low, high = axes.get_ylim()
+    for number, k in enumerate(found.outliers):
+        y = float(np.clip(found.measured[k], low, high))
+        axes.plot(x[k], y, "x", color=_RED, clip_on=False, label="_" * bool(number) + "set aside")
+        if len(found.outliers) <= _MOST_LABELS:
+            words = f"row {found.rows[k]}: {found.measured[k]:.4g}"
+            axes.annotate(
+                words,
+                (x[k], y),
+                (6, 0),
+                textcoords="offset points",
+                color=_RED,
+                size=8,
+                va="center",
+            )
+    axes.set_ylim(low, high)
 
 
 def _layout(
@@ -148,4 +172,6 @@ def _tidy(axes: Any) -> None:
 
 def _title(figure: Figure, fit: Calibration) -> None:
     if not fit.consistent:
-        figure.suptitle("No inputs explain the measurements", color=_RED, fontsize=11)
+        is_wrong = fit.consistent is False
+        words = "No inputs explain the measurements" if is_wrong else "Do not yet trust this answer"
+        figure.suptitle(words, color=_RED, fontsize=11)

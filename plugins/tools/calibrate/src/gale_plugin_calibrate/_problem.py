@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, Protocol
 
 import attrs
@@ -11,7 +11,8 @@ import numpy as np
 from gale import Array
 from gale_plugin_quantities import fine_results
 
-from gale_plugin_calibrate._measurements import Measurements, Series
+from gale_plugin_calibrate._measurements import Measurements
+from gale_plugin_calibrate._series import Series
 from gale_plugin_calibrate._unknowns import Unknowns
 
 
@@ -21,6 +22,10 @@ class Problem:
     measurements: Measurements
     unknowns: Unknowns
 
+    def keeping(self, kept: Sequence[Array]) -> Problem:
+        """With each output's other measurements as outliers."""
+        return attrs.evolve(self, measurements=self.measurements.keeping(kept))
+
     def points(self, u: Array, rows: Array | None = None) -> dict[str, Array]:
         return self.measurements.points(self.unknowns.values(u), rows)
 
@@ -29,6 +34,22 @@ class Problem:
         if not self.study.constrained or not len(u):
             return np.ones(len(u), dtype=bool)
         return np.asarray(self.study.feasible(self.points(u)).reshape(len(u), -1).all(axis=1))
+
+    def fails(self, u: Array) -> Array:
+        """Whether runs fail there or lack a measured output, under any of the conditions."""
+        found, ended = (
+            np.zeros(len(u), dtype=bool),
+            sum(t.status != "pending" for t in self.study.trials),
+        )
+        for series in self.measurements.series:
+            if len(self.runs(series.name)) == ended:
+                continue
+            failing = self.study.fails(self.points(u), series.name).reshape(len(u), -1)
+            found |= failing[:, np.unique(series.rows)].any(axis=1)
+        return found
+
+    def where_runs_succeed(self, u: Array) -> Array:
+        return u[~self.fails(u)] if len(u) else u
 
     def runs(self, output: str) -> list[gale.Trial]:
         """Those at the last level of fidelity that gave this output."""
@@ -50,6 +71,9 @@ class Emulator(Protocol):
 
     def covariance(self, points: Mapping[str, Any], rng: np.random.Generator) -> Array:
         """Between the errors of runs at these points, summed over the places, and over std²."""
+
+    def results(self, u: Array) -> Array:
+        """Nearly the whole output at one `u`, with a row for each set of conditions."""
 
     def left_out(self, runs: list[gale.Trial]) -> Array:
         """For each of these runs, Σ error² / std² of its prediction from the others."""

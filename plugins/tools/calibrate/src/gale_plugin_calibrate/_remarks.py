@@ -9,108 +9,121 @@ from gale import Array
 from gale_plugin_quantities import cautions
 
 from gale_plugin_calibrate._discrepancy import Misfit
+from gale_plugin_calibrate._intervals import beyond, minor_modes
 from gale_plugin_calibrate._posterior import Posterior
+from gale_plugin_calibrate._results import Comparison
 from gale_plugin_calibrate._surrogate import StudySurrogate
 
-_OPEN, _TRADING, _MATTERS = 0.7, 0.9, 0.3
+MATTERS = 0.3
+"""An error of the surrogate or the interpolation, over the noise, that widens the intervals."""
+
+_OPEN, _TRADING, _MOST_NAMED = 0.7, 0.9, 5
 # It is pressed against a bound if so many samples are within this many deviations of it.
 _PRESSED, _AT_THE_BOUND = 0.06, 0.2
 # Modes are apart if the density between them falls to this share of the lower one's.
 _VALLEY, _LEAST_MODE, _BINS = 0.12, 0.03, 60
 
 
-def of_a_misfit(misfits: list[Misfit], consistent: bool) -> list[str]:
-    if consistent:
-        return [
-            f"The residuals of {misfit.series.name} follow a pattern, though a small one. The "
-            "intervals take them for independent noise, and may be too narrow."
-            for misfit in misfits
-            if misfit.has_pattern
-        ]
+def of_a_misfit(misfits: list[Misfit], is_in_doubt: bool) -> str:
     worst = max(misfits, key=lambda misfit: np.inf if misfit.rules_out_noise else misfit.size)
     name, off = worst.series.name, worst.size * np.sqrt(np.mean(worst.series.std**2))
     how = f"{worst.size:.2g} times its noise"
     if worst.series.is_estimated:
         how = "in a pattern that is no noise" if worst.has_pattern else "more than noise can be"
-    return [
-        f"No inputs explain the measurements: at best {name} is off by {off:.2g}, {how}. Check the "
+    start = "No inputs found so far" if is_in_doubt else "No inputs"
+    return (
+        f"{start} explain the measurements: at best {name} is off by {off:.2g}, {how}. Check the "
         "model, the units, the bounds and the noise. The intervals are widened for an error of the "
         "model, and the true inputs may still lie outside them."
-    ]
+    )
+
+
+def of_outliers(outputs: dict[str, Comparison]) -> list[str]:
+    notes = []
+    for name, found in outputs.items():
+        named = [
+            f"{found.measured[k]:.4g} in row {found.rows[k]}"
+            + (f" at {found.places[k]:.4g}" if found.places else "")
+            + f", where the fit has {found.fitted[k]:.4g}"
+            for k in found.outliers[:_MOST_NAMED]
+        ]
+        if count := len(found.outliers):
+            notes.append(
+                f"{count} wild measurement{'s' * (count > 1)} of {name} "
+                f"{'are' if count > 1 else 'is'} set aside: {'; '.join(named)}"
+                f"{'; and more' * (count > _MOST_NAMED)}. Rows are counted from 0."
+            )
+    return notes
 
 
 def of_the_posterior(posterior: Posterior) -> list[str]:
     unknowns = posterior.problem.unknowns
     names, u = list(unknowns.kinds), posterior.u[:, : unknowns.count]
-    values, groups = unknowns.values(u), _modes(u)
-    if len(groups) > 1:
-        listed = "; ".join(
-            f"{len(rows) / len(u):.0%} near "
-            + ", ".join(f"{name} {np.median(values[name][rows]):.4g}" for name in names)
-            for rows in groups
-        )
+    groups = _modes(u)
+    centres = [np.median(u[rows], axis=0) for rows in groups]
+    modes = [
+        f"{len(rows) / len(u):.0%} near {unknowns.text(c)}"
+        for rows, c in zip(groups, centres, strict=True)
+    ]
+    spans = [np.quantile(u[rows], [0, 1], axis=0) for rows in groups[1:]]
+    for minor in minor_modes(posterior):
+        if all(len(beyond(span, minor[None])) for span in spans):
+            modes.append(f"under {_LEAST_MODE:.0%} near {unknowns.text(minor)}, which fits as well")
+    if len(modes) > 1:
         notes = [
-            f"The posterior has {len(groups)} separate modes: {listed}. The means lie between "
-            "them, and need not fit. A prior or narrower bounds would choose one."
+            f"The posterior has {len(modes)} separate modes: {'; '.join(modes)}. The means lie "
+            "between them, and need not fit. A prior or narrower bounds would choose one."
         ]
     else:
         notes = []
     # Within one mode, since the distance between modes looks like both of these.
     own = u[groups[0]]
-    is_open = own.std(axis=0) > _OPEN / 12**0.5
-    if is_open.any():
+    if (left_open := is_open(own)).any():
         notes.append(
-            f"The measurements leave {', '.join(itertools.compress(names, is_open))} open: the "
+            f"The measurements leave {', '.join(itertools.compress(names, left_open))} open: the "
             "answer is nearly as wide as the prior or the bounds."
         )
     notes += _trades(names, own)
-    for name, column in zip(names, own.T, strict=True):
-        notes += [] if is_open[names.index(name)] else _at_an_end(posterior, name, column)
-    return notes
+    return notes + [
+        f"{name} is pressed against its {end}. Its true value may lie beyond: widen that, if it "
+        "can."
+        for name, end in pressed(posterior).items()
+    ]
 
 
 def of_the_method(posterior: Posterior) -> list[str]:
-    problem = posterior.problem
-    notes = [
-        f"{likelihood.series.name} has too few measurements to show its noise, which is taken to "
-        "be from {:.1%} to {:.0%} of their size. Give the noise.".format(*likelihood.noise_range)
-        for likelihood in posterior.likelihoods
-        if likelihood.series.is_estimated and likelihood.has_few
-    ]
-    if posterior.error > _MATTERS:
+    notes = []
+    if posterior.error > MATTERS:
         notes.append(
             f"The surrogate's error is {posterior.error:.2g} times the noise, and widens the "
             "intervals. Confirming runs would narrow them."
         )
-    points = problem.points(posterior.u[:500])
+    for likelihood, noise in zip(posterior.likelihoods, posterior.noises(posterior.u), strict=True):
+        series = likelihood.series
+        ratios = np.sqrt(likelihood.interpolation.variances) / series.std / np.median(noise)
+        if likelihood.fixed is None and ratios.max() > 1:
+            notes.append(
+                f"Between the points of its grid, {series.name} is known only to "
+                f"{ratios.max():.2g} times the noise, which widens the intervals. A finer grid "
+                "would narrow them."
+            )
     wide = [each.series.name for each in posterior.emulators if isinstance(each, StudySurrogate)]
-    failing = problem.study.fails(points)
-    for emulator in posterior.emulators:
-        failing |= problem.study.fails(points, emulator.series.name)
-    if failing.mean() > 0.02:
-        notes.append(
-            f"{failing.mean():.0%} of the posterior lies where runs fail or lack a measured "
-            "output. Predictions there rest on no results."
-        )
-    if not posterior.converged:
-        notes.append(
-            "The sampler has not converged: two independent populations disagree, so the figures "
-            "are rough. Fix an input, or give a prior."
-        )
-    return notes + (cautions(problem.study, wide) if wide else [])
+    return notes + (cautions(posterior.problem.study, wide) if wide else [])
 
 
-def of_rough_outputs(names: list[str], is_resolved: bool) -> list[str]:
-    if is_resolved:
-        return [
-            f"Away from this answer, the runs do not predict {', '.join(names)}. So other inputs "
-            "that fit as well cannot be ruled out, and the intervals leave those out. Run the "
-            "study over the whole region first, or narrow the bounds."
-        ]
-    return [
-        f"The runs do not yet predict {', '.join(names)}, so its measurements count for little, "
-        "and whether the model can explain them is not known. Confirm more, or narrow the bounds."
-    ]
+def is_open(u: Array) -> Array:
+    """Whether each column of samples is nearly as wide as the prior."""
+    return np.asarray(u.std(axis=0) > _OPEN / 12**0.5)
+
+
+def pressed(posterior: Posterior) -> dict[str, str]:
+    """The unknowns that lie at an end, each with the name of that end."""
+    unknowns, found = posterior.problem.unknowns, dict[str, str]()
+    u = posterior.u[:, : unknowns.count]
+    for name, column in zip(unknowns.kinds, u[_modes(u)[0]].T, strict=True):
+        if not is_open(column):
+            found |= _at_an_end(posterior, name, column)
+    return found
 
 
 def _trades(names: list[str], u: Array) -> list[str]:
@@ -134,7 +147,7 @@ def _trades(names: list[str], u: Array) -> list[str]:
     ]
 
 
-def _at_an_end(posterior: Posterior, name: str, u: Array) -> list[str]:
+def _at_an_end(posterior: Posterior, name: str, u: Array) -> dict[str, str]:
     unknowns = posterior.problem.unknowns
     kind, ends = unknowns.kinds[name], np.repeat([[0.0], [1.0]], unknowns.count, axis=1)
     for side, (word, gaps) in enumerate([("lower", u), ("upper", 1 - u)]):
@@ -145,13 +158,8 @@ def _at_an_end(posterior: Posterior, name: str, u: Array) -> list[str]:
             what = (
                 "bound" if np.isclose(end[0], (kind.low, kind.high)[side]) else "end of its prior"
             )
-            return [
-                f"{name} is pressed against its {word} {what}, {end[0]:.6g}. Its true value may "
-                "lie beyond: widen that, if it can."
-            ]
-        if np.median(gaps) < 0.005:
-            return [f"{name} lies far out in the tail of its prior. One of the two is wrong."]
-    return []
+            return {name: f"{word} {what}, {end[0]:.6g}"}
+    return {}
 
 
 def _modes(u: Array) -> list[Array]:

@@ -10,7 +10,10 @@ import gale
 
 @attrs.frozen
 class Estimate:
-    """The posterior of one input. `low` and `high` hold 95% of it."""
+    """The posterior of one input.
+
+    `low` to `high` holds its central 95%, and any value that fits as well as those do.
+    """
 
     mean: float
     std: float
@@ -33,6 +36,10 @@ class Comparison:
         The prediction at the best inputs; and the 95% band of the posterior and the surrogate.
     discrepancy
         The deviation of the model's own error that the posterior allows for; 0 if it needs none.
+    rows
+        The row of the table that each is in, counted from 0.
+    outliers
+        The positions, in these lists, of those that were set aside.
     """
 
     measured: list[float]
@@ -43,6 +50,8 @@ class Comparison:
     low: list[float]
     high: list[float]
     discrepancy: float
+    rows: list[int] = attrs.field(factory=list)
+    outliers: list[int] = attrs.field(factory=list)
 
 
 @attrs.frozen(eq=False)
@@ -56,15 +65,20 @@ class Calibration:
     samples
         Equally likely values, a column for each unknown input.
     consistent
-        False if no inputs explain the measurements. The posterior is then widened.
+        True if the model explains the measurements. False if no inputs do, and the posterior is
+        then widened. None if the model could not be tested, or the intervals cannot be vouched
+        for: the first of the `warnings` says why.
     runs
         How many this call made.
+    outliers
+        The rows of the table, counted from 0, that have a wild measurement. It was set aside.
     """
 
     inputs: dict[str, Estimate]
     best: dict[str, Any]
     samples: dict[str, gale.Array] = attrs.field(repr=False)
-    consistent: bool
+    consistent: bool | None
     runs: int
     warnings: list[str]
     outputs: dict[str, Comparison] = attrs.field(repr=False)
+    outliers: list[int] = attrs.field(factory=list)

@@ -101,6 +101,12 @@ def checked(
 
 
 def _agree(a: Array, b: Array) -> bool:
+    """In the normal scores of their ranks, so that a few stray samples do not decide it."""
+    from scipy.special import ndtri
+    from scipy.stats import rankdata
+
+    ranks = rankdata(np.vstack([a, b]), axis=0)
+    a, b = np.split(ndtri(ranks / (len(ranks) + 1)), [len(a)])
     spread = np.maximum(a.std(axis=0), b.std(axis=0))
     gaps = [a.mean(axis=0) - b.mean(axis=0), a.std(axis=0) - b.std(axis=0)]
     return bool((np.abs(gaps) <= _AGREEMENT * spread).all())

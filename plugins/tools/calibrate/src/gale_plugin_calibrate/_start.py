@@ -14,6 +14,7 @@ from gale import Array
 from gale_plugin_calibrate._likelihood import Likelihood
 
 _MOST_FITS, _APART, _STEP, _EFFORT = 3, 6.0, 1e-4, 30
+_MOST_MODES = 12
 _OF_THE_PRIOR, _WIDTHS = 0.5, (1.2, 3.0)
 
 
@@ -34,7 +35,19 @@ class Start:
             guesses = guesses[1:][np.linalg.norm(gaps, axis=0) > _APART]
         self.fits = np.array([centre[:count] for centre, _ in found])
         self.fits = self.fits[np.argsort(self._misfit(self.fits))]
-        self._parts = [(centre, width * factor) for centre, factor in found for width in _WIDTHS]
+        self._found = found
+
+    def include(self, minima: Array) -> None:
+        """Start from those of these too that are far from all that it has."""
+        count = self._count
+        for u in minima:
+            gaps = (np.linalg.solve(f[:count, :count], u - c[:count]) for c, f in self._found)
+            if len(self._found) < _MOST_MODES and min(map(np.linalg.norm, gaps)) > _APART:
+                self._found.append(self._laplace(u))
+
+    @property
+    def _parts(self) -> list[tuple[Array, Array]]:
+        return [(centre, width * factor) for centre, factor in self._found for width in _WIDTHS]
 
     def sample(self, count: int, rng: np.random.Generator) -> Array:
         """Those of `count` draws that lie in the unit cube."""

@@ -12,8 +12,8 @@ import numpy as np
 from gale import Array
 from gale_plugin_quantities import Forecast
 
-from gale_plugin_calibrate._measurements import Series
 from gale_plugin_calibrate._problem import Problem
+from gale_plugin_calibrate._series import Series
 
 _VALUES_AT_ONCE, _DRAWS, _PLACES = 4_000_000, 200, 40
 
@@ -51,15 +51,16 @@ class StudySurrogate:
             points, int(np.clip(5 * _VALUES_AT_ONCE // (size * count), 2, _DRAWS)), rng
         )
         some = slice(None, None, -(-len(series.values) // _PLACES))
-        thinned = attrs.evolve(
-            series,
-            values=series.values[some],
-            nodes=series.nodes[some],
-            weights=series.weights[some],
-        )
-        errors = np.nan_to_num(thinned.at_places(draws - draws.mean(axis=0)) / series.std[some])
+        thinned = series.where(some)
+        errors = np.nan_to_num(thinned.at_places(draws - draws.mean(axis=0)) / thinned.std)
         covariance = np.einsum("dip,djp->ij", errors, errors, optimize=True)
         return np.asarray(covariance * len(series.values) / errors[:, 0].size)
+
+    def results(self, u: Array) -> Array:
+        name = self.series.name
+        return np.asarray(
+            Forecast.of(self.problem.study, self.problem.points(u), [name]).values[name]
+        )
 
     def left_out(self, runs: list[gale.Trial]) -> Array:
         study, series = self.problem.study, self.series

@@ -16,17 +16,23 @@ MOST_VALUES = 5000
 
 @attrs.frozen(eq=False)
 class Entries:
-    """One output's measurements. `places` are on a curve's grid, or positions in a vector."""
+    """One output's measurements. `places` are on a curve's grid, or positions in a vector.
+
+    With `is_relative`, `std` was given as a share of each value. `rows` are those of the table.
+    """
 
     values: Array
     std: Array
     places: Array | None
     conditions: dict[str, Array]
+    rows: Array
+    is_relative: bool
 
     def where(self, kept: Array) -> Entries:
         places = None if self.places is None else self.places[kept]
         conditions = {name: column[kept] for name, column in self.conditions.items()}
-        return Entries(self.values[kept], self.std[kept], places, conditions)
+        values, std, rows = self.values[kept], self.std[kept], self.rows[kept]
+        return Entries(values, std, places, conditions, rows, self.is_relative)
 
 
 def names(study: gale.Study) -> tuple[list[str], list[str]]:
@@ -44,11 +50,11 @@ def read(
 
     The inputs in `fixed` need no column.
     """
-    columns = _renamed(study, _columns(measured))
+    columns, relative = _renamed(study, _columns(measured))
     known, found = {name for group in names(study) for name in group}, {}
     has_arrays = any(study.declared[k].size for k in columns if k in study.declared)
     for name in study.outputs:
-        if (entries := _entries(study, name, columns)) is not None:
+        if (entries := _entries(study, name, columns, name in relative)) is not None:
             is_single = has_arrays and not study.declared[name].size
             found[name] = _once_for_each_curve(entries) if is_single else entries
             if len(found[name].values) > MOST_VALUES:
@@ -82,8 +88,9 @@ def _check_spelling(study: gale.Study, unused: Sequence[str], used: Collection[s
             )
 
 
-def _renamed(study: gale.Study, columns: dict[str, Any]) -> dict[str, Any]:
-    """Under today's names, and in the study's units where a heading states another."""
+def _renamed(study: gale.Study, columns: dict[str, Any]) -> tuple[dict[str, Any], set[str]]:
+    """Under today's names and in the study's units; and the outputs with deviations in percent."""
+    relative = set()
     wanted, others = names(study)
     known = {name_and_unit(k)[0]: k for k in others} | {k: k for k in [*wanted, *others]}
     known = {v.formerly: k for k, v in study.inputs.items() if v.formerly} | known
@@ -99,6 +106,7 @@ def _renamed(study: gale.Study, columns: dict[str, Any]) -> dict[str, Any]:
             values, shares = _numbers(name, columns[name]), _numbers(std, columns[std])
             shares = _beside(std, shares, name, values, along=shares.shape != values.shape[:1])
             columns[std], units[std] = np.abs(values) * shares.reshape(values.shape) / 100, None
+            relative.add(name)
         units[std] = units.get(std) or units.get(name) or units.get(f"{name}[0]")
     for name, unit in units.items():
         try:
@@ -107,7 +115,7 @@ def _renamed(study: gale.Study, columns: dict[str, Any]) -> dict[str, Any]:
             raise gale.GaleError(f"The column {name!r}: {error}. Correct it.") from None
         if conversion:
             columns[name] = conversion(_numbers(name, columns[name]))
-    return columns
+    return columns, relative
 
 
 def _columns(measured: Any) -> dict[str, Any]:
@@ -158,7 +166,9 @@ def _cells(given: Any, depth: int = 0) -> Array:
     return np.atleast_1d(np.array(given, dtype=object))
 
 
-def _entries(study: gale.Study, name: str, columns: Mapping[str, Any]) -> Entries | None:
+def _entries(
+    study: gale.Study, name: str, columns: Mapping[str, Any], is_relative: bool
+) -> Entries | None:
     declared = study.declared[name]
     size, axis = declared.size, getattr(declared, "axis", None) or ""
     if name in columns:
@@ -190,7 +200,9 @@ def _entries(study: gale.Study, name: str, columns: Mapping[str, Any]) -> Entrie
         places = _beside(axis, _numbers(axis, columns[axis]), name, values, along=True)
     elif size:
         places = _on_the_grid(name, declared, values, conditions)
-    entries = Entries(values.ravel(), std, places, conditions).where(~np.isnan(values.ravel()))
+    rows = np.indices(values.shape)[0].ravel()
+    entries = Entries(values.ravel(), std, places, conditions, rows, is_relative)
+    entries = entries.where(~np.isnan(entries.values))
     return entries if len(entries.values) else None
 
 

@@ -20,9 +20,11 @@ def text(fit: Calibration) -> str:
         rows.append([label, mean, _rounded(found.std, 2), f"{low} to {high}", best])
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     table = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
-    verdict = "The model explains the measurements."
-    if not fit.consistent:
-        verdict = "NO INPUTS EXPLAIN THE MEASUREMENTS, so the intervals are widened."
+    verdict = {
+        True: "The model explains the measurements.",
+        False: "NO INPUTS EXPLAIN THE MEASUREMENTS, so the intervals are widened.",
+        None: "DO NOT YET TRUST THIS ANSWER. The first note says why.",
+    }[fit.consistent]
     made = f" It made {fit.runs} run{'s' * (fit.runs > 1)}." * bool(fit.runs)
     return "\n".join(
         [verdict + made, "", *table, "", *map(_output, fit.outputs, fit.outputs.values())]
@@ -35,7 +37,16 @@ def _rounded(value: float, digits: int) -> str:
 
 def _output(name: str, found: Comparison) -> str:
     count, residuals = len(found.measured), np.subtract(found.measured, found.fitted)
-    residual, noise = (np.sqrt(np.mean(np.square(values))) for values in (residuals, found.noise))
+    residual, noise = (
+        np.sqrt(np.mean(np.delete(values, found.outliers) ** 2))
+        for values in (residuals, found.noise)
+    )
     line = f"{name}: {count} measurement{'s' * (count > 1)}, "
     line += f"residual {residual:.2g}, noise {noise:.2g}"
-    return line + f", model's error {found.discrepancy:.2g}" * bool(found.discrepancy)
+    line += f", model's error {found.discrepancy:.2g}" * bool(found.discrepancy)
+    if rows := [str(row) for row in dict.fromkeys(found.rows[k] for k in found.outliers)]:
+        line += (
+            f"; {len(found.outliers)} set aside, in row{'s' * (len(rows) > 1)} {', '.join(rows)}"
+        )
+        line += " (counted from 0)"
+    return line

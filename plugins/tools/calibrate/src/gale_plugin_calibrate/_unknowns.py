@@ -50,6 +50,29 @@ class Unknowns:
                 found[name] = Axis(kind).between(share)
         return found
 
+    def text(self, u: Array) -> str:
+        """One point, such as "size 3.1, rate 0.9"."""
+        return ", ".join(f"{name} {value[0]:.4g}" for name, value in self.values(u[None]).items())
+
+    def scores(self, u: Array) -> dict[str, Array]:
+        """For each unknown that has a prior, its standard normal scores in that."""
+        from scipy.special import ndtri
+
+        found = {}
+        for name, (_, low, high) in self.priors.items():
+            shares = low + u[:, list(self.kinds).index(name)] * (high - low)
+            found[name] = ndtri(np.clip(shares, 1e-9, 1 - 1e-9))
+        return found
+
+    def log_prior(self, u: Array) -> Array:
+        """The prior's log density in the inputs' own scales, but for a constant."""
+        total = np.zeros(len(u))
+        for name, scores in self.scores(u).items():
+            marginal = self.priors[name][0]
+            widths = marginal.at(scores + 0.01) - marginal.at(scores - 0.01)
+            total -= scores**2 / 2 + np.log(widths + 1e-300)
+        return total
+
     def locate(self, trials: Sequence[gale.Trial]) -> Array:
         """Nearly their `u`."""
         shares = np.linspace(0, 1, 2001)
