@@ -31,6 +31,7 @@ NIST = {
 SOLVERS = ["ngspice filter", "absorber"]
 PROBLEMS = [*NIST, *SOLVERS]
 SET_ASIDE = ["DanWood", "Eckerle4"]
+SPEEDS = (0.377, 0.687)  # the absorber's last input at its two modes
 
 
 class Problem:
@@ -111,7 +112,13 @@ def gale_fit(name, per_unknown, seed, data):
     case, began = Problem(name, data), time.process_time()
     fit = case.calibrated(case.y, per_unknown * case.n, seed)
     found = {key: [getattr(each, key) for each in fit.inputs.values()] for key in ("mean", "std")}
-    return found | {"runs": fit.runs, "seconds": time.process_time() - began - case.simulating}
+    found |= {"runs": fit.runs, "consistent": fit.consistent}
+    if name == "absorber":
+        speeds, interval = list(fit.samples.values())[-1], list(fit.inputs.values())[-1]
+        found["shares"] = [np.mean(np.abs(speeds - speed) < 0.03) for speed in SPEEDS]
+        found["holds"] = interval.low < min(SPEEDS) and interval.high > max(SPEEDS)
+        found["named"] = any("separate modes" in note for note in fit.warnings)
+    return found | {"seconds": time.process_time() - began - case.simulating}
 
 
 def made_up(number, data):
@@ -192,10 +199,15 @@ def posteriors(options, per_unknown=RUNS_PER_UNKNOWN):
                 f"{np.median(means):.2f}, {means.max():.2f}",
                 f"{np.median(spreads):.0%}, {spreads.max():.0%}",
                 np.sum((means <= 0.3) & (spreads <= 0.25)),
+                sum(fit["consistent"] is True for fit in own),
                 f"{np.median(seconds):.0f}, {seconds.max():.0f}",
             ]
         )
-    jobs.table(["Problem", "Unknowns", "Runs", "Means", "Spreads", "Seeds within", "Seconds"], rows)
+    header = ["Problem", "Unknowns", "Runs", "Means", "Spreads", "Seeds within", "Consistent"]
+    jobs.table([*header, "Seconds"], rows)
+    for seed in range(options.seeds):
+        fit = fits["absorber", per_unknown, seed]
+        print("The absorber's modes:", *(f"{k} {fit[k]}" for k in ("shares", "holds", "named")))
     print(
         f"\nThe shortest chain has {min(t['size'] for t in truths.values()):.0f} effective samples."
     )
@@ -210,7 +222,12 @@ def coverage(options):
     for name in [None, *dict.fromkeys(each["name"] for each in found)]:
         holds = [h for each in found for h in each["holds"] if name in (None, each["name"])]
         print(f"{name or 'All'}: {sum(holds)} of {len(holds)} intervals hold")
-    print("Called inconsistent:", sum(not each["consistent"] for each in found))
+    for verdict in (True, None, False):
+        own = [each["holds"] for each in found if each["consistent"] is verdict]
+        holds = [h for each in own for h in each]
+        print(
+            f"consistent is {verdict} for {len(own)}: {sum(holds)} of {len(holds)} intervals hold"
+        )
 
 
 def peers(options):
