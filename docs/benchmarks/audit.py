@@ -74,8 +74,8 @@ def calibration(problem, study, rng):
     measured = problem.truth(x)[0] + MEASURING * rng.normal(size=5)
     known = {name: value for name, value in x.items() if name != "a"}
     fit = calibrate(study, {"y": measured}, MEASURING, fix=known)
-    low, middle, high = np.quantile(fit.samples["a"], [0.025, 0.5, 0.975])
-    return _interval(x["a"], middle, low, high, fit.consistent)
+    found = fit.inputs["a"]
+    return _interval(x["a"], np.median(fit.samples["a"]), found.low, found.high, fit.consistent)
 
 
 def _middling(variable, rng):

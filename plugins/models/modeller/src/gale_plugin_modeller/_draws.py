@@ -75,7 +75,7 @@ def _of_a_scalar(model: Model, X: Array, count: int, rng: np.random.Generator) -
         covariance = model.plugin.covariance(anchors, anchors)
     except (AttributeError, GaleError):  # it has none, or is a view of a model that has none
         return alike
-    scale = np.sqrt(np.maximum(covariance.diagonal(), 1e-12 * covariance.max() + 1e-300))
+    scale = np.sqrt(np.maximum(covariance.diagonal(), 1e-12 * abs(covariance.max()) + 1e-300))
     sizes, axes = np.linalg.eigh(covariance / scale / scale[:, None])
     kept = sizes > max(1e-10 * sizes.max(), 0)
     whiten = axes[:, kept] / np.sqrt(sizes[kept]) / scale[:, None]
