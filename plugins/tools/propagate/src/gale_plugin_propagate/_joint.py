@@ -82,11 +82,13 @@ class Joint:
 
     def locate(self, trials: Sequence[gale.Trial]) -> Array:
         """Their `z`."""
-        scores = [
-            marginal.score(np.array([trial.params[name] for trial in trials], dtype=float))
-            for name, marginal in self.marginals.items()
-        ]
-        return np.linalg.solve(self.factor, np.reshape(scores, (self.dimension, len(trials)))).T
+        return self.scores({name: [trial.params[name] for trial in trials] for name in self.kinds})
+
+    def scores(self, points: Mapping[str, Any]) -> Array:
+        """The `z` of these columns."""
+        scores = [m.score(np.asarray(points[k], dtype=float)) for k, m in self.marginals.items()]
+        shape = self.dimension, len(next(iter(points.values())))
+        return np.linalg.solve(self.factor, np.reshape(scores, shape)).T
 
     def has_fixed_values(self, trial: gale.Trial) -> bool:
         return all(is_same_value(trial.params[k], v) for k, v in self.fixed.items())

@@ -6,6 +6,7 @@ import numbers
 import time
 import warnings
 from collections.abc import Callable, Iterable, Mapping
+from itertools import zip_longest
 from typing import Any
 
 import gale
@@ -22,6 +23,7 @@ from gale_plugin_propagate._reliability.tracker import Problem, Tracker
 from gale_plugin_propagate._remarks import of_an_interval, remarks
 from gale_plugin_propagate._results import Propagation, Scatter, Step
 from gale_plugin_propagate._samples import Samples, draw, outside, strays
+from gale_plugin_propagate._steps import between_steps
 
 _MOST_RUNS = 5000
 _USUAL_SAMPLES, _MOST_SAMPLES, _MOST_VALUES = 100_000, 2_000_000, 200_000_000
@@ -124,13 +126,18 @@ def propagate(
     if fewer:
         problem.drawn, problem.is_slow = draw(joint, fewer, seed), True
     drawn = problem.drawn
-    values, found = _predict(study, drawn, conditions)
+    every = list(trackers.values())
+    every += [Tracker(problem, conditions, every)] if len(every) > 1 else []
+    for tracker in every:
+        tracker.conclude()
+    # The samples' deviations are slow to predict, and a limit that runs have checked needs none.
+    plain = [] if all(tracker.is_checked for tracker in every) else conditions
+    values, found = _predict(study, drawn, [between_steps(study, joint, each) for each in plain])
+    found += [Outcomes.together(found)] if len(found) > 1 else []
+    answers = [tracker.answer(own) for tracker, own in zip_longest(every, found)]
+    chances, together = dict(zip(trackers, answers, strict=False)), next(reversed(answers), None)
     beyond, notes = strays(study, drawn)
     outputs = _scatters(study, drawn, values)
-    chances = {k: t.answer(own) for (k, t), own in zip(trackers.items(), found, strict=True)}
-    together = next(iter(chances.values()), None)
-    if len(chances) > 1:
-        together = Tracker(problem, conditions, trackers.values()).answer(Outcomes.together(found))
     doubts, checked = cautions(study, study.outputs), [k for k in chances if trackers[k].is_checked]
     if doubts and checked:
         doubts.append(

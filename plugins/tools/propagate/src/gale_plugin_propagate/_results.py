@@ -54,8 +54,9 @@ class Chance:
     Attributes
     ----------
     trusted
-        Whether runs along the limit's edge have tested the surrogate, or else whether the study's
-        accuracy is trusted.
+        Whether runs along the limit's edge have tested the surrogate, or else the study's accuracy
+        is trusted; and no run hints at a peak that has not been followed. Under 1%, runs must also
+        cover the scatter.
     converged
         Whether it is trusted, and the interval is within the precision.
     reliability_index
@@ -66,6 +67,10 @@ class Chance:
         Each input's share in failure.
     history
         The estimate after each run that `confirm` made, once there was a surrogate.
+    pocket, band
+        How wide a region of another outcome the runs could have missed, in standard deviations: a
+        ball, and a range of one input. The interval does not cover those. None if no input has a
+        distribution, or the limit needs no surrogate.
     """
 
     probability: float
@@ -77,6 +82,8 @@ class Chance:
     design_point: dict[str, Any] | None = None
     shares: dict[str, float] = attrs.field(factory=dict)
     history: list[Step] = attrs.field(factory=list, repr=False)
+    pocket: float | None = None
+    band: float | None = None
 
 
 @attrs.frozen

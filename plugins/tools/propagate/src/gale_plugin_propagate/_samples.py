@@ -67,6 +67,14 @@ def infeasible(study: gale.Study, points: Mapping[str, Any]) -> gale.Array:
         return np.zeros(len(next(iter(points.values()))), dtype=bool)
 
 
+def are_constraints_known(study: gale.Study, samples: Samples) -> bool:
+    try:
+        study.feasible(samples.first(1).columns)
+    except gale.GaleError:
+        return False
+    return True
+
+
 def strays(study: gale.Study, samples: Samples) -> tuple[float, list[str]]:
     """The share of the samples that is outside the bounds, and warnings."""
     either = "Each limit's interval allows for either outcome there."
@@ -85,7 +93,9 @@ def strays(study: gale.Study, samples: Samples) -> tuple[float, list[str]]:
                 f"where it made no runs. {either}"
             )
     except gale.GaleError as error:
-        notes.append(f"The samples were not checked against the constraints. {error}")
+        notes.append(
+            f"The samples were not checked against the constraints, so no figure is trusted. {error}"
+        )
     if (failing := study.fails(samples.columns)).any():
         notes.append(f"{percent(failing.mean())} of the samples lie where runs fail. {either}")
     return share, notes

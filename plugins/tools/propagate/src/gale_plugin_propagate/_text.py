@@ -76,6 +76,11 @@ def _failure(chance: Chance) -> list[str]:
         lines.append(f"likeliest at  {', '.join(values)}")
     if ranked := sorted(chance.shares.items(), key=lambda item: -item[1]):
         lines.append(f"shares        {', '.join(f'{k} {v:.0%}' for k, v in ranked if v >= 0.005)}")
+    if chance.pocket is not None:
+        lines.append(
+            f"could miss    a pocket {chance.pocket:.2g} standard deviations wide, or a band "
+            f"{chance.band:.2g} wide"
+        )
     return lines
 
 

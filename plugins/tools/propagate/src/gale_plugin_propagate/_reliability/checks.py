@@ -78,8 +78,10 @@ class Checks:
     def on_the_edge(self, event: Event) -> int:
         """How many are so near to the edge that a small step changes the predicted outcome."""
         joint = self._joint
-        if joint.rows or not self.trials:  # a table's rows have no neighbours
-            return len(self.trials)
+        if not self.trials:
+            return 0
+        if joint.rows:  # a table's rows have no neighbours, so any run at one of them counts
+            return sum(_is_at_a_row(joint, trial) for trial in self.trials)
         steps = _NEAR_THE_EDGE * np.random.default_rng(0).normal(size=(_PROBES, 1, joint.dimension))
         near = joint.locate(self.trials) + np.concatenate([steps, -steps])
         occurs = event.margin(near.reshape(-1, joint.dimension)).reshape(2 * _PROBES, -1) > 0
@@ -94,7 +96,8 @@ class Checks:
         wide = _Errors.of(checked, name, [t.forecast[name] for t in checked], noise)
         if len(runs) < start_size(self._joint) or not LocalModel.suits(self._joint):
             return None, wide.scale()
-        model = self._models[name] = LocalModel(self._joint, runs, name, note["state"])
+        y = np.array([(trial.y or {})[name] for trial in runs])
+        model = self._models[name] = LocalModel(self._joint, runs, y, note["state"])
         note["state"] = model.model.state()
         both = [trial for trial in checked if str(trial.id) in note["forecasts"]]
         near = _Errors.of(
@@ -167,6 +170,17 @@ class _View:
         else:
             draws = model.draw(X, count, np.random.default_rng([seed, self.outputs.index(output)]))
         return bounded(self.declared[output], mean + scale * (draws - mean))
+
+
+def _is_at_a_row(joint: Joint, trial: gale.Trial) -> bool:
+    """Nearly so, since a template may round."""
+    are_near = [
+        column == trial.params[name]
+        if column.dtype == object
+        else np.abs(column - trial.params[name]) <= _NEAR_THE_EDGE * (column.std() or np.inf)
+        for name, column in joint.table.items()
+    ]
+    return bool(np.all(are_near, axis=0).any())
 
 
 def _has_a_deviation(study: gale.Study, name: str) -> bool:

@@ -11,7 +11,7 @@ import numpy as np
 from gale_plugin_quantities import Confirmation, fine_results
 
 from gale_plugin_propagate._kind import LearningFunction
-from gale_plugin_propagate._reliability import candidates
+from gale_plugin_propagate._reliability import candidates, coverage
 from gale_plugin_propagate._reliability.bounds import too_narrow
 from gale_plugin_propagate._reliability.estimate import SMALLEST
 from gale_plugin_propagate._reliability.tracker import Problem, Tracker
@@ -22,6 +22,8 @@ _AIM = 0.9
 # Runs are not worth making for less than this share of what they cannot narrow.
 _OF_THE_REST = 0.3
 _HIDDEN, _ENOUGH_TO_CHOOSE_FROM = 0.4, 20
+# Twice what the scatter takes. More would only show that a template rounds them out of the gaps.
+_MOST_TO_COVER = 25
 
 
 class RunChooser:
@@ -40,6 +42,7 @@ class RunChooser:
         self._start = candidates.start(problem.joint, problem.seed)
         self._ended: int | None = None
         self._waits_at: int | None = None
+        self._covering = 0
         self.warning: str | None = None
         for tracker in trackers.values():
             tracker.trust_other_runs()
@@ -113,15 +116,27 @@ class RunChooser:
         return found.surrogate + found.unexplored + candidates.unsure_share(found) / 2
 
     def _is_settled(self, tracker: Tracker) -> bool:
-        return tracker.is_checked and self._open(tracker) <= self._tolerance(tracker)
+        is_known = tracker.is_checked and self._open(tracker) <= self._tolerance(tracker)
+        return is_known and not tracker.flank and self._gaps(tracker) is None
+
+    def _gaps(self, tracker: Tracker, pending: Sequence[gale.Trial] = ()) -> dict[str, Any] | None:
+        is_spent = self._covering >= _MOST_TO_COVER
+        return None if is_spent else tracker.gaps(pending, coverage.RARE / _AIM)
 
     def _points(self, tracker: Tracker, pending: Sequence[gale.Trial]) -> Mapping[str, Any] | None:
-        """For whichever most widens the interval, and after that for the others."""
+        """To cover the scatter, to follow a flank, or for whichever most widens the interval."""
+        if (filling := self._gaps(tracker, pending)) is not None:
+            self._covering += 1
+            return filling
+        if tracker.flank and not pending:  # each step depends on the last
+            return tracker.flank.points
         found, tolerance, rng = tracker.latest, self._tolerance(tracker), tracker.rng
         gaps = tracker.unexplored
         gaps = tracker.explore(found.population, pending) if gaps and pending else gaps
         lists = []
-        if gaps and gaps.share > max(_HIDDEN * tolerance, found.surrogate / 2):
+        # On a plateau at the limit all is in doubt, and only a run beyond it can help.
+        is_flat = not np.ptp(found.event.results(self._problem.checks.local)[1].tolist() or [0])
+        if gaps and gaps.share > max(_HIDDEN * tolerance, found.surrogate / 2 * (not is_flat)):
             lists.append(gaps.points(_HIDDEN * tolerance, rng))
         if candidates.unsure_share(found) / 2 > found.surrogate:
             lists.append(candidates.unsure(found, rng))

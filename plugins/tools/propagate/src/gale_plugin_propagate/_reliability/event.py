@@ -15,6 +15,7 @@ from gale_plugin_quantities import Forecast, Limit, margins_in_draws
 from gale_plugin_propagate._joint import Joint
 from gale_plugin_propagate._knowledge import Knowledge
 from gale_plugin_propagate._outcomes import Outcomes
+from gale_plugin_propagate._steps import SteppedLimit, results
 
 
 @attrs.frozen(eq=False)
@@ -41,15 +42,19 @@ class Event:
     def margin_of(self, forecast: Forecast) -> Array:
         return self._signed(np.min([k.margins(forecast).min(axis=1) for k in self.limits], axis=0))
 
+    @property
+    def step(self) -> float:
+        """How far results differ across the edge, if they come in steps; or else 0."""
+        return max(k.step if isinstance(k, SteppedLimit) else 0.0 for k in self.limits)
+
+    def results(self, trials: Sequence[gale.Trial]) -> tuple[list[gale.Trial], Array]:
+        """The runs that have its outputs, and the margins that their own results give."""
+        done, margins = results(self.study, self.limits, trials)
+        return done, self._signed(margins.min(axis=1))
+
     def split(self, trials: Sequence[gale.Trial]) -> tuple[list[gale.Trial], list[gale.Trial]]:
         """The runs whose own results show that it occurred, and that it did not."""
-        outputs = self.outputs
-        done = [t for t in trials if t.y and all(t.y.get(name) is not None for name in outputs)]
-        if not done:
-            return [], []
-        rows = [trial.params | (trial.y or {}) for trial in done]
-        names = {name for limit in self.limits for name in limit.names}
-        margin = self.margin_of(Forecast({k: np.array([row[k] for row in rows]) for k in names}))
+        done, margin = self.results(trials)
         return list(compress(done, margin > 0)), list(compress(done, margin < 0))
 
     def outcomes(self, columns: Mapping[str, Any]) -> Outcomes:

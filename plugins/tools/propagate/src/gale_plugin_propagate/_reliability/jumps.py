@@ -41,13 +41,14 @@ class Jumps:
         from scipy.special import log_ndtr
 
         edge, normals = _edge(event, population)
-        if not len(edge) or not (is_jump := _is_jump(event, edge, normals)).any():
+        if not len(edge) or not (widest := _widest_gaps(event, edge, normals)).any():
             return None
-        edge, normals = edge[is_jump], normals[is_jump]
+        edge, normals, widest = (each[widest > 0] for each in (edge, normals, widest))
         sides = [event.joint.locate(side) for side in event.split(runs)]
         inside, outside = np.transpose(
             [[_gap(side - z, n) for side in sides] for z, n in zip(edge, normals, strict=True)]
         )
+        inside, outside = np.minimum([inside, outside], widest)
         depth = (edge * normals).sum(axis=1)
         changes = np.abs(np.expm1(log_ndtr([-depth - inside, outside - depth]) - log_ndtr(-depth)))
         middles = edge + normals * (inside - outside)[:, None] / 2
@@ -79,15 +80,21 @@ def _edge(event: Event, population: Population) -> tuple[Array, Array]:
     return inside[sizes > 0], slopes[sizes > 0] / sizes[sizes > 0, None]
 
 
-def _is_jump(event: Event, edge: Array, normals: Array) -> Array:
+def _widest_gaps(event: Event, edge: Array, normals: Array) -> Array:
+    """How far the edge can be off for a jump, which is 0 where there is none.
+
+    Steps that the surrogate smooths over are as wide as it takes to rise by one.
+    """
     lines = edge[:, None] + normals[:, None] * _ACROSS[:, None]
     margins = _margins(event, lines)
-    found = margins[:, 3] - margins[:, 2] > _OF_THE_CHANGE * np.ptp(margins, axis=1)
+    change = np.ptp(margins, axis=1)
+    found = np.minimum(event.step * np.ptp(_ACROSS) / (change + 1e-200), _WIDEST)
+    found[margins[:, 3] - margins[:, 2] > _OF_THE_CHANGE * change] = _WIDEST
     # The step from one value of a discrete input to the next is at a known place.
     before, after = (event.joint.columns(lines[:, k]) for k in (2, 3))
     for name, kind in event.study.inputs.items():
-        if name in before and not isinstance(kind, gale.Real):
-            found &= before[name] == after[name]
+        if name in before and isinstance(kind, gale.Integer):
+            found *= before[name] == after[name]
     return np.asarray(found)
 
 

@@ -16,19 +16,28 @@ from gale import Array, kit
 
 from gale_plugin_propagate._joint import Joint
 
-SURROGATE = "auto-gp"
-_REACH, _LATEST, _MOST_RUNS = 5.0, 10, 500
+SURROGATE, MOST_RUNS = "auto-gp", 500
+_REACH, _LATEST = 5.0, 10
 # Results stay as they are for this many times as far from the edge as the central run's.
 _LINEAR = 4.0
 
 
 class LocalModel:
-    """`trials` are in the order in which they were made, so that the latest lie near the edge."""
+    """Of the values `y` of some `trials`, which are in the order in which they were made.
 
-    def __init__(self, joint: Joint, trials: Sequence[gale.Trial], output: str, state: Any) -> None:
-        trials, self._joint = trials[-_MOST_RUNS:], joint
-        y = np.array([(trial.y or {})[output] for trial in trials])
-        self._edge = float(np.median(y[-_LATEST:]))
+    Unless the value at the `edge` is given, it is taken from the latest, which lie near there.
+    """
+
+    def __init__(
+        self,
+        joint: Joint,
+        trials: Sequence[gale.Trial],
+        y: Array,
+        state: Any = None,
+        edge: float | None = None,
+    ) -> None:
+        trials, y = trials[-MOST_RUNS:], y[-MOST_RUNS:]
+        self._edge = float(np.median(y[-_LATEST:])) if edge is None else edge
         gaps, central = np.abs(y - self._edge), (joint.locate(trials) ** 2).sum(axis=1).argmin()
         usual = max(gaps[central], np.quantile(gaps[: 2 * joint.dimension + 4], 0.25))
         self._unit = _LINEAR * usual or gaps.max() or 1.0
@@ -58,6 +67,12 @@ class LocalModel:
         mean, std = self.model.mean_and_std(self._scaled(points))
         values, stretch = self._expanded(mean)
         return values, std * stretch
+
+    def leave_one_out(self) -> tuple[Array, Array]:
+        """Each run's error and deviation, as the others predict it."""
+        stretch = self._expanded(self.model.y)[1]
+        errors, std = self.model.leave_one_out()
+        return errors * stretch, std * stretch
 
     def draw(self, points: Mapping[str, Any], count: int, rng: np.random.Generator) -> Array:
         X = self._scaled(points)

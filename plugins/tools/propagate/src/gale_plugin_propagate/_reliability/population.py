@@ -17,7 +17,8 @@ from gale_plugin_propagate._reliability.search import subset_simulation, wide_se
 from gale_plugin_propagate._samples import Samples
 
 _SIZE, _SIZE_FOR_FEW_INPUTS, _FEW_INPUTS = 4096, 2048, 4
-_STUDENT = 2.13  # 97.5% of t, for the 16 sequences
+# 99% of t for the 16 sequences, and not 97.5%, since a few large weights skew their sums.
+_STUDENT = 2.6
 _FEWEST_EFFECTIVE = 20
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import attrs
 import gale
@@ -12,21 +13,24 @@ from gale_plugin_quantities import Limit, fine_results
 from gale_plugin_propagate._joint import Joint
 from gale_plugin_propagate._knowledge import Knowledge
 from gale_plugin_propagate._outcomes import Outcomes
-from gale_plugin_propagate._reliability import checks, failure
+from gale_plugin_propagate._reliability import checks, coverage, failure
 from gale_plugin_propagate._reliability.checks import Checks
 from gale_plugin_propagate._reliability.estimate import Estimate, estimate
 from gale_plugin_propagate._reliability.event import Event
+from gale_plugin_propagate._reliability.flanks import Flank
 from gale_plugin_propagate._reliability.jumps import Jumps
 from gale_plugin_propagate._reliability.population import ImportanceSampler, Population, usual_size
 from gale_plugin_propagate._reliability.unexplored import Unexplored
 from gale_plugin_propagate._results import Chance, Step
-from gale_plugin_propagate._samples import Samples
+from gale_plugin_propagate._samples import Samples, are_constraints_known
+from gale_plugin_propagate._steps import between_steps
 
 _RARE = 0.05
 # Samples are added while their error is above this share of what the interval is or may be.
 _OF_THE_WIDTH = 0.25
 _SEARCH_AT_GROWTH = 1.4
 _FOR_THE_SIDE = 200
+_FLANKS = "propagate flanks"
 
 
 @attrs.define(eq=False)
@@ -51,6 +55,8 @@ class Tracker:
         Whether runs along the edge have tested the surrogate, and so scale its deviations.
     runs
         Those that count as having explored the distribution.
+    flank
+        One that a run has touched, and that has not been followed to its top.
     """
 
     def __init__(
@@ -60,7 +66,9 @@ class Tracker:
         self.problem, self.history = problem, list[Step]()
         self.rng = np.random.default_rng([problem.seed, len(problem.study.trials)])
         self.unexplored: Unexplored | None = None
-        self._event = Event(problem.study, problem.joint, limits)
+        self.flank: Flank | None = None
+        self.limits, self._event = limits, Event(problem.study, problem.joint, limits)
+        self._name, self._has_sought = " and ".join(limit.text for limit in limits), False
         self._sampler, self._searched_at = ImportanceSampler(self.rng), 0
         trust = {part.trusts_others for part in parts}
         self.trusts_others: bool | None = trust.pop() if len(trust) == 1 else None
@@ -75,7 +83,7 @@ class Tracker:
 
     def trust_other_runs(self) -> None:
         """Runs at other values of the fixed inputs count, if the study's accuracy is trusted."""
-        self.trusts_others = self._is_trusted()
+        self.trusts_others = self.is_accurate()
 
     def follow(self, thorough: bool) -> None:
         """The estimate that guides the next run. A `thorough` one can serve as the answer."""
@@ -83,26 +91,39 @@ class Tracker:
         runs = len(self.problem.study.X)
         search = thorough or runs >= _SEARCH_AT_GROWTH * self._searched_at
         self._searched_at, self.is_thorough = runs if search else self._searched_at, thorough
+        is_first = not self._has_sought and self._latest is not None and self.gaps() is None
+        if thorough or self.flank or is_first:
+            self._seek_a_flank()
+            notes, top = self.problem.study.notes, self.flank and self.flank.top.id
+            if top != (tops := notes.get(_FLANKS, {})).get(self._name):
+                notes[_FLANKS] = tops | {self._name: top}
         self._sample(checked=True, search=search, refine=thorough)
 
-    def answer(self, outcomes: Outcomes) -> Chance:
-        """`outcomes` are of the plain samples, with the study's own deviations."""
-        problem = self.problem
+    def conclude(self) -> None:
+        """Take in the last runs. Unless it `is_checked` then, the `answer` needs outcomes."""
         if not (self.is_thorough and self.is_checked):
             self._review(guiding=False)
+            if self.is_checked or self.history:
+                self._seek_a_flank()
             if self.is_checked:
                 self._sample(checked=True, search=True, refine=True)
-            else:
-                self._event = attrs.evolve(self._event, is_failure=outcomes.occurs.mean() > 0.5)
-                outcomes = outcomes.opposite() if self._event.is_failure else outcomes
-                plain = Population.plain(problem.drawn, outcomes)
-                self._latest = found = estimate(self._event, plain, 0.0, False, self.rng)
-                is_rare = (
-                    found.share < _RARE and found.sampling > problem.precision * found.share / 2
-                )
-                if self.history or (is_rare and self._is_continuous and not problem.is_slow):
-                    self._sample(checked=False, search=True, refine=True)
-        found, trusted = self.latest, self.is_checked or self._is_trusted()
+
+    def answer(self, outcomes: Outcomes | None) -> Chance:
+        """`outcomes` are of the plain samples, with the study's own deviations."""
+        problem = self.problem
+        if not self.is_checked:
+            assert outcomes is not None
+            self._event = attrs.evolve(self._event, is_failure=outcomes.occurs.mean() > 0.5)
+            outcomes = outcomes.opposite() if self._event.is_failure else outcomes
+            plain = Population.plain(problem.drawn, outcomes)
+            self._latest = found = estimate(self._event, plain, 0.0, False, self.rng)
+            is_rare = found.share < _RARE and found.sampling > problem.precision * found.share / 2
+            if self.history or (is_rare and self._is_continuous and not problem.is_slow):
+                self._sample(checked=False, search=True, refine=True)
+        found, trusted = self.latest, self.is_checked or self.is_accurate()
+        if self.is_modelled:
+            trusted = trusted and not self.flank and self.is_covered()
+            trusted = trusted and are_constraints_known(problem.study, problem.drawn)
         step = self.step(self.history[-1].runs if self.history else 0)
         fails = found.share if found.event.is_failure else 1 - found.share
         return Chance(
@@ -115,6 +136,24 @@ class Tracker:
             design_point=None if problem.is_slow else failure.design_point(found),
             shares=failure.shares(found),
             history=[*self.history[:-1], step] if self.history else [],
+            **self._unseen(),
+        )
+
+    def gaps(
+        self, pending: Sequence[gale.Trial] = (), rare: float = coverage.RARE
+    ) -> dict[str, Any] | None:
+        """The points to run so that runs cover the scatter, if the event is that `rare`."""
+        joint, share = self.problem.joint, self.latest.share
+        if min(share, 1 - share) >= rare or not joint.dimension or not self.is_modelled:
+            return None
+        runs = [*self.problem.checks.local, *pending]
+        return coverage.filling(self.problem.study, joint, runs, share)
+
+    def is_covered(self) -> bool:
+        """By runs within the scatter, or by all those of a study whose accuracy is trusted."""
+        runs = fine_results(self.problem.study)
+        return self.gaps() is None or (
+            coverage.is_resolved(self.problem.joint, runs, self.latest.share) and self.is_accurate()
         )
 
     def step(self, runs: int) -> Step:
@@ -133,13 +172,29 @@ class Tracker:
         return bool(self.problem.joint.dimension and not self.problem.joint.rows)
 
     @property
-    def _is_modelled(self) -> bool:
+    def is_modelled(self) -> bool:
         knowledge = Knowledge(self.problem.study, self.problem.drawn.first(1).columns)
         return bool(knowledge.modelled(self._event.outputs))
 
-    def _is_trusted(self) -> bool:
+    def is_accurate(self) -> bool:
         accuracy = self.problem.study.accuracy()
         return all(accuracy[name].trusted for name in self._event.outputs)
+
+    def _unseen(self) -> dict[str, Any]:
+        """The widths of a pocket and of a band that the runs could have missed."""
+        joint, radius = self.problem.joint, coverage.reach(self.latest.share)
+        if not joint.dimension or not self.is_modelled:
+            return {}
+        runs = joint.locate(self.problem.checks.local)
+        pocket = coverage.widest_pocket(runs, radius)
+        return {"pocket": pocket, "band": coverage.widest_band(runs, radius)}
+
+    def _seek_a_flank(self) -> None:
+        self._has_sought = True
+        if self._is_continuous and self.is_modelled:
+            followed = self.problem.study.notes.get(_FLANKS, {}).get(self._name)
+            reach = coverage.reach(self._latest.share if self._latest else 0.0)
+            self.flank = Flank.of(self._event, self.problem.checks.local, followed, reach)
 
     def _review(self, guiding: bool) -> None:
         """Takes in the runs: which side is the rarer, and what they show of the errors."""
@@ -147,13 +202,17 @@ class Tracker:
         self.runs, made = fine_results(study), self.problem.checks
         self.is_checked = len(made.trials) >= checks.FEWEST
         if self.is_checked or guiding:
-            event = attrs.evolve(event, study=made.view(), is_failure=False)
+            limits = [between_steps(study, joint, limit, made.local) for limit in self.limits]
+            event = Event(made.view(), joint, limits)
             usual = event.outcomes(self.problem.drawn.first(_FOR_THE_SIDE).columns).occurs.mean()
             event = attrs.evolve(event, is_failure=bool(usual > 0.5))
             has_edge = self._latest is None or self._latest.share > 0
-            if self.is_checked and has_edge and self._is_modelled:
+            if self.is_checked and has_edge and self.is_modelled:
                 self.is_checked = made.on_the_edge(event) >= checks.FEWEST_ON_THE_EDGE
-        self._event = event if self.is_checked or guiding else attrs.evolve(event, study=study)
+        if not self.is_checked and not guiding:
+            limits = [between_steps(study, joint, limit) for limit in self.limits]
+            event = attrs.evolve(event, study=study, limits=limits)
+        self._event = event
         if self.trusts_others is None and self.is_checked:
             self.trust_other_runs()
         if self.trusts_others is False:
@@ -168,10 +227,11 @@ class Tracker:
                 drawn = problem.drawn if refine else problem.drawn.first(4 * size)
                 population = Population.plain(drawn, self._event.outcomes(drawn.columns))
             if hidden is None:
-                can_hide = problem.joint.dimension and self._is_modelled
+                can_hide = problem.joint.dimension and self.is_modelled
                 self.unexplored = self.explore(population) if can_hide else None
                 hidden = self.unexplored.share if self.unexplored else 0.0
-            can_jump = checked and self._is_continuous and self._is_modelled
+                hidden += self.flank.hidden if self.flank else 0.0
+            can_jump = checked and self._is_continuous and self.is_modelled
             jumps = Jumps.of(self._event, population, problem.checks.local) if can_jump else None
             found = estimate(self._event, population, hidden, checked, self.rng, jumps)
             self._latest = found

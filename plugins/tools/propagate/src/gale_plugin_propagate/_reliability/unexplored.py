@@ -46,18 +46,18 @@ class Unexplored:
         """`trials` are done, or pending. `centre` is the mean of where the event is known."""
         from scipy.special import ndtr, ndtri
 
-        joint, directions = event.joint, _directions(event.joint.factor, centre)
+        joint, ways = event.joint, directions(event.joint.factor, centre)
         runs = joint.locate([t for t in trials if t.y is None] + event.split(trials)[1])
-        reach = (runs @ directions.T).max(axis=0, initial=-3.0)
+        reach = (runs @ ways.T).max(axis=0, initial=-3.0)
         beyond, hidden = ndtr(-reach), np.zeros(len(reach))
         owners = np.repeat(np.flatnonzero(beyond > _LEAST), _SAMPLES)
-        along = directions[owners]
+        along = ways[owners]
         depth = -ndtri(beyond[owners] * (np.arange(len(owners)) % _SAMPLES + 0.5) / _SAMPLES)
         z = rng.normal(size=along.shape)
         z += along * (depth - (z * along).sum(axis=1))[:, None]
         is_open = _is_open(event, z) & (event.margin(z + _KNOWN_EDGE * along) <= 0)
         np.add.at(hidden, owners[is_open], beyond[owners[is_open]] / _SAMPLES)
-        return cls(event, directions, reach, hidden, z[is_open], owners[is_open])
+        return cls(event, ways, reach, hidden, z[is_open], owners[is_open])
 
     @property
     def share(self) -> float:
@@ -87,7 +87,7 @@ class Unexplored:
         return self.event.joint.columns(z[np.argsort(-worth)[: np.count_nonzero(worth)]])
 
 
-def _directions(factor: Array, centre: Array) -> Array:
+def directions(factor: Array, centre: Array) -> Array:
     """Along each input, with few inputs between them too, and to and from the known region."""
     dimension = len(factor)
     found = [factor, centre[None]]
@@ -97,10 +97,10 @@ def _directions(factor: Array, centre: Array) -> Array:
     elif dimension <= _MOST_INPUTS_FOR_DIAGONALS:
         corners = np.array(list(itertools.product((0, 1, -1), repeat=dimension)))
         found.append(corners[np.abs(corners).sum(axis=1) <= 6 - dimension])
-    directions = np.vstack(found)
-    directions = directions[np.linalg.norm(directions, axis=1) > 1e-9]
-    directions = directions / np.linalg.norm(directions, axis=1, keepdims=True)
-    return np.unique(np.round(np.vstack([directions, -directions]), 9) + 0.0, axis=0)
+    ways = np.vstack(found)
+    ways = ways[np.linalg.norm(ways, axis=1) > 1e-9]
+    ways = ways / np.linalg.norm(ways, axis=1, keepdims=True)
+    return np.unique(np.round(np.vstack([ways, -ways]), 9) + 0.0, axis=0)
 
 
 def _is_open(event: Event, z: Array) -> Array:
