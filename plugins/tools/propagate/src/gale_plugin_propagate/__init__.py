@@ -9,7 +9,7 @@ import gale
 from gale_plugin_propagate import _kind, _learning
 from gale_plugin_propagate._kind import Candidates, LearningFunction, check_learning_function
 from gale_plugin_propagate._propagate import propagate
-from gale_plugin_propagate._results import Chance, Propagation, Scatter, Step
+from gale_plugin_propagate._results import Chance, Probability, Propagation, Scatter, Step
 
 GALE_API = 1
 
@@ -17,6 +17,7 @@ __all__ = [
     "Candidates",
     "Chance",
     "LearningFunction",
+    "Probability",
     "Propagation",
     "Scatter",
     "Step",

@@ -13,7 +13,7 @@ import gale
 import numpy as np
 from gale_plugin_quantities import Confirmation, Forecast, Limit, cautions, whole_number
 
-from gale_plugin_propagate import _kind, _statistics
+from gale_plugin_propagate import _kind
 from gale_plugin_propagate._joint import Joint
 from gale_plugin_propagate._knowledge import Knowledge
 from gale_plugin_propagate._outcomes import Outcomes, without
@@ -21,13 +21,14 @@ from gale_plugin_propagate._reliability.checks import Checks
 from gale_plugin_propagate._reliability.confirm import RunChooser
 from gale_plugin_propagate._reliability.tracker import Problem, Tracker
 from gale_plugin_propagate._remarks import of_an_interval, remarks
-from gale_plugin_propagate._results import Propagation, Scatter, Step
+from gale_plugin_propagate._results import Propagation, Step
 from gale_plugin_propagate._samples import Samples, draw, outside, strays
+from gale_plugin_propagate._scatters import scatters
 from gale_plugin_propagate._steps import between_steps
 
 _MOST_RUNS = 5000
 _USUAL_SAMPLES, _MOST_SAMPLES, _MOST_VALUES = 100_000, 2_000_000, 200_000_000
-_KEPT_OF_AN_ARRAY, _FOR_THE_ERROR = 20_000_000, 256
+_KEPT_OF_AN_ARRAY = 20_000_000
 _SECONDS, _TIMED, _FEWER = 30, 200, (30_000, 10_000, 3000, 1000)
 
 
@@ -134,17 +135,21 @@ def propagate(
     plain = [] if all(tracker.is_checked for tracker in every) else conditions
     values, found = _predict(study, drawn, [between_steps(study, joint, each) for each in plain])
     found += [Outcomes.together(found)] if len(found) > 1 else []
-    answers = [tracker.answer(own) for tracker, own in zip_longest(every, found)]
+    outputs, rough = scatters(study, drawn, values)
+    noisy = {name: np.array(own.noise) for name, own in outputs.items() if np.any(own.noise)}
+    answers = [tracker.answer(own, noisy) for tracker, own in zip_longest(every, found)]
     chances, together = dict(zip(trackers, answers, strict=False)), next(reversed(answers), None)
     beyond, notes = strays(study, drawn)
-    outputs = _scatters(study, drawn, values)
-    doubts, checked = cautions(study, study.outputs), [k for k in chances if trackers[k].is_checked]
+    doubts, checked = (
+        cautions(study, study.outputs),
+        [k for k, t in trackers.items() if t.is_checked and chances[k].trusted],
+    )
     if doubts and checked:
         doubts.append(
             f"That is about the study's whole region. The probability of {' and '.join(checked)} "
             "rests on runs along its own edge."
         )
-    notes = doubts + notes + remarks(outputs, chances)
+    notes = doubts + notes + rough + remarks(outputs, chances)
     notes += dict.fromkeys(
         note for k, t in trackers.items() for note in of_an_interval(k, chances[k], t, confirm)
     )
@@ -211,17 +216,3 @@ def _predict(
         outcomes.append([Outcomes.of(limit, forecast, knowledge) for limit in limits])
     values = {name: np.concatenate(parts) for name, parts in kept.items()}
     return values, list(map(Outcomes.joined, zip(*outcomes, strict=True)))
-
-
-def _scatters(study: gale.Study, drawn: Samples, values: dict[str, Any]) -> dict[str, Scatter]:
-    first = drawn.first(_FOR_THE_ERROR).columns
-    errors = Forecast.of(study, next(Forecast.parts(study, first)), values, values).errors
-    varied, accuracy = {name: drawn.columns[name] for name in drawn.varied}, study.accuracy()
-    return {
-        name: Scatter(
-            **_statistics.summary(values[name], errors[name], varied),
-            unit=output.unit,
-            trusted=accuracy[name].trusted,
-        )
-        for name, output in study.declared.items()
-    }

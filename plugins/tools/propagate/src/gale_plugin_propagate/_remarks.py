@@ -1,8 +1,6 @@
-"""Warnings of figures that look surer than they are."""
+"""Says why an interval is wide, or a figure is not trusted."""
 
 from __future__ import annotations
-
-import numpy as np
 
 from gale_plugin_propagate._reliability.bounds import too_narrow
 from gale_plugin_propagate._reliability.estimate import SMALLEST
@@ -20,11 +18,6 @@ def remarks(outputs: dict[str, Scatter], chances: dict[str, Chance]) -> list[str
         for name, scatter in outputs.items()
         if scatter.missing
     ]
-    if rough := [k for k, s in outputs.items() if _size(s.error) > 0.5 * _size(s.std) > 0]:
-        notes.append(
-            f"The surrogate's error is large beside the scatter of {', '.join(rough)}, so the "
-            "quantiles are rough. Runs near this design would help."
-        )
     return notes + [
         f"The probability of {text} may be anywhere from {percent(c.low)} to {percent(c.high)}. "
         "Go by that interval, and not by the one figure."
@@ -41,7 +34,11 @@ def of_an_interval(text: str, chance: Chance, tracker: Tracker, confirm: int) ->
     is_cut = found.unknown > max(found.surrogate, found.sampling, SMALLEST)
     narrow = too_narrow(problem.joint, problem.precision, found.share or None) if is_cut else None
     if not confirm:
-        return [narrow] if narrow and found.population.sequences else []
+        notes = [narrow] if narrow and found.population.sequences else []
+        is_otherwise_trusted = tracker.is_checked or tracker.is_accurate()
+        if is_otherwise_trusted and (unseen := _of_the_unseen(tracker)):
+            notes.append(f"The probability of {text} is not trusted. {unseen} Confirm it.")
+        return notes
     edge = "the surrogate's error along the edge"
     if found.jumps:
         edge = "the place of a jump across the limit, which is only known to lie between two runs"
@@ -52,7 +49,9 @@ def of_an_interval(text: str, chance: Chance, tracker: Tracker, confirm: int) ->
         "the sampling error. Give more samples, or a longer table": found.sampling,
     }
     cause = f"Most of its interval is {max(causes, key=causes.__getitem__)}."
-    if not chance.trusted:
+    if unseen := _of_the_unseen(tracker):
+        cause = f"{unseen} Confirm more."
+    elif not chance.trusted:
         cause = "Too few runs have tested the surrogate along its edge. Confirm more."
     elif found.high <= 10 * SMALLEST:
         cause = f"The rarer outcome has a probability under {found.high:.1g}, so no more was run."
@@ -60,5 +59,12 @@ def of_an_interval(text: str, chance: Chance, tracker: Tracker, confirm: int) ->
     return [narrow, note] if narrow else [note]
 
 
-def _size(values: float | list[float]) -> float:
-    return float(np.sqrt(np.mean(np.square(values))))
+def _of_the_unseen(tracker: Tracker) -> str | None:
+    if tracker.flank:
+        return (
+            f"Run {tracker.flank.top.id} is nearer to the limit than the others explain, and may "
+            "lie on the flank of a narrow peak."
+        )
+    if not tracker.is_covered():
+        return "The runs leave gaps in the scatter, and a narrow peak there could outweigh it."
+    return None

@@ -24,6 +24,12 @@ class Scatter:
         For each input that varies, the share of the variance that it explains alone.
     missing
         The share of the samples at which it has no value, and which the figures leave out.
+    trusted
+        Whether the study's accuracy is trusted, the `error` is under half of `std`, and the runs
+        say something about 99% of the samples.
+    noise
+        The deviation of one run about the quantity itself, which `std` does not include either. It
+        is 0 if that is too small to matter beside the scatter.
     """
 
     mean: Any
@@ -35,6 +41,16 @@ class Scatter:
     missing: float
     unit: str | None
     trusted: bool
+    noise: Any = 0.0
+
+
+@attrs.frozen
+class Probability:
+    """A probability and its 95% interval."""
+
+    probability: float
+    low: float
+    high: float
 
 
 @attrs.frozen
@@ -50,6 +66,8 @@ class Step:
 @attrs.frozen
 class Chance:
     """The probability that a limit holds. Its 95% interval covers surrogate and sampling error.
+
+    It is that of the quantity itself, without any noise of the simulator.
 
     Attributes
     ----------
@@ -71,6 +89,9 @@ class Chance:
         How wide a region of another outcome the runs could have missed, in standard deviations: a
         ball, and a range of one input. The interval does not cover those. None if no input has a
         distribution, or the limit needs no surrogate.
+    one_run
+        The probability that one more run would show the limit to hold, with the simulator's noise;
+        None if it has none.
     """
 
     probability: float
@@ -84,6 +105,7 @@ class Chance:
     history: list[Step] = attrs.field(factory=list, repr=False)
     pocket: float | None = None
     band: float | None = None
+    one_run: Probability | None = None
 
 
 @attrs.frozen

@@ -93,9 +93,7 @@ def strays(study: gale.Study, samples: Samples) -> tuple[float, list[str]]:
                 f"where it made no runs. {either}"
             )
     except gale.GaleError as error:
-        notes.append(
-            f"The samples were not checked against the constraints, so no figure is trusted. {error}"
-        )
+        notes.append(f"No figure is trusted, since the samples may break the constraints. {error}")
     if (failing := study.fails(samples.columns)).any():
         notes.append(f"{percent(failing.mean())} of the samples lie where runs fail. {either}")
     return share, notes

@@ -6,13 +6,21 @@ the steps, and crosses from one to the next about halfway. So the limit is moved
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from itertools import compress
 from typing import Any
 
 import gale
 import numpy as np
 from gale import Array
-from gale_plugin_quantities import Forecast, Limit, fine_results, is_same_value
+from gale_plugin_quantities import (
+    Forecast,
+    Limit,
+    fine_results,
+    formula_sources,
+    is_same_value,
+    noise,
+)
 
 from gale_plugin_propagate._joint import Joint
 
@@ -38,15 +46,18 @@ def between_steps(
 ) -> Limit:
     """The limit itself, unless all results are multiples of a step, or runs `near` it tie."""
     runs, margins = results(study, [limit], fine_results(study))
-    if not runs or not set(limit.names) & set(study.outputs) or _is_noisy(runs, margins):
+    outputs = set(limit.names).intersection(study.outputs)
+    if not runs or not outputs or any(is_noise_evident(study, name) for name in outputs):
         return limit
     is_near = np.isin([run.id for run in runs], [run.id for run in near])
-    scattered = [k for k in joint.marginals if not isinstance(joint.kinds[k], gale.Integer)]
-    inputs = np.array([[run.params[name] for name in scattered] for run in runs])[is_near]
     can_tell = len(runs) >= _FEWEST_RUNS and not _is_on_a_grid(joint, runs)
-    found = [
-        (can_tell and _of_multiples(own)) or _of_ties(own[is_near], inputs) for own in margins.T
-    ]
+    found = []
+    for column, own in enumerate(margins.T):
+        levels = _of_multiples(own) if can_tell else None
+        # Rounding passes for a noise of 0.29 steps. A noisier count has a mean between its steps.
+        if levels and _noise(study, limit, runs)[column] > levels[1] / 2:
+            levels = None
+        found.append(levels or _of_ties(joint, list(compress(runs, is_near)), own[is_near]))
     shifts, steps = np.transpose(found)
     return SteppedLimit(study, limit.text, shifts, steps.max()) if steps.any() else limit
 
@@ -60,9 +71,27 @@ def results(
     done = [t for t in trials if t.y and all(t.y.get(name) is not None for name in outputs)]
     if not done:
         return [], np.empty((0, 1))
-    rows = [trial.params | (trial.y or {}) for trial in done]
-    given = Forecast({name: np.array([row[name] for row in rows]) for name in names})
+    given = Forecast(_values(done, names))
     return done, np.hstack([limit.margins(given) for limit in limits])
+
+
+def differ_throughout(joint: Joint, runs: Sequence[gale.Trial]) -> bool:
+    """In each input that scatters freely. If their results tie, the response is flat there."""
+    names = [name for name in joint.marginals if not isinstance(joint.kinds[name], gale.Integer)]
+    return bool(names) and all(len({run.params[name] for run in runs}) > 1 for name in names)
+
+
+def _values(runs: Sequence[gale.Trial], names: Iterable[str]) -> dict[str, Array]:
+    rows = [run.params | (run.y or {}) for run in runs]
+    return {name: np.array([row[name] for row in rows]) for name in names}
+
+
+def _noise(study: gale.Study, limit: Limit, runs: Sequence[gale.Trial]) -> Array:
+    """How far the simulator's noise moves each margin."""
+    values = _values(runs, limit.names)
+    sizes = {k: noise(study, k) + 0 * v for k, v in values.items() if k in study.outputs}
+    given = Forecast(values, sizes)
+    return np.asarray(np.median(limit.margins(given) - limit.margins(given, 1), axis=0))
 
 
 def _of_multiples(margins: Array) -> tuple[float, float] | None:
@@ -78,19 +107,17 @@ def _of_multiples(margins: Array) -> tuple[float, float] | None:
     return float(holding - step / 2), step
 
 
-def _of_ties(margins: Array, inputs: Array) -> tuple[float, float]:
-    """The same, from runs that differ in every input and yet have the result nearest the limit.
+def _of_ties(joint: Joint, runs: Sequence[gale.Trial], margins: Array) -> tuple[float, float]:
+    """The same, from unlike runs that share the result nearest the limit.
 
-    A plateau on one side, as of a clipped response, does not move the limit unless it lies on it.
+    A plateau on one side only, as of a clipped response, does not move the limit.
     """
     sides = margins[margins < 0], margins[margins >= 0]
-    if not all(map(len, sides)) or not inputs.size or not np.isfinite(margins).all():
+    if not all(map(len, sides)) or not np.isfinite(margins).all():
         return 0.0, 0.0
     levels = np.array([sides[0].max(), sides[1].min()])
-    step = float(np.ptp(levels))
-    tied = np.array([np.ptp(inputs[margins == level], axis=0).all() for level in levels])
-    moves = tied.all() or (tied & (np.abs(levels) < _BY_ROUNDING * step)).any()
-    return float(levels.mean() * moves), step * bool(tied.any())
+    tied = [differ_throughout(joint, list(compress(runs, margins == level))) for level in levels]
+    return float(levels.mean() * all(tied)), float(np.ptp(levels) * any(tied))
 
 
 def _step(values: Array) -> float:
@@ -119,11 +146,14 @@ def _is_on_a_grid(joint: Joint, runs: Sequence[gale.Trial]) -> bool:
     return False
 
 
-def _is_noisy(runs: Sequence[gale.Trial], margins: Array) -> bool:
-    """Whether runs state a noise, or repeats differ. The quantity itself then has no steps."""
-    seen: dict[Any, Array] = {}
-    return any(
-        any(key.endswith("_std") for key in run.extras)
-        or (seen.setdefault(tuple(run.params.values()), own) != own).any()
-        for run, own in zip(runs, margins, strict=True)
-    )
+def is_noise_evident(study: gale.Study, name: str) -> bool:
+    """Whether this output or a source of it declares a noise, or repeats differ in it."""
+    names = name, *(formula_sources(study, name) or ())
+    if any(getattr(study.declared[each], "noise", None) for each in names):
+        return True
+    seen: dict[Any, Any] = {}
+    for run in fine_results(study):
+        if (y := (run.y or {}).get(name)) is not None:
+            if not np.array_equal(seen.setdefault(tuple(run.params.values()), y), y):
+                return True
+    return False

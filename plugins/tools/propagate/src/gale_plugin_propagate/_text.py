@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from gale_plugin_propagate._results import Chance, Propagation, Scatter, Step
+from gale_plugin_propagate._results import Chance, Probability, Propagation, Scatter, Step
 from gale_plugin_propagate._samples import percent
 
 _BLOCKS = " ▁▂▃▄▅▆▇█"
@@ -43,6 +43,8 @@ def _output(scatter: Scatter) -> list[str]:
         lead = f"of {len(scatter.mean):,} values, [{at}] scatters most: "
     mean, std, error = (np.ravel(a)[at] for a in (scatter.mean, scatter.std, scatter.error))
     lines = [f"{lead}mean {mean:.5g}, deviation {std:.3g}, surrogate's error {error:.2g}"]
+    if noise := np.broadcast_to(scatter.noise, np.size(scatter.std))[at]:
+        lines[0] += f", noise of a run {noise:.2g}"
     if std:
         each = (f"{float(p):.0%} {np.ravel(q)[at]:.5g}" for p, q in scatter.quantiles.items())
         lines.append(f"quantiles  {', '.join(each)}")
@@ -69,6 +71,8 @@ def _chance(what: str, chance: Chance) -> str:
 def _failure(chance: Chance) -> list[str]:
     verdict = "converged" if chance.converged else "not converged"
     lines = [f"failure       {_failing(chance)}, {verdict}"]
+    if chance.one_run:
+        lines.append(f"in one run    {_failing(chance.one_run)}, with the simulator's noise")
     if np.isfinite(chance.reliability_index):
         lines.append(f"index β       {chance.reliability_index:.2f}")
     if point := chance.design_point:
@@ -84,6 +88,6 @@ def _failure(chance: Chance) -> list[str]:
     return lines
 
 
-def _failing(found: Chance | Step) -> str:
+def _failing(found: Chance | Probability | Step) -> str:
     figures = [1 - found.probability, 1 - found.high, 1 - found.low]
     return "{} ({} to {})".format(*(f"{v:.3g}" if v < 0.999 else f"{v:.10g}" for v in figures))

@@ -12,9 +12,12 @@ from gale import Array
 from gale_plugin_propagate import _kind
 from gale_plugin_propagate._joint import Joint
 from gale_plugin_propagate._knowledge import Knowledge
+from gale_plugin_propagate._reliability import coverage
 from gale_plugin_propagate._reliability.estimate import Estimate, in_doubt
 
 _DRAWS, _SPARE_STARTS, _LISTED = 500, 256, 100
+# From so many runs on, a hypercube covers the scatter nearly as it is.
+_DENSE = 12
 
 
 def start_size(joint: Joint) -> int:
@@ -34,6 +37,8 @@ def start(joint: Joint, seed: int) -> dict[str, Any]:
     u = [np.full((1, dimension), 0.5), cube.random(start_size(joint) - 1)]
     u.append(qmc.Sobol(dimension, rng=rng).random(_SPARE_STARTS))
     z = (2 * np.vstack(u)[:, : joint.dimension] - 1) * (2 + 3 / dimension**0.5)
+    if start_size(joint) < _DENSE:
+        z[: start_size(joint)] = coverage.snapped(z[: start_size(joint)])
     numeric = [column for column in joint.table.values() if column.dtype != object]
     extremes = [row for column in numeric for row in (column.argmin(), column.argmax())]
     rows = np.append(extremes, rng.integers(max(joint.rows, 1), size=len(z)))[: len(z)].astype(int)

@@ -14,6 +14,7 @@ from gale_plugin_quantities import Marginal, bounded, fine_results, formula_sour
 
 from gale_plugin_propagate._joint import Joint
 from gale_plugin_propagate._reliability.candidates import start_size
+from gale_plugin_propagate._reliability.clipped import ClippedModel, plateau
 from gale_plugin_propagate._reliability.event import Event
 from gale_plugin_propagate._reliability.local import LocalModel, columns
 
@@ -75,6 +76,15 @@ class Checks:
             self._view = cast(gale.Study, _View(self._study, {k: self._best(k) for k in names}))
         return self._view
 
+    @property
+    def has_a_plateau(self) -> bool:
+        self.view()
+        return any(isinstance(model, ClippedModel) for model in self._models.values())
+
+    def noise(self, name: str) -> float | None:
+        """The deviation of a run, as the local surrogate has it if there is one."""
+        return self._models[name].noise_variance ** 0.5 if name in self._models else None
+
     def on_the_edge(self, event: Event) -> int:
         """How many are so near to the edge that a small step changes the predicted outcome."""
         joint = self._joint
@@ -97,14 +107,20 @@ class Checks:
         if len(runs) < start_size(self._joint) or not LocalModel.suits(self._joint):
             return None, wide.scale()
         y = np.array([(trial.y or {})[name] for trial in runs])
-        model = self._models[name] = LocalModel(self._joint, runs, y, note["state"])
+        if (level := plateau(self._joint, runs, y)) is None:
+            model = LocalModel(self._joint, runs, y, note["state"])
+        else:
+            model = ClippedModel(self._joint, runs, y, note["state"], level)
+        if note.get("plateau") != level:  # the earlier forecasts were of another kind of model
+            note |= {"plateau": level, "forecasts": {}}
+        self._models[name] = model
         note["state"] = model.model.state()
         both = [trial for trial in checked if str(trial.id) in note["forecasts"]]
         near = _Errors.of(
             both, name, [note["forecasts"][str(t.id)] for t in both], model.noise_variance
         )
         same = _Errors.of(both, name, [t.forecast[name] for t in both], noise)
-        if len(both) >= _FEWEST_TO_COMPARE and near.size() < same.size():
+        if level is not None or (len(both) >= _FEWEST_TO_COMPARE and near.size() < same.size()):
             return model, near.scale()
         return None, wide.scale()
 
@@ -157,19 +173,23 @@ class _View:
             options = {"output": output, "calibrated": output not in self._best}
             found = self._study.predict(X, return_std, **options)  # type: ignore[arg-type]
             return (found[0], scale * found[1]) if return_std else found
-        mean, std = model.moments(X) if return_std else (model.mean(X), 0.0)
+        mean, std = model.moments(X, scale) if return_std else (model.mean(X), 0.0)
         mean = bounded(self.declared[output], mean)
-        return (mean, scale * std) if return_std else mean
+        return (mean, std) if return_std else mean
 
     def draw(self, X: Any, count: int, output: str, seed: int) -> Array:
         if output not in self._best:
             return self._study.draw(X, count, output, seed)
-        (model, scale), mean = self._best[output], self.predict(X, output=output)
+        model, scale = self._best[output]
         if model is None:
-            draws = self._study.draw(X, count, output, seed, calibrated=False)
+            mean = self.predict(X, output=output)
+            draws = mean + scale * (
+                self._study.draw(X, count, output, seed, calibrated=False) - mean
+            )
         else:
-            draws = model.draw(X, count, np.random.default_rng([seed, self.outputs.index(output)]))
-        return bounded(self.declared[output], mean + scale * (draws - mean))
+            rng = np.random.default_rng([seed, self.outputs.index(output)])
+            draws = model.draw(X, count, rng, scale)
+        return bounded(self.declared[output], draws)
 
 
 def _is_at_a_row(joint: Joint, trial: gale.Trial) -> bool:

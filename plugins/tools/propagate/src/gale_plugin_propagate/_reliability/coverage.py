@@ -36,6 +36,15 @@ def reach(share: float) -> float:
     return float(np.clip(-ndtri(max(min(share, 1 - share), 0)), _LEAST_REACH, _MOST_REACH))
 
 
+def snapped(z: Array) -> Array:
+    """The nearest coordinates that leave gaps which the fewest further runs can close."""
+    from scipy.special import ndtr, ndtri
+
+    steps = np.rint((ndtr(z / _WIDER) - 0.5) / _WIDEST)
+    most = 0.5 // _WIDEST - 1  # the last level is further out than a start reaches
+    return _WIDER * ndtri(0.5 + _WIDEST * np.clip(steps, -most, most))
+
+
 def filling(
     study: gale.Study, joint: Joint, runs: Sequence[gale.Trial], share: float
 ) -> dict[str, Any] | None:

@@ -61,10 +61,12 @@ class Event:
         found, names = [], self.outputs
         for part in Forecast.parts(self.study, columns):
             forecast = Forecast.of(self.study, part, names, names)
-            knowledge = Knowledge(self.study, part)
-            each = [Outcomes.of(limit, forecast, knowledge) for limit in self.limits]
-            found.append(Outcomes.together(each))
-        return Outcomes.joined(found).opposite() if self.is_failure else Outcomes.joined(found)
+            found.append(self.outcomes_of(forecast, Knowledge(self.study, part)))
+        return Outcomes.joined(found)
+
+    def outcomes_of(self, forecast: Forecast, knowledge: Knowledge) -> Outcomes:
+        found = Outcomes.together([Outcomes.of(k, forecast, knowledge) for k in self.limits])
+        return found.opposite() if self.is_failure else found
 
     def draws(self, columns: Mapping[str, Any], count: int, seed: int) -> Array:
         """The predicted margins, and below them `count` joint draws.

@@ -62,11 +62,11 @@ class LocalModel:
     def mean(self, points: Mapping[str, Any]) -> Array:
         return self._expanded(self.model.mean(self._scaled(points)))[0]
 
-    def moments(self, points: Mapping[str, Any]) -> tuple[Array, Array]:
+    def moments(self, points: Mapping[str, Any], scale: float = 1.0) -> tuple[Array, Array]:
         """Far from the edge, the deviation keeps the edge as many of them away as it truly is."""
         mean, std = self.model.mean_and_std(self._scaled(points))
         values, stretch = self._expanded(mean)
-        return values, std * stretch
+        return values, scale * std * stretch
 
     def leave_one_out(self) -> tuple[Array, Array]:
         """Each run's error and deviation, as the others predict it."""
@@ -74,12 +74,14 @@ class LocalModel:
         errors, std = self.model.leave_one_out()
         return errors * stretch, std * stretch
 
-    def draw(self, points: Mapping[str, Any], count: int, rng: np.random.Generator) -> Array:
+    def draw(
+        self, points: Mapping[str, Any], count: int, rng: np.random.Generator, scale: float
+    ) -> Array:
         X = self._scaled(points)
         variances, axes = np.linalg.eigh(self.model.plugin.covariance(X, X))
         errors = rng.normal(size=(count, len(X))) @ (axes * np.sqrt(np.maximum(variances, 0))).T
         values, stretch = self._expanded(self.model.mean(X))
-        return np.asarray(values + errors * stretch)
+        return np.asarray(values + scale * errors * stretch)
 
     def _scaled(self, points: Mapping[str, Any]) -> Array:
         return np.column_stack([(points[k] - a) / (b - a) for k, (a, b) in self._ends.items()])

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -19,9 +19,10 @@ from gale_plugin_propagate._reliability.estimate import Estimate, estimate
 from gale_plugin_propagate._reliability.event import Event
 from gale_plugin_propagate._reliability.flanks import Flank
 from gale_plugin_propagate._reliability.jumps import Jumps
+from gale_plugin_propagate._reliability.one_run import noise_scales, one_run
 from gale_plugin_propagate._reliability.population import ImportanceSampler, Population, usual_size
 from gale_plugin_propagate._reliability.unexplored import Unexplored
-from gale_plugin_propagate._results import Chance, Step
+from gale_plugin_propagate._results import Chance, Probability, Step
 from gale_plugin_propagate._samples import Samples, are_constraints_known
 from gale_plugin_propagate._steps import between_steps
 
@@ -73,7 +74,7 @@ class Tracker:
         trust = {part.trusts_others for part in parts}
         self.trusts_others: bool | None = trust.pop() if len(trust) == 1 else None
         self._latest: Estimate | None = None
-        self.is_checked = self.is_thorough = False
+        self.is_checked = self.is_thorough = self._is_clipped = False
         self.runs: list[gale.Trial] = []
 
     @property
@@ -102,16 +103,21 @@ class Tracker:
     def conclude(self) -> None:
         """Take in the last runs. Unless it `is_checked` then, the `answer` needs outcomes."""
         if not (self.is_thorough and self.is_checked):
-            self._review(guiding=False)
+            # The study's surrogate ripples over a plateau, so it is no fallback there.
+            self._is_clipped = bool(self.history) and self.problem.checks.has_a_plateau
+            self._review(guiding=self._is_clipped)
             if self.is_checked or self.history:
                 self._seek_a_flank()
-            if self.is_checked:
+            if self.is_checked or self._is_clipped:
                 self._sample(checked=True, search=True, refine=True)
 
-    def answer(self, outcomes: Outcomes | None) -> Chance:
-        """`outcomes` are of the plain samples, with the study's own deviations."""
+    def answer(self, outcomes: Outcomes | None, noise: Mapping[str, Any]) -> Chance:
+        """`outcomes` are of the plain samples, with the study's own deviations.
+
+        `noise` has the deviation of a run, for each output that is noisy.
+        """
         problem = self.problem
-        if not self.is_checked:
+        if not self.is_checked and not self._is_clipped:
             assert outcomes is not None
             self._event = attrs.evolve(self._event, is_failure=outcomes.occurs.mean() > 0.5)
             outcomes = outcomes.opposite() if self._event.is_failure else outcomes
@@ -120,7 +126,10 @@ class Tracker:
             is_rare = found.share < _RARE and found.sampling > problem.precision * found.share / 2
             if self.history or (is_rare and self._is_continuous and not problem.is_slow):
                 self._sample(checked=False, search=True, refine=True)
-        found, trusted = self.latest, self.is_checked or self.is_accurate()
+        found, trusted = (
+            self.latest,
+            self.is_checked or (not self._is_clipped and self.is_accurate()),
+        )
         if self.is_modelled:
             trusted = trusted and not self.flank and self.is_covered()
             trusted = trusted and are_constraints_known(problem.study, problem.drawn)
@@ -136,6 +145,7 @@ class Tracker:
             design_point=None if problem.is_slow else failure.design_point(found),
             shares=failure.shares(found),
             history=[*self.history[:-1], step] if self.history else [],
+            one_run=self._one_run(noise),
             **self._unseen(),
         )
 
@@ -179,6 +189,15 @@ class Tracker:
     def is_accurate(self) -> bool:
         accuracy = self.problem.study.accuracy()
         return all(accuracy[name].trusted for name in self._event.outputs)
+
+    def _one_run(self, noise: Mapping[str, Any]) -> Probability | None:
+        problem, event = self.problem, self.latest.event
+        if not (own := {name: noise[name] for name in event.outputs if name in noise}):
+            return None
+        can_search = not problem.joint.rows and not problem.is_slow
+        local = {name: problem.checks.noise(name) for name in own}
+        scales = noise_scales(attrs.evolve(event, study=problem.study), own, local)
+        return one_run(self.latest, own, scales, problem.drawn, can_search, problem.seed)
 
     def _unseen(self) -> dict[str, Any]:
         """The widths of a pocket and of a band that the runs could have missed."""

@@ -1,0 +1,83 @@
+"""Each output's scatter, and whether its figures can be trusted."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+import gale
+import numpy as np
+from gale_plugin_quantities import Forecast, noise
+
+from gale_plugin_propagate import _statistics
+from gale_plugin_propagate._knowledge import Knowledge
+from gale_plugin_propagate._results import Scatter
+from gale_plugin_propagate._samples import Samples, are_constraints_known, percent
+from gale_plugin_propagate._steps import is_noise_evident
+
+_FOR_THE_ERROR, _FOR_THE_UNKNOWN = 256, 10_000
+# Beyond this share of the samples, the outermost quantiles could lie anywhere.
+_MOST_UNKNOWN = 0.01
+# As shares of the deviation: an error that moves a quantile by a whole one at 95%, and a noise that
+# changes a probability of one in a billion by under 1%.
+_LARGE_ERROR, _SMALL_NOISE = 0.5, 0.02
+# Ten samples then lie beyond the outermost quantiles.
+_FEWEST_KEPT = 1000
+# Two results that are printed short may agree by chance.
+_ON_A_PLATEAU = 3
+
+
+def scatters(
+    study: gale.Study, drawn: Samples, values: Mapping[str, gale.Array]
+) -> tuple[dict[str, Scatter], list[str]]:
+    """From the outputs' `values` at the samples. The notes say why some are not trusted."""
+    first = drawn.first(_FOR_THE_ERROR).columns
+    errors = Forecast.of(study, next(Forecast.parts(study, first)), values, values).errors
+    varied, accuracy = {name: drawn.columns[name] for name in drawn.varied}, study.accuracy()
+    knowledge = Knowledge(study, drawn.first(_FOR_THE_UNKNOWN).columns)
+    found, rough, unknown = {}, [], {}
+    for name, output in study.declared.items():
+        figures = _statistics.summary(values[name], errors[name], varied)
+        trusted = accuracy[name].trusted and len(values[name]) >= min(len(drawn), _FEWEST_KEPT)
+        found[name] = scatter = Scatter(**figures, unit=output.unit, trusted=trusted)
+        if not knowledge.modelled([name]):
+            continue
+        rough += [name] * (_size(scatter.error) > _LARGE_ERROR * _size(scatter.std) > 0)
+        if (share := _unknown_share(knowledge, name)) > _MOST_UNKNOWN:
+            unknown[name] = share
+        trusted = trusted and name not in [*rough, *unknown] and are_constraints_known(study, drawn)
+        own = _noise(study, name) if scatter.missing < 1 else 0.0
+        own = own if _size(own) > _SMALL_NOISE * _size(scatter.std) else 0.0
+        found[name] = attrs.evolve(scatter, trusted=trusted, noise=np.asarray(own).tolist())
+    notes = [
+        f"The surrogate's error is large beside the scatter of {', '.join(rough)}, so that is not "
+        "trusted. Runs near this design would help."
+    ] * bool(rough)
+    if unknown:
+        notes.append(
+            f"The scatter of {', '.join(unknown)} is not trusted: the runs say nothing about up to "
+            f"{percent(max(unknown.values()))} of the samples."
+        )
+    return found, notes
+
+
+def _noise(study: gale.Study, name: str) -> Any:
+    """A surrogate takes the corner of a plateau for noise, though the runs on it agree exactly."""
+    y = study.results(name)
+    if y.ndim == 1 and not is_noise_evident(study, name):
+        levels, counts = np.unique(y[np.isfinite(y)], return_counts=True)
+        if len(levels) and max(counts[0], counts[-1]) >= max(_ON_A_PLATEAU, counts.sum() / 4):
+            return 0.0
+    return noise(study, name)
+
+
+def _unknown_share(knowledge: Knowledge, name: str) -> float:
+    """Of the samples at which the output's value, or whether it has one, rests on no runs."""
+    absence = knowledge.absence([name])
+    is_unknown = knowledge.unknown | absence.possibly & ~absence.surely
+    return min(1.0, float(is_unknown.mean()) + knowledge.unexplained([name]))
+
+
+def _size(values: Any) -> float:
+    return float(np.sqrt(np.mean(np.square(values))))
