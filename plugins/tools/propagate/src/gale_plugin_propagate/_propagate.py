@@ -136,14 +136,12 @@ def propagate(
     values, found = _predict(study, drawn, [between_steps(study, joint, each) for each in plain])
     found += [Outcomes.together(found)] if len(found) > 1 else []
     outputs, rough = scatters(study, drawn, values)
-    noisy = {name: np.array(own.noise) for name, own in outputs.items() if np.any(own.noise)}
+    noisy = {name: own.noise for name, own in outputs.items() if own.noise}
     answers = [tracker.answer(own, noisy) for tracker, own in zip_longest(every, found)]
     chances, together = dict(zip(trackers, answers, strict=False)), next(reversed(answers), None)
     beyond, notes = strays(study, drawn)
-    doubts, checked = (
-        cautions(study, study.outputs),
-        [k for k, t in trackers.items() if t.is_checked and chances[k].trusted],
-    )
+    doubts = cautions(study, study.outputs)
+    checked = [k for k, t in trackers.items() if t.is_checked and chances[k].trusted]
     if doubts and checked:
         doubts.append(
             f"That is about the study's whole region. The probability of {' and '.join(checked)} "

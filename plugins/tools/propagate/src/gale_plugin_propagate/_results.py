@@ -29,7 +29,7 @@ class Scatter:
         say something about 99% of the samples.
     noise
         The deviation of one run about the quantity itself, which `std` does not include either. It
-        is 0 if that is too small to matter beside the scatter.
+        is 0 if that is too small to matter beside the scatter. An array's is of a typical value.
     """
 
     mean: Any
@@ -41,7 +41,7 @@ class Scatter:
     missing: float
     unit: str | None
     trusted: bool
-    noise: Any = 0.0
+    noise: float = 0.0
 
 
 @attrs.frozen

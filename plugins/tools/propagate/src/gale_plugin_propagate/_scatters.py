@@ -8,13 +8,12 @@ from typing import Any
 import attrs
 import gale
 import numpy as np
-from gale_plugin_quantities import Forecast, noise
+from gale_plugin_quantities import Forecast, is_noisy, noise
 
 from gale_plugin_propagate import _statistics
 from gale_plugin_propagate._knowledge import Knowledge
 from gale_plugin_propagate._results import Scatter
 from gale_plugin_propagate._samples import Samples, are_constraints_known, percent
-from gale_plugin_propagate._steps import is_noise_evident
 
 _FOR_THE_ERROR, _FOR_THE_UNKNOWN = 256, 10_000
 # Beyond this share of the samples, the outermost quantiles could lie anywhere.
@@ -47,9 +46,8 @@ def scatters(
         if (share := _unknown_share(knowledge, name)) > _MOST_UNKNOWN:
             unknown[name] = share
         trusted = trusted and name not in [*rough, *unknown] and are_constraints_known(study, drawn)
-        own = _noise(study, name) if scatter.missing < 1 else 0.0
-        own = own if _size(own) > _SMALL_NOISE * _size(scatter.std) else 0.0
-        found[name] = attrs.evolve(scatter, trusted=trusted, noise=np.asarray(own).tolist())
+        own = notable_noise(study, name, _size(scatter.std))
+        found[name] = attrs.evolve(scatter, trusted=trusted, noise=own)
     notes = [
         f"The surrogate's error is large beside the scatter of {', '.join(rough)}, so that is not "
         "trusted. Runs near this design would help."
@@ -62,14 +60,15 @@ def scatters(
     return found, notes
 
 
-def _noise(study: gale.Study, name: str) -> Any:
-    """A surrogate takes the corner of a plateau for noise, though the runs on it agree exactly."""
+def notable_noise(study: gale.Study, name: str, deviation: float) -> float:
+    """The noise of a run; 0 if it is too small to matter beside a scatter with this deviation."""
+    # A surrogate takes the corner of a plateau for noise, though the runs on it agree exactly.
     y = study.results(name)
-    if y.ndim == 1 and not is_noise_evident(study, name):
+    if y.ndim == 1 and not is_noisy(study, name):
         levels, counts = np.unique(y[np.isfinite(y)], return_counts=True)
         if len(levels) and max(counts[0], counts[-1]) >= max(_ON_A_PLATEAU, counts.sum() / 4):
             return 0.0
-    return noise(study, name)
+    return own if (own := noise(study, name)) > _SMALL_NOISE * deviation else 0.0
 
 
 def _unknown_share(knowledge: Knowledge, name: str) -> float:

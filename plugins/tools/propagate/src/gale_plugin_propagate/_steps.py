@@ -8,7 +8,6 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from itertools import compress
-from typing import Any
 
 import gale
 import numpy as np
@@ -17,7 +16,7 @@ from gale_plugin_quantities import (
     Forecast,
     Limit,
     fine_results,
-    formula_sources,
+    is_noisy,
     is_same_value,
     noise,
 )
@@ -47,7 +46,7 @@ def between_steps(
     """The limit itself, unless all results are multiples of a step, or runs `near` it tie."""
     runs, margins = results(study, [limit], fine_results(study))
     outputs = set(limit.names).intersection(study.outputs)
-    if not runs or not outputs or any(is_noise_evident(study, name) for name in outputs):
+    if not runs or not outputs or any(is_noisy(study, name) for name in outputs):
         return limit
     is_near = np.isin([run.id for run in runs], [run.id for run in near])
     can_tell = len(runs) >= _FEWEST_RUNS and not _is_on_a_grid(joint, runs)
@@ -143,17 +142,4 @@ def _is_on_a_grid(joint: Joint, runs: Sequence[gale.Trial]) -> bool:
         is_run = name in joint.fixed and any(is_same_value(joint.fixed[name], v) for v in values)
         if not is_run and (_step(values) or 2 * len(set(values)) < len(values)):
             return True
-    return False
-
-
-def is_noise_evident(study: gale.Study, name: str) -> bool:
-    """Whether this output or a source of it declares a noise, or repeats differ in it."""
-    names = name, *(formula_sources(study, name) or ())
-    if any(getattr(study.declared[each], "noise", None) for each in names):
-        return True
-    seen: dict[Any, Any] = {}
-    for run in fine_results(study):
-        if (y := (run.y or {}).get(name)) is not None:
-            if not np.array_equal(seen.setdefault(tuple(run.params.values()), y), y):
-                return True
     return False

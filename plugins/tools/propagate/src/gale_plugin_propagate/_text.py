@@ -43,8 +43,8 @@ def _output(scatter: Scatter) -> list[str]:
         lead = f"of {len(scatter.mean):,} values, [{at}] scatters most: "
     mean, std, error = (np.ravel(a)[at] for a in (scatter.mean, scatter.std, scatter.error))
     lines = [f"{lead}mean {mean:.5g}, deviation {std:.3g}, surrogate's error {error:.2g}"]
-    if noise := np.broadcast_to(scatter.noise, np.size(scatter.std))[at]:
-        lines[0] += f", noise of a run {noise:.2g}"
+    if scatter.noise:
+        lines[0] += f", noise of a run {scatter.noise:.2g}"
     if std:
         each = (f"{float(p):.0%} {np.ravel(q)[at]:.5g}" for p, q in scatter.quantiles.items())
         lines.append(f"quantiles  {', '.join(each)}")

@@ -10,7 +10,7 @@ import attrs
 import gale
 import numpy as np
 from gale import Array
-from gale_plugin_quantities import Marginal, bounded, fine_results, formula_sources
+from gale_plugin_quantities import Marginal, bounded, fine_results, formula_sources, is_noisy
 
 from gale_plugin_propagate._joint import Joint
 from gale_plugin_propagate._reliability.candidates import start_size
@@ -102,7 +102,9 @@ class Checks:
         note = self._note.setdefault(name, {"state": None, "forecasts": {}})
         runs = [trial for trial in self.local if (trial.y or {}).get(name) is not None]
         checked = [t for t in runs if t.origin == "added" and name in t.forecast]
-        noise = getattr(self._study.surrogate(name), "noise_variance", 0.0)
+        # What a surrogate takes for noise is its own error, if repeats show that there is none.
+        is_noise = is_noisy(self._study, name) is not False
+        noise = getattr(self._study.surrogate(name), "noise_variance", 0.0) * is_noise
         wide = _Errors.of(checked, name, [t.forecast[name] for t in checked], noise)
         if len(runs) < start_size(self._joint) or not LocalModel.suits(self._joint):
             return None, wide.scale()
@@ -117,7 +119,10 @@ class Checks:
         note["state"] = model.model.state()
         both = [trial for trial in checked if str(trial.id) in note["forecasts"]]
         near = _Errors.of(
-            both, name, [note["forecasts"][str(t.id)] for t in both], model.noise_variance
+            both,
+            name,
+            [note["forecasts"][str(t.id)] for t in both],
+            model.noise_variance * is_noise,
         )
         same = _Errors.of(both, name, [t.forecast[name] for t in both], noise)
         if level is not None or (len(both) >= _FEWEST_TO_COMPARE and near.size() < same.size()):

@@ -8,7 +8,7 @@ from typing import Any
 
 import gale
 import numpy as np
-from gale_plugin_quantities import Confirmation, fine_results
+from gale_plugin_quantities import Confirmation, Forecast, fine_results, is_noisy
 
 from gale_plugin_propagate._kind import LearningFunction
 from gale_plugin_propagate._reliability import candidates, coverage
@@ -16,6 +16,7 @@ from gale_plugin_propagate._reliability.bounds import too_narrow
 from gale_plugin_propagate._reliability.estimate import SMALLEST
 from gale_plugin_propagate._reliability.tracker import Problem, Tracker
 from gale_plugin_propagate._results import Step
+from gale_plugin_propagate._scatters import notable_noise
 
 # It stops a little within the precision, so that the same study gives the same verdict again.
 _AIM = 0.9
@@ -24,6 +25,8 @@ _OF_THE_REST = 0.3
 _HIDDEN, _ENOUGH_TO_CHOOSE_FROM = 0.4, 20
 # Twice what the scatter takes. More would only show that a template rounds them out of the gaps.
 _MOST_TO_COVER = 25
+# A repeat is worth a tenth of the runs at most.
+_FEWEST_FOR_A_REPEAT, _FOR_THE_SCATTER = 10, 200
 
 
 class RunChooser:
@@ -42,12 +45,12 @@ class RunChooser:
         self._start = candidates.start(problem.joint, problem.seed)
         self._ended: int | None = None
         self._waits_at: int | None = None
-        self._covering = 0
+        self._covering, self._has_repeated = 0, False
         self.warning: str | None = None
         for tracker in trackers.values():
             tracker.trust_other_runs()
 
-    def __call__(self) -> Mapping[str, Any] | None:
+    def __call__(self) -> Mapping[str, Any] | gale.Trial | None:
         study, most = self._problem.study, self._runs.most
         pending, made = self._runs.pending, len(self._runs.trials)
         if self._waits_at == (ended := made - len(pending)):
@@ -67,11 +70,27 @@ class RunChooser:
         if made >= most:
             return None
         wanting = [tracker for tracker in self._trackers.values() if not self._is_settled(tracker)]
+        if (made == most - 1 or not (wanting or pending)) and (run := self._to_repeat()):
+            self._waits_at, self._has_repeated = None, True
+            return run
         wanting.sort(key=lambda tracker: -self._open(tracker) / self._tolerance(tracker))
         for tracker in np.roll(np.array(wanting, dtype=object), -len(pending)):
             if (points := self._points(tracker, pending)) is not None:
                 self._waits_at = None
                 return _joined([self._centre(), points]) if not made else points
+        return None
+
+    def _to_repeat(self) -> gale.Trial | None:
+        """The latest run, if only a repeat can tell noise that matters from a rough response."""
+        problem, study = self._problem, self._problem.study
+        if self._has_repeated or self._runs.most < _FEWEST_FOR_A_REPEAT or not problem.checks.local:
+            return None
+        points = problem.drawn.first(_FOR_THE_SCATTER).columns
+        names = {name for each in self._trackers.values() for name in each.latest.event.outputs}
+        for name, values in Forecast.of(study, points, names).values.items():
+            is_open = name in names and is_noisy(study, name) is None
+            if is_open and notable_noise(study, name, float(values.std(axis=0).mean())):
+                return problem.checks.local[-1]
         return None
 
     def _centre(self) -> dict[str, Any]:

@@ -13,7 +13,7 @@ import attrs
 import gale
 import numpy as np
 from gale import Array
-from gale_plugin_quantities import Forecast, bounded, fine_results
+from gale_plugin_quantities import Forecast, bounded, fine_results, is_noisy
 
 from gale_plugin_propagate._knowledge import Knowledge
 from gale_plugin_propagate._outcomes import Outcomes
@@ -25,7 +25,6 @@ from gale_plugin_propagate._reliability.population import Population
 from gale_plugin_propagate._reliability.search import subset_simulation, wide_search
 from gale_plugin_propagate._results import Probability
 from gale_plugin_propagate._samples import Samples
-from gale_plugin_propagate._steps import is_noise_evident
 
 # Enough for a sampling error well under that of a noise which a few hundred runs have estimated.
 _SIZE, _PILOT = 2**14, 2048
@@ -35,7 +34,7 @@ _NEAR_THE_LIMIT = 16
 
 def one_run(
     found: Estimate,
-    noise: Mapping[str, Any],
+    noise: Mapping[str, float],
     scales: tuple[float, float],
     drawn: Samples,
     can_search: bool,
@@ -78,7 +77,7 @@ def one_run(
     ends = ndtr(known + np.hypot(index(few, many) - known, by_noise - known) * [-1, 1])
     if not first.most.any():  # no index to start from
         ends[1] = population.share(many | others[1].possibly)
-    ends += population.sampling_errors(*ends, few, many) * [-1, 1]
+    ends += population.sampling_errors(ends[0], ends[1], few, many) * [-1, 1]
     # What the runs say nothing about, such as a jump's place, is as unknown here.
     share = min(population.share(first.occurs), 1.0)
     low = max(0.0, min(ends[0], share - (found.share - found.low)))
@@ -91,7 +90,7 @@ def one_run(
 class _Noise:
     """The `deviations` times a `scale`. If it `is_shared`, a curve's values all have the same."""
 
-    deviations: Mapping[str, Any]
+    deviations: Mapping[str, float]
     scale: float = 1.0
     is_shared: bool = False
 
@@ -152,7 +151,7 @@ def _importance_samples(
 
 
 def noise_scales(
-    event: Event, noise: Mapping[str, Any], local: Mapping[str, float | None]
+    event: Event, noise: Mapping[str, float], local: Mapping[str, float | None]
 ) -> tuple[float, float]:
     """The least and the most that the noise may be, over its estimate.
 
@@ -169,11 +168,12 @@ def noise_scales(
     least, most = _ratios(len(near))
     for name, deviation in noise.items():
         errors = np.array([(runs[row].y or {})[name] for row in near]) - forecast.values[name][near]
-        ratio = float(np.sqrt(np.nanmean(errors**2) / np.mean(np.square(deviation))))
-        if (own := local[name]) is not None and not is_noise_evident(event.study, name):
+        ratio = float(np.sqrt(np.nanmean(errors**2)) / deviation)
+        if (own := local[name]) is not None and not is_noisy(event.study, name):
             low = min(low, own / deviation)
         if not ratio * least <= 1 <= ratio * most:
             low, high = min(low, ratio * least), max(high, ratio * most)
+    # Results that tie may have no noise at all.
     return low * (not event.step), high
 
 

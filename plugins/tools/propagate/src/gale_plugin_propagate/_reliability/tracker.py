@@ -92,13 +92,13 @@ class Tracker:
         runs = len(self.problem.study.X)
         search = thorough or runs >= _SEARCH_AT_GROWTH * self._searched_at
         self._searched_at, self.is_thorough = runs if search else self._searched_at, thorough
-        is_first = not self._has_sought and self._latest is not None and self.gaps() is None
-        if thorough or self.flank or is_first:
-            self._seek_a_flank()
+        self._sample(checked=True, search=search, refine=thorough)
+        if thorough or self.flank or ((search or not self._has_sought) and self.gaps() is None):
+            if self._seek_a_flank():
+                self._sample(checked=True, search=False, refine=thorough)
             notes, top = self.problem.study.notes, self.flank and self.flank.top.id
             if top != (tops := notes.get(_FLANKS, {})).get(self._name):
                 notes[_FLANKS] = tops | {self._name: top}
-        self._sample(checked=True, search=search, refine=thorough)
 
     def conclude(self) -> None:
         """Take in the last runs. Unless it `is_checked` then, the `answer` needs outcomes."""
@@ -106,12 +106,14 @@ class Tracker:
             # The study's surrogate ripples over a plateau, so it is no fallback there.
             self._is_clipped = bool(self.history) and self.problem.checks.has_a_plateau
             self._review(guiding=self._is_clipped)
-            if self.is_checked or self.history:
-                self._seek_a_flank()
             if self.is_checked or self._is_clipped:
                 self._sample(checked=True, search=True, refine=True)
+                if self._seek_a_flank():
+                    self._sample(checked=True, search=False, refine=True)
+            elif self.history:
+                self._seek_a_flank()
 
-    def answer(self, outcomes: Outcomes | None, noise: Mapping[str, Any]) -> Chance:
+    def answer(self, outcomes: Outcomes | None, noise: Mapping[str, float]) -> Chance:
         """`outcomes` are of the plain samples, with the study's own deviations.
 
         `noise` has the deviation of a run, for each output that is noisy.
@@ -126,10 +128,8 @@ class Tracker:
             is_rare = found.share < _RARE and found.sampling > problem.precision * found.share / 2
             if self.history or (is_rare and self._is_continuous and not problem.is_slow):
                 self._sample(checked=False, search=True, refine=True)
-        found, trusted = (
-            self.latest,
-            self.is_checked or (not self._is_clipped and self.is_accurate()),
-        )
+        found = self.latest
+        trusted = self.is_checked or (not self._is_clipped and self.is_accurate())
         if self.is_modelled:
             trusted = trusted and not self.flank and self.is_covered()
             trusted = trusted and are_constraints_known(problem.study, problem.drawn)
@@ -190,7 +190,7 @@ class Tracker:
         accuracy = self.problem.study.accuracy()
         return all(accuracy[name].trusted for name in self._event.outputs)
 
-    def _one_run(self, noise: Mapping[str, Any]) -> Probability | None:
+    def _one_run(self, noise: Mapping[str, float]) -> Probability | None:
         problem, event = self.problem, self.latest.event
         if not (own := {name: noise[name] for name in event.outputs if name in noise}):
             return None
@@ -208,12 +208,14 @@ class Tracker:
         pocket = coverage.widest_pocket(runs, radius)
         return {"pocket": pocket, "band": coverage.widest_band(runs, radius)}
 
-    def _seek_a_flank(self) -> None:
-        self._has_sought = True
+    def _seek_a_flank(self) -> bool:
+        """Whether one has appeared or gone, which changes the interval."""
+        self._has_sought, had_one = True, bool(self.flank)
         if self._is_continuous and self.is_modelled:
             followed = self.problem.study.notes.get(_FLANKS, {}).get(self._name)
-            reach = coverage.reach(self._latest.share if self._latest else 0.0)
+            reach = coverage.reach(self.latest.share)
             self.flank = Flank.of(self._event, self.problem.checks.local, followed, reach)
+        return had_one != bool(self.flank)
 
     def _review(self, guiding: bool) -> None:
         """Takes in the runs: which side is the rarer, and what they show of the errors."""
