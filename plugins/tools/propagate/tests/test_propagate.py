@@ -144,7 +144,9 @@ def test_a_limits_margins_agree_with_its_formula(study, text):
     )
 
 
-@pytest.mark.parametrize(("text", "reach"), [("sum - product", 0.3), ("both[0] - both[1]", 0.7)])
+@pytest.mark.parametrize(
+    ("text", "reach"), [("sum - product", np.hypot(0.1, 0.2)), ("both[0] - both[1]", 0.7)]
+)
 def test_errors_do_not_cancel(study, text, reach):
     values = {"sum": [1.0], "product": [1.0], "both": [[1.0, 1.0]]}
     errors = {"sum": [0.1], "product": [0.2], "both": [[0.3, 0.4]]}
