@@ -2,7 +2,7 @@
 
 It may be on the flank of a narrow peak. A surrogate draws a low bump through it and is sure that
 nothing fails there, so no learning function would return. The flank is climbed until a run shows
-the event, or runs surround the top.
+the event, runs surround the top, or the rise proves broad.
 """
 
 from __future__ import annotations
@@ -29,6 +29,9 @@ _SUSPECT, _SURPRISE = 1.5, 4.0
 _LEAST_RISE, _AT_THE_EDGE = 0.002, 0.15
 # In standard deviations of the inputs: a step is a third of the gaps that cover the scatter.
 _STEP, _NEIGHBOUR = 0.17, 0.25
+# A peak that hid between two runs is reached in a few steps, and its height changes by half within
+# two. Any other rise is broad, and the surrogate's own error answers for it.
+_MOST_STEPS, _STEEP = 8, 1.5
 _TO_SURROUND, _DIRECTIONS, _OPTIMISM = 3, 64, 2.0
 
 
@@ -88,12 +91,16 @@ class _Search:
         own, joint = labels == labels[row], self._event.joint
         if (self._margins[own] > 0).any() or np.count_nonzero(~own) < start_size(joint):
             return None
+        if own.sum() > _MOST_STEPS:
+            return None
         trend = LocalModel(joint, list(compress(self._runs, ~own)), self._margins[~own], edge=0.0)
         mean, std = trend.moments(columns(self._runs))
         rises = np.where(own, self._margins - mean, -np.inf)
         top = int(rises.argmax())
         is_high = rises[top] > surprise * np.hypot(std[top], trend.noise_variance**0.5)
         if not is_high or rises[top] < -_LEAST_RISE * self._margins[top]:
+            return None
+        if own.sum() > 2 and rises[top] < _STEEP * rises[own].min():
             return None
         if self._are_near[top].sum() > self._to_surround or not (points := self._steps(top, trend)):
             return None
