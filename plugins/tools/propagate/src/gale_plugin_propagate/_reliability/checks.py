@@ -10,10 +10,11 @@ import attrs
 import gale
 import numpy as np
 from gale import Array
-from gale_plugin_quantities import Marginal, bounded, fine_results, formula_sources
+from gale_plugin_quantities import Marginal, bounded, fine_results, formula_sources, is_noisy
 
 from gale_plugin_propagate._joint import Joint
 from gale_plugin_propagate._reliability.candidates import start_size
+from gale_plugin_propagate._reliability.clipped import ClippedModel, plateau
 from gale_plugin_propagate._reliability.event import Event
 from gale_plugin_propagate._reliability.local import LocalModel, columns
 
@@ -75,11 +76,22 @@ class Checks:
             self._view = cast(gale.Study, _View(self._study, {k: self._best(k) for k in names}))
         return self._view
 
+    @property
+    def has_a_plateau(self) -> bool:
+        self.view()
+        return any(isinstance(model, ClippedModel) for model in self._models.values())
+
+    def noise(self, name: str) -> float | None:
+        """The deviation of a run, as the local surrogate has it if there is one."""
+        return self._models[name].noise_variance ** 0.5 if name in self._models else None
+
     def on_the_edge(self, event: Event) -> int:
         """How many are so near to the edge that a small step changes the predicted outcome."""
         joint = self._joint
-        if joint.rows or not self.trials:  # a table's rows have no neighbours
-            return len(self.trials)
+        if not self.trials:
+            return 0
+        if joint.rows:  # a table's rows have no neighbours, so any run at one of them counts
+            return sum(_is_at_a_row(joint, trial) for trial in self.trials)
         steps = _NEAR_THE_EDGE * np.random.default_rng(0).normal(size=(_PROBES, 1, joint.dimension))
         near = joint.locate(self.trials) + np.concatenate([steps, -steps])
         occurs = event.margin(near.reshape(-1, joint.dimension)).reshape(2 * _PROBES, -1) > 0
@@ -90,18 +102,30 @@ class Checks:
         note = self._note.setdefault(name, {"state": None, "forecasts": {}})
         runs = [trial for trial in self.local if (trial.y or {}).get(name) is not None]
         checked = [t for t in runs if t.origin == "added" and name in t.forecast]
-        noise = getattr(self._study.surrogate(name), "noise_variance", 0.0)
+        # What a surrogate takes for noise is its own error, if repeats show that there is none.
+        is_noise = is_noisy(self._study, name) is not False
+        noise = getattr(self._study.surrogate(name), "noise_variance", 0.0) * is_noise
         wide = _Errors.of(checked, name, [t.forecast[name] for t in checked], noise)
         if len(runs) < start_size(self._joint) or not LocalModel.suits(self._joint):
             return None, wide.scale()
-        model = self._models[name] = LocalModel(self._joint, runs, name, note["state"])
+        y = np.array([(trial.y or {})[name] for trial in runs])
+        if (level := plateau(self._joint, runs, y)) is None:
+            model = LocalModel(self._joint, runs, y, note["state"])
+        else:
+            model = ClippedModel(self._joint, runs, y, note["state"], level)
+        if note.get("plateau") != level:  # the earlier forecasts were of another kind of model
+            note |= {"plateau": level, "forecasts": {}}
+        self._models[name] = model
         note["state"] = model.model.state()
         both = [trial for trial in checked if str(trial.id) in note["forecasts"]]
         near = _Errors.of(
-            both, name, [note["forecasts"][str(t.id)] for t in both], model.noise_variance
+            both,
+            name,
+            [note["forecasts"][str(t.id)] for t in both],
+            model.noise_variance * is_noise,
         )
         same = _Errors.of(both, name, [t.forecast[name] for t in both], noise)
-        if len(both) >= _FEWEST_TO_COMPARE and near.size() < same.size():
+        if level is not None or (len(both) >= _FEWEST_TO_COMPARE and near.size() < same.size()):
             return model, near.scale()
         return None, wide.scale()
 
@@ -154,19 +178,34 @@ class _View:
             options = {"output": output, "calibrated": output not in self._best}
             found = self._study.predict(X, return_std, **options)  # type: ignore[arg-type]
             return (found[0], scale * found[1]) if return_std else found
-        mean, std = model.moments(X) if return_std else (model.mean(X), 0.0)
+        mean, std = model.moments(X, scale) if return_std else (model.mean(X), 0.0)
         mean = bounded(self.declared[output], mean)
-        return (mean, scale * std) if return_std else mean
+        return (mean, std) if return_std else mean
 
     def draw(self, X: Any, count: int, output: str, seed: int) -> Array:
         if output not in self._best:
             return self._study.draw(X, count, output, seed)
-        (model, scale), mean = self._best[output], self.predict(X, output=output)
+        model, scale = self._best[output]
         if model is None:
-            draws = self._study.draw(X, count, output, seed, calibrated=False)
+            mean = self.predict(X, output=output)
+            draws = mean + scale * (
+                self._study.draw(X, count, output, seed, calibrated=False) - mean
+            )
         else:
-            draws = model.draw(X, count, np.random.default_rng([seed, self.outputs.index(output)]))
-        return bounded(self.declared[output], mean + scale * (draws - mean))
+            rng = np.random.default_rng([seed, self.outputs.index(output)])
+            draws = model.draw(X, count, rng, scale)
+        return bounded(self.declared[output], draws)
+
+
+def _is_at_a_row(joint: Joint, trial: gale.Trial) -> bool:
+    """Nearly so, since a template may round."""
+    are_near = [
+        column == trial.params[name]
+        if column.dtype == object
+        else np.abs(column - trial.params[name]) <= _NEAR_THE_EDGE * (column.std() or np.inf)
+        for name, column in joint.table.items()
+    ]
+    return bool(np.all(are_near, axis=0).any())
 
 
 def _has_a_deviation(study: gale.Study, name: str) -> bool:

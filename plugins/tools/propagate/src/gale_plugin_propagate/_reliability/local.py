@@ -16,19 +16,28 @@ from gale import Array, kit
 
 from gale_plugin_propagate._joint import Joint
 
-SURROGATE = "auto-gp"
-_REACH, _LATEST, _MOST_RUNS = 5.0, 10, 500
+SURROGATE, MOST_RUNS = "auto-gp", 500
+_REACH, _LATEST = 5.0, 10
 # Results stay as they are for this many times as far from the edge as the central run's.
 _LINEAR = 4.0
 
 
 class LocalModel:
-    """`trials` are in the order in which they were made, so that the latest lie near the edge."""
+    """Of the values `y` of some `trials`, which are in the order in which they were made.
 
-    def __init__(self, joint: Joint, trials: Sequence[gale.Trial], output: str, state: Any) -> None:
-        trials, self._joint = trials[-_MOST_RUNS:], joint
-        y = np.array([(trial.y or {})[output] for trial in trials])
-        self._edge = float(np.median(y[-_LATEST:]))
+    Unless the value at the `edge` is given, it is taken from the latest, which lie near there.
+    """
+
+    def __init__(
+        self,
+        joint: Joint,
+        trials: Sequence[gale.Trial],
+        y: Array,
+        state: Any = None,
+        edge: float | None = None,
+    ) -> None:
+        trials, y = trials[-MOST_RUNS:], y[-MOST_RUNS:]
+        self._edge = float(np.median(y[-_LATEST:])) if edge is None else edge
         gaps, central = np.abs(y - self._edge), (joint.locate(trials) ** 2).sum(axis=1).argmin()
         usual = max(gaps[central], np.quantile(gaps[: 2 * joint.dimension + 4], 0.25))
         self._unit = _LINEAR * usual or gaps.max() or 1.0
@@ -53,18 +62,26 @@ class LocalModel:
     def mean(self, points: Mapping[str, Any]) -> Array:
         return self._expanded(self.model.mean(self._scaled(points)))[0]
 
-    def moments(self, points: Mapping[str, Any]) -> tuple[Array, Array]:
+    def moments(self, points: Mapping[str, Any], scale: float = 1.0) -> tuple[Array, Array]:
         """Far from the edge, the deviation keeps the edge as many of them away as it truly is."""
         mean, std = self.model.mean_and_std(self._scaled(points))
         values, stretch = self._expanded(mean)
-        return values, std * stretch
+        return values, scale * std * stretch
 
-    def draw(self, points: Mapping[str, Any], count: int, rng: np.random.Generator) -> Array:
+    def leave_one_out(self) -> tuple[Array, Array]:
+        """Each run's error and deviation, as the others predict it."""
+        stretch = self._expanded(self.model.y)[1]
+        errors, std = self.model.leave_one_out()
+        return errors * stretch, std * stretch
+
+    def draw(
+        self, points: Mapping[str, Any], count: int, rng: np.random.Generator, scale: float
+    ) -> Array:
         X = self._scaled(points)
         variances, axes = np.linalg.eigh(self.model.plugin.covariance(X, X))
         errors = rng.normal(size=(count, len(X))) @ (axes * np.sqrt(np.maximum(variances, 0))).T
         values, stretch = self._expanded(self.model.mean(X))
-        return np.asarray(values + errors * stretch)
+        return np.asarray(values + scale * errors * stretch)
 
     def _scaled(self, points: Mapping[str, Any]) -> Array:
         return np.column_stack([(points[k] - a) / (b - a) for k, (a, b) in self._ends.items()])
