@@ -1,7 +1,7 @@
 """Small probabilities, from an empty study.
 
 Needs `pip install ".[solvers]" openturns`, `pip install --no-deps otbenchmark`, and ngspice.
-Run it with --seeds 5.
+Each seed takes about ten minutes, once the references are known.
 """
 
 import time
