@@ -8,6 +8,7 @@ import gale
 import numpy as np
 import pytest
 from gale_plugin_optimize import optimize, trade_off
+from gale_plugin_quantities import is_noisy
 from scipy import stats
 
 pytestmark = pytest.mark.filterwarnings("ignore::gale.GaleWarning")
@@ -133,6 +134,12 @@ def test_a_repeat_tells_a_rough_response_from_noise_and_is_made_once():
         )
         assert design.source == "simulated" and design.outputs["y"].mean == rough(**design.inputs)
         assert len(study.y) - len(set(study.y)) == 1
+
+
+def test_a_constant_noise_counts_as_stated():
+    outputs = {"y": gale.Output(noise=1), "z": gale.Output(), "sum": gale.Derived("y + z")}
+    study = sampled(lambda a, b: (a, b), 4, outputs=outputs)
+    assert [is_noisy(study, name) for name in outputs] == [True, None, True]
 
 
 def test_a_design_keeps_to_where_runs_surely_succeed():
