@@ -30,8 +30,8 @@ OUTPUTS = [
     "gradients",
 ]
 SHAPES = ["smooth", "kinked", "stepped", "resonant", "symmetric"]
-# Only the seeds that are set aside have these shapes too.
-NEW_SHAPES, SET_ASIDE = ["wavy", "steep"], 1000
+# The seeds from 1,000 on have these shapes too. Nothing is mended against those from SET_ASIDE on.
+NEW_SHAPES, SET_ASIDE = ["wavy", "steep"], 1040
 GRID, NOISE = np.linspace(0, 1, 21), 0.02
 RUNS_PER_INPUT = {"small": 8, "full": 20}
 
@@ -50,7 +50,7 @@ class Problem:
     @classmethod
     def numbered(cls, seed):
         """The lists' lengths have no common factor, so seeds in a row cross every pair in turn."""
-        shapes = SHAPES + NEW_SHAPES * (seed >= SET_ASIDE)
+        shapes = SHAPES + NEW_SHAPES * (seed >= 1000)
         rng = np.random.default_rng([seed, 0])
         kinds = list(INPUTS)[seed % 8], OUTPUTS[seed % 9], shapes[seed % len(shapes)]
         return cls(seed, *kinds, ("small", "full")[rng.integers(2)], int(rng.integers(2, 4)))

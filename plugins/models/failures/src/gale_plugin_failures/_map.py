@@ -10,6 +10,8 @@ _STRETCHES = (3.0, 10.0)
 # A point with an even chance of failing must be worth 2⁶ times as much as a safe one.
 _CAUTION = 6
 _FEWEST_FOR_A_REGION = 2
+# A failure is close by if it is among this many runs, and at most this times as far as the nearest.
+_NEAREST, _FARTHER = 5, 3.0
 
 
 class FailureMap:
@@ -46,8 +48,9 @@ class FailureMap:
     def fails(self, X: Array, side: int) -> Array:
         """Whether each row lies in a region where runs fail. A lone failure makes no region.
 
-        For its largest extent, each success that is the nearest to a failure counts as one. For
-        its smallest, the reverse.
+        For its largest extent, each success that is the nearest to a failure counts as one, and it
+        reaches whatever no success shields from a failure close by. For its smallest, the failures
+        that are the nearest to a success count as successes.
         """
         is_region = self._failed.sum() >= _FEWEST_FOR_A_REGION and self._is_regional
         likely = self.risk(X) > 0.5 if is_region else np.zeros(len(X), dtype=bool)
@@ -57,7 +60,23 @@ class FailureMap:
         moved = grows.copy()
         moved[np.flatnonzero(~grows)[nearest(points[grows], points[~grows])]] = True
         reached = moved[nearest(X * self._stretch, points)]
-        return likely | reached if side > 0 else likely & ~reached
+        return likely | reached | self._exposed(X) if side > 0 else likely & ~reached
+
+    def _exposed(self, X: Array) -> Array:
+        """Where a failure is among the nearest runs, with no success in the ball between them."""
+        found, count = np.zeros(len(X), dtype=bool), min(_NEAREST, len(self._points))
+        for start in range(0, len(X), _CHUNK):
+            part = X[start : start + _CHUNK]
+            squares = squared_distances(part, self._points)
+            rows = np.argpartition(squares, count - 1, axis=1)[:, :count]
+            failed, own = self._failed[rows] > 0, np.take_along_axis(squares, rows, axis=1)
+            offsets = self._points[rows] - part[:, None]
+            is_between = (offsets @ offsets.transpose(0, 2, 1) >= own[:, None]) & ~failed[:, None]
+            is_close = own < _FARTHER**2 * own.min(axis=1, keepdims=True)
+            found[start : start + _CHUNK] = (failed & is_close & ~is_between.any(axis=2)).any(
+                axis=1
+            )
+        return found
 
     def risk(self, X: Array) -> Array:
         if self._accidents or not len(X):
