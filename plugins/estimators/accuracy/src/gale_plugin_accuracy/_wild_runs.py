@@ -5,7 +5,7 @@ from __future__ import annotations
 import attrs
 import numpy as np
 from gale import Array, Evidence
-from gale.kit import spread
+from gale.kit import Model, spread
 
 from gale_plugin_accuracy._checks import Errors
 from gale_plugin_accuracy._unexplained import plain_error, unexplained_rows
@@ -38,7 +38,7 @@ class WildRuns:
         errors, unit = np.zeros(len(y)), spread(y)
         errors[left_out.rows] = np.nan_to_num(np.abs(left_out.errors))
         wrong = [row for row, run in enumerate(ids) if run in evidence.suspects]
-        unexplained = [] if is_whole else unexplained_rows(X, y, unit * errors)
+        unexplained = [] if is_whole else _unexplained(evidence, errors)
         errors = np.sqrt(np.maximum(errors**2 - noise, 0))
         large = _standing_out(errors)
         for row in {*wrong, *unexplained}:
@@ -53,6 +53,18 @@ class WildRuns:
         expected = left_out.rows[np.abs(left_out.errors) < _SURPRISING * left_out.std].tolist()
         notes = named(_STANDS_OUT, large, wrong + unexplained + expected)
         return cls(sorted({*wrong, *unexplained, *large}), errors, faults, notes)
+
+
+def _unexplained(evidence: Evidence, errors: Array) -> list[int]:
+    """A formula may be steep by nature, so it is judged by the outputs that it rests on."""
+    fine, model = evidence.data.fine, evidence.model
+    runs, found = fine.rows(evidence.output), set()
+    for name in [evidence.output] if isinstance(model, Model) else model.sources:
+        (X, y), own = fine.of(name), np.searchsorted(fine.rows(name), runs)
+        theirs = np.zeros(len(y))
+        theirs[own] = errors * spread(y)
+        found |= set(np.flatnonzero(np.isin(own, unexplained_rows(X, y, theirs))).tolist())
+    return sorted(found)
 
 
 def _standing_out(errors: Array) -> list[int]:

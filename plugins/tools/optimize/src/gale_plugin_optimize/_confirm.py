@@ -37,7 +37,7 @@ class RunChooser:
         taken = confirmation.as_taken(region.params(np.full(len(region.axes), 0.5)))
         region.fixed |= {name: taken[name] for name in region.fixed}
         self._outputs = [name for name in problem.study.outputs if name in problem.names]
-        self._expected = {t.id: predicted(problem, t.params) for t in confirmation.pending}
+        self._expected = {t.id: predicted(problem, t.params) for t in confirmation.trials}
         self._attempts, self._runs = list[Attempt](), Runs(problem)
         self._chosen: Design | None = None
         self._u: gale.Array | None = None
