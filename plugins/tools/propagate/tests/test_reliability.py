@@ -177,6 +177,7 @@ def test_an_interrupted_call_carries_on_with_several_workers_and_limits(tmp_path
     for text, exact in limits.items():
         assert_fails_with(found.limits[text], exact, 0.2)
     assert_fails_with(found.together, sum(limits.values()), 0.2)
+    assert found.together.low <= min(chance.low for chance in found.limits.values())
 
 
 def test_runs_along_an_edge_do_not_flatter_the_accuracy():

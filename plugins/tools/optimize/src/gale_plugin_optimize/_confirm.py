@@ -11,13 +11,12 @@ import numpy as np
 from gale_plugin_quantities import Confirmation, Forecast, is_noisy, noise
 
 from gale_plugin_optimize._answer import best_predicted, require, settle
-from gale_plugin_optimize._design import Attempt, Design, columns, predicted
+from gale_plugin_optimize._design import Attempt, Design, columns, matters, predicted
 from gale_plugin_optimize._problem import Problem, Scores
 from gale_plugin_optimize._runs import Runs
 from gale_plugin_optimize._search import Search, meets
 
-# Of the goal, and of an output's deviation.
-_WORTH_A_RUN = _NEGLIGIBLE_NOISE = 1e-3
+_WORTH_A_RUN = 1e-3
 
 _Rounding = Callable[[dict[str, Any]], dict[str, Any]]
 
@@ -124,7 +123,7 @@ class RunChooser:
         return [
             name
             for name, answer in known.items()
-            if answer or (or_smoothed and self._matters(name, noise(study, name)))
+            if answer or (or_smoothed and matters(study, name, noise(study, name)))
         ]
 
     def _may_be_noisy(self) -> bool:
@@ -132,14 +131,9 @@ class RunChooser:
         study, row = self._problem.study, self._runs.best
         for name in (name for name in self._outputs if is_noisy(study, name) is None):
             error = np.abs(study.out_of_sample(name)[row] - study.results(name)[row]).max()
-            if self._matters(name, np.fmax(error, noise(study, name))):
+            if matters(study, name, np.fmax(error, noise(study, name))):
                 return not self._noisy(or_smoothed=False)
         return False
-
-    def _matters(self, name: str, deviation: float) -> bool:
-        results = self._problem.study.results(name)
-        given = results[~np.isnan(results).reshape(len(results), -1).any(axis=1)]
-        return bool(len(given) > 1 and deviation > _NEGLIGIBLE_NOISE * gale.kit.spread(given) > 0)
 
 
 def _next(

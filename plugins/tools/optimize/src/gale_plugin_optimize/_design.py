@@ -11,7 +11,9 @@ from gale_plugin_quantities import Forecast, Limit, Quantity, hold_in_draws, is_
 
 from gale_plugin_optimize._problem import Problem
 
-_Z, _DRAWS, _SLACK = 1.96, 10_000, 0.5
+_Z, _DRAWS = 1.96, 10_000
+# A smaller share of an output's deviation is the slack of a surrogate's fit.
+_NEGLIGIBLE_NOISE = 1e-3
 
 
 @attrs.frozen
@@ -34,8 +36,8 @@ class Estimate:
         False if the value is predicted from an output whose accuracy is not trusted, or where a run
         may give none.
     noise : float
-        The standard deviation by which one more run would scatter about the value. It is 0 for a
-        clean simulator, and for a goal that is a formula.
+        The standard deviation by which one more run would scatter about the value. It is 0 where
+        the runs have shown no noise, and for a goal that is a formula.
     """
 
     mean: Any
@@ -131,6 +133,13 @@ def simulated(problem: Problem, trial: gale.Trial, results: Forecast) -> Design:
     return attrs.evolve(design, outputs=outputs, source="simulated", run=trial.id)
 
 
+def matters(study: gale.Study, name: str, deviation: float) -> bool:
+    """Whether noise of this size would, in an output."""
+    results = study.results(name)
+    given = results[~np.isnan(results).reshape(len(results), -1).any(axis=1)]
+    return bool(len(given) > 1 and deviation > _NEGLIGIBLE_NOISE * gale.kit.spread(given) > 0)
+
+
 def columns(params: dict[str, Any]) -> dict[str, Any]:
     return {name: np.array([value], dtype=object) for name, value in params.items()}
 
@@ -139,9 +148,8 @@ def _design(problem: Problem, params: dict[str, Any], forecast: Forecast) -> Des
     study, accuracy = problem.study, problem.study.accuracy()
     doubted = {name for name in forecast.errors if not accuracy[name].trusted}
     units = {k: getattr(v, "unit", None) for k, v in (study.inputs | study.declared).items()}
-    # Less than this share of the surrogate's error is the slack of its fit.
     noises = {k: noise(study, k) for k in forecast.errors}
-    noises = {k: v for k, v in noises.items() if v > _SLACK * np.max(forecast.errors[k])}
+    noises = {k: size for k, size in noises.items() if matters(study, k, size)}
 
     def estimate(quantity: Quantity) -> Estimate:
         low, high = quantity.interval(forecast, _Z)

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable, Mapping
 from itertools import zip_longest
 from typing import Any
 
+import attrs
 import gale
 import numpy as np
 from gale_plugin_quantities import Confirmation, Forecast, Limit, cautions, whole_number
@@ -20,7 +21,7 @@ from gale_plugin_propagate._outcomes import Outcomes, without
 from gale_plugin_propagate._reliability.checks import Checks
 from gale_plugin_propagate._reliability.confirm import RunChooser
 from gale_plugin_propagate._reliability.tracker import Problem, Tracker
-from gale_plugin_propagate._remarks import of_an_interval, remarks
+from gale_plugin_propagate._remarks import of_a_wide_one, of_an_interval, remarks
 from gale_plugin_propagate._results import Propagation, Step
 from gale_plugin_propagate._samples import Samples, draw, outside, strays
 from gale_plugin_propagate._scatters import scatters
@@ -139,15 +140,19 @@ def propagate(
     noisy = {name: own.noise for name, own in outputs.items() if own.noise}
     answers = [tracker.answer(own, noisy) for tracker, own in zip_longest(every, found)]
     chances, together = dict(zip(trackers, answers, strict=False)), next(reversed(answers), None)
+    together = together and _at_most(together, list(chances.values()))
     beyond, notes = strays(study, drawn)
     doubts = cautions(study, study.outputs)
     checked = [k for k, t in trackers.items() if t.is_checked and chances[k].trusted]
     if doubts and checked:
         doubts.append(
-            f"That is about the study's whole region. The probability of {' and '.join(checked)} "
-            "rests on runs along its own edge."
+            "That accuracy is of the study's whole region. The probability of "
+            f"{' and '.join(checked)} rests on runs along its own edge of failure."
         )
-    notes = doubts + notes + rough + remarks(outputs, chances)
+    notes = doubts + notes + rough + remarks(outputs)
+    notes += [
+        note for k, t in trackers.items() for note in of_a_wide_one(k, chances[k], t, confirm)
+    ]
     notes += dict.fromkeys(
         note for k, t in trackers.items() for note in of_an_interval(k, chances[k], t, confirm)
     )
@@ -161,6 +166,15 @@ def propagate(
     for note in notes:
         warnings.warn(note, gale.GaleWarning, stacklevel=2)
     return Propagation(outputs, chances, together, len(drawn), beyond, notes, runs)
+
+
+def _at_most(together: Any, each: list[Any]) -> Any:
+    """All limits hold no more often than any one, though each has samples of its own."""
+    keys = "probability", "low", "high"
+    least = {key: min(getattr(one, key) for one in (together, *each)) for key in keys}
+    if getattr(together, "one_run", None):
+        least["one_run"] = _at_most(together.one_run, [one.one_run or one for one in each])
+    return attrs.evolve(together, **least)
 
 
 def _check_confirm(problem: Problem, limits: list[Limit]) -> None:

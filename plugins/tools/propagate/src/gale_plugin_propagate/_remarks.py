@@ -11,19 +11,23 @@ from gale_plugin_propagate._samples import percent
 _WIDE = 0.25
 
 
-def remarks(outputs: dict[str, Scatter], chances: dict[str, Chance]) -> list[str]:
-    notes = [
+def remarks(outputs: dict[str, Scatter]) -> list[str]:
+    return [
         f"{name} has no value at {percent(scatter.missing)} of the samples. Its figures are of the "
         "rest, and a limit on it fails there."
         for name, scatter in outputs.items()
         if scatter.missing
     ]
-    return notes + [
-        f"The probability of {text} may be anywhere from {percent(c.low)} to {percent(c.high)}. "
-        "Go by that interval, and not by the one figure."
-        for text, c in chances.items()
-        if c.high - c.low > _WIDE
-    ]
+
+
+def of_a_wide_one(text: str, chance: Chance, tracker: Tracker, confirm: int) -> list[str]:
+    """After runs, `of_an_interval` gives the cause."""
+    note = (
+        f"The probability of {text} may be anywhere from {percent(chance.low)} to "
+        f"{percent(chance.high)}. Go by that interval, and not by the one figure."
+    )
+    note += "" if confirm else f" {_largest_part(tracker, 'Confirm it with runs')}"
+    return [note] if chance.high - chance.low > _WIDE else []
 
 
 def of_an_interval(text: str, chance: Chance, tracker: Tracker, confirm: int) -> list[str]:
@@ -39,16 +43,7 @@ def of_an_interval(text: str, chance: Chance, tracker: Tracker, confirm: int) ->
         if is_otherwise_trusted and (unseen := _of_the_unseen(tracker)):
             notes.append(f"The probability of {text} is not trusted. {unseen} Confirm it.")
         return notes
-    edge = "the surrogate's error along the edge"
-    if found.jumps:
-        edge = "the place of a jump across the limit, which is only known to lie between two runs"
-    causes = {
-        f"{edge}. Confirm more": found.surrogate,
-        "a part of the distribution that no run has looked at. Confirm more": found.unexplored,
-        "what lies outside the bounds or constraints, or where runs fail": found.unknown,
-        "the sampling error. Give more samples, or a longer table": found.sampling,
-    }
-    cause = f"Most of its interval is {max(causes, key=causes.__getitem__)}."
+    cause = _largest_part(tracker, "Confirm more")
     if unseen := _of_the_unseen(tracker):
         cause = f"{unseen} Confirm more."
     elif not chance.trusted:
@@ -57,6 +52,20 @@ def of_an_interval(text: str, chance: Chance, tracker: Tracker, confirm: int) ->
         cause = f"The rarer outcome has a probability under {found.high:.1g}, so no more was run."
     note = f"The probability of {text} is not known to {100 * problem.precision:.3g}%. {cause}"
     return [narrow, note] if narrow else [note]
+
+
+def _largest_part(tracker: Tracker, remedy: str) -> str:
+    found = tracker.latest
+    edge = "the surrogate's error along the edge"
+    if found.jumps:
+        edge = "the place of a jump across the limit, which is only known to lie between two runs"
+    causes = {
+        f"{edge}. {remedy}": found.surrogate,
+        f"a part of the distribution that no run has looked at. {remedy}": found.unexplored,
+        "what lies outside the bounds or constraints, or where runs fail": found.unknown,
+        "the sampling error. Give more samples, or a longer table": found.sampling,
+    }
+    return f"Most of its interval is {max(causes, key=causes.__getitem__)}."
 
 
 def _of_the_unseen(tracker: Tracker) -> str | None:

@@ -82,8 +82,8 @@ def _failure(chance: Chance) -> list[str]:
         lines.append(f"shares        {', '.join(f'{k} {v:.0%}' for k, v in ranked if v >= 0.005)}")
     if chance.pocket is not None:
         lines.append(
-            f"could miss    a pocket {chance.pocket:.2g} standard deviations wide, or a band "
-            f"{chance.band:.2g} wide"
+            f"could miss    a pocket between the runs {chance.pocket:.2g} standard deviations "
+            f"wide, or a band of one input {chance.band:.2g} wide"
         )
     return lines
 
