@@ -84,7 +84,6 @@ nav:
       - benchmarks/gradients.md
       - benchmarks/claims.md
       - benchmarks/audit.md
-      - benchmarks/answers.md
       - benchmarks/reliability.md
       - benchmarks/calibration.md
       - benchmarks/report.md

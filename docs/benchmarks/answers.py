@@ -146,7 +146,7 @@ def design(name, seed, size, first, folder):
         edge = np.nanquantile(usual, rng.uniform(0.3, 0.5) + 0.2 * (not is_upper))
         limit = f"y {'<' if is_upper else '>'} {edge:.4g}"
         try:
-            best = optimize(study, minimize=goal, subject_to=limit, confidence=0.9)
+            best = optimize(study, minimize=goal, subject_to=limit)
         except gale.GaleError:
             continue
         ends = scaled(inputs, np.array([[0.0], [1.0]]) * np.ones(len(inputs)))
