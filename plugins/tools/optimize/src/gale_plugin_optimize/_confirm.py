@@ -65,7 +65,8 @@ class RunChooser:
         failed = ", ".join(str(a.run) for a in self._attempts if a.failure is not None)
         notes = [f"Designs that promised more gave no result, in run {failed}."] * bool(failed)
         if noisy := self._noisy(or_smoothed=True):
-            design, notes = best_predicted(problem, self._seed)
+            design, unsure = best_predicted(problem, self._seed)
+            notes += unsure
             notes.append(
                 f"One run cannot confirm {' and '.join(noisy)}, which seems to be noisy. "
                 "These figures are predicted from all the runs."

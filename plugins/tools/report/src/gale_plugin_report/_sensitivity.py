@@ -132,8 +132,11 @@ def sampled_intervals(study: gale.Study, output: str, samples: int) -> Sensitivi
         low[:, 0], high[:, 0] = np.minimum(low[:, 0], low[:, 1]), high.min(axis=1)
     if has_gaps(study, output):  # the runs leave open where the edge of such a region lies
         moves = [_values(*_predicted(study, output, samples // 4, s)) - values for s in (-1, 1)]
-        low = np.maximum(low + np.min(moves, axis=0, initial=0), 0)
-        high = np.minimum(high + np.max(moves, axis=0, initial=0), 1)
+        # These are two edges of many, so each index may move as far either way.
+        reach = np.abs(moves).max(axis=0)
+        low, high = np.maximum(low - reach, 0), np.minimum(high + reach, 1)
+        # Along one input the edge would leave them independent, and a total at least its first.
+        low[:, 0], high[:, 1] = low.min(axis=1), high.max(axis=1)
     rows = np.stack([values, low, high], axis=2).tolist()
     inputs = {
         name: InputIndices(Index(*first), Index(*total))
