@@ -51,7 +51,8 @@ class Predictor:
         names, unit = [name for name in names if name in present], self.space.encode(codes)
         sources = dict.fromkeys(s for name in names for s in _sources(name, present[name]))
         failing = self._failing(unit, names)
-        doubts = {k: self._doubt(k, unit, failing) for k in (*sources, *names) if with_std}
+        needed = dict.fromkeys([*sources, *names]) if with_std else {}
+        doubts = {name: self._doubt(name, unit, failing) for name in needed}
         step = min(
             _ROWS,
             max(1, _VALUES // sum(declared[s].size or 1 for s in sources or names[:1] or declared)),

@@ -71,8 +71,9 @@ def _stands_out(precision: Array, y: Array, row: int, least: float) -> bool:
     """Alone, or once the run that is then the worst is left out too."""
     others = _without(precision, row)
     second = int(np.argmax(np.abs(others @ y) / np.sqrt(_diagonal(others))))
-    for P in (precision, _without(precision, second)):
-        rest, error = _without(P, row), abs(P[row] @ y) / _diagonal(P)[row]
+    fewer = _without(precision, second)
+    for P, rest in ((precision, others), (fewer, _without(fewer, row))):
+        error = abs(P[row] @ y) / _diagonal(P)[row]
         kept = rest.diagonal() > 0
         variance = abs(y @ rest @ y) / max(kept.sum(), 1) / _diagonal(P)[row]
         usual = np.median(np.abs(rest @ y)[kept] / rest.diagonal()[kept]) if kept.any() else np.inf
