@@ -1,7 +1,7 @@
 """Whether answers hold when features are combined.
 
 Each seed is one problem of audit_problems.py, whose study is asked five questions one after
-another. The truth is by brute force. Seeds from 1,040 on are set aside: mend nothing against them.
+another. The truth is by brute force. Seeds from 1,075 on are set aside: mend nothing against them.
 
 To compare the intervals' widths with another release's, run this there with --folder OTHER, and
 copy OTHER/answers to this run's folder under the name `baseline`.

@@ -31,7 +31,7 @@ OUTPUTS = [
 ]
 SHAPES = ["smooth", "kinked", "stepped", "resonant", "symmetric"]
 # The seeds from 1,000 on have these shapes too. Nothing is mended against those from SET_ASIDE on.
-NEW_SHAPES, SET_ASIDE = ["wavy", "steep"], 1040
+NEW_SHAPES, SET_ASIDE = ["wavy", "steep"], 1075
 GRID, NOISE = np.linspace(0, 1, 21), 0.02
 RUNS_PER_INPUT = {"small": 8, "full": 20}
 

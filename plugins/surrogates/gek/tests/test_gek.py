@@ -258,3 +258,10 @@ def test_a_result_that_states_much_noise_counts_for_little():
     known = fitted(30, noisy, outputs=both, surrogate="gek")
     unknown = fitted(30, lambda y: y | {"y": noisy(y)["y"]}, surrogate="gek")
     assert error(known) < 0.6 * error(unknown)
+
+
+def test_rounding_leaves_no_point_without_a_deviation():
+    X, T = np.linspace(0, 1, 30)[:, None], np.linspace(0, 1, 2001)[:, None]
+    form = Form(True, False, None, [2.0, -40.0, -40.0])
+    _, std = Posterior(form, Runs(X, X[:, 0] ** 2, 2 * X, None)).moments(T)
+    assert 0 < std.min() < 1e-4

@@ -103,6 +103,18 @@ def test_a_jump_is_only_known_to_lie_between_two_runs(seed):
     assert abs(chance.probability - exact) <= chance.high - chance.low
 
 
+def test_a_band_that_ends_in_a_jump_counts_the_gap_there():
+    def f(a):
+        return a if a < 2.67 else a - 7
+
+    study, limit = gale.Study({"a": (-7.5, 7.5)}), "y < 2.38"
+    study.add(X := np.linspace(-7, 7, 29)[:, None], [f(a) for (a,) in X])
+    options = {"confirm": 20, "simulator": f, "samples": 10_000}
+    chance = propagate(study, {"a": "normal(0, 1)"}, limit, **options).together
+    exact = 1 - norm.cdf(2.67) + norm.cdf(2.38)
+    assert abs(chance.probability - exact) <= chance.high - chance.low < 0.004
+
+
 def test_the_gap_to_the_runs_closes_where_they_surround_the_point():
     up = np.array([0.0, 1.0])
     assert _gap(np.array([[-2, 0.1], [2, 0.3], [0, 0.9]]), up) == pytest.approx(0.2)

@@ -50,9 +50,11 @@ class Posterior:
         return self.scale.back(np.concatenate([np.empty(0), *parts]))[0]
 
     def moments(self, X: Array) -> tuple[Array, Array]:
-        found = [np.empty((2, 0))]
+        found, prior = [np.empty((2, 0))], self.form.kernel.variance
+        # The variance is a difference of two nearly equal sums, so it is known no better than this.
+        least = 4 * np.spacing(prior)
         for mean, size, v in map(self._projected, self._parts(X)):
-            left = np.maximum(self.form.kernel.variance - np.einsum("ij,ij->j", v, v), 0)
+            left = np.maximum(prior - np.einsum("ij,ij->j", v, v), least)
             found.append(np.array([mean, np.abs(size) * np.sqrt(left)]))
         mean, std = np.concatenate(found, axis=1)
         return mean, std

@@ -23,6 +23,7 @@ _EDGE_POINTS, _BISECTIONS, _STEP = 24, 10, 1e-3
 _ACROSS, _OF_THE_CHANGE = np.array([-1, -0.5, -0.1, 0.1, 0.5, 1]), 0.35
 # The true edge may lean this much against the predicted one, where no runs hold it.
 _TILT, _WIDEST = 0.2, 1.0
+_DEPTHS = np.geomspace(0.02, 3, 24)
 
 
 @attrs.frozen(eq=False)
@@ -38,7 +39,7 @@ class Jumps:
     @classmethod
     def of(cls, event: Event, population: Population, runs: Sequence[gale.Trial]) -> Jumps | None:
         """None if the response is continuous wherever the event is likely."""
-        from scipy.special import log_ndtr
+        from scipy.special import ndtr
 
         edge, normals = _edge(event, population)
         if not len(edge) or not (widest := _widest_gaps(event, edge, normals)).any():
@@ -50,7 +51,9 @@ class Jumps:
         )
         inside, outside = np.minimum([inside, outside], widest)
         depth = (edge * normals).sum(axis=1)
-        changes = np.abs(np.expm1(log_ndtr([-depth - inside, outside - depth]) - log_ndtr(-depth)))
+        # In a band, each of the two edges answers for the half that is nearer to it.
+        own = ndtr(-depth) - ndtr(-depth - _thickness(event, edge, normals) / 2)
+        changes = np.abs(ndtr([-depth - inside, outside - depth]) - ndtr(-depth)) / (own + 1e-300)
         middles = edge + normals * (inside - outside)[:, None] / 2
         return cls(changes.sum(axis=1) / _EDGE_POINTS, middles[np.argsort(-changes.sum(axis=0))])
 
@@ -78,6 +81,12 @@ def _edge(event: Event, population: Population) -> tuple[Array, Array]:
     slopes = np.subtract(*np.split(margins, 2, axis=1))
     sizes = np.linalg.norm(slopes, axis=1)
     return inside[sizes > 0], slopes[sizes > 0] / sizes[sizes > 0, None]
+
+
+def _thickness(event: Event, edge: Array, normals: Array) -> Array:
+    """How far the event reaches from its edge; infinite if it does not end."""
+    has_ended = _margins(event, edge[:, None] + normals[:, None] * _DEPTHS[:, None]) <= 0
+    return np.where(has_ended.any(axis=1), _DEPTHS[has_ended.argmax(axis=1)], np.inf)
 
 
 def _widest_gaps(event: Event, edge: Array, normals: Array) -> Array:
