@@ -66,6 +66,7 @@ nav:
       - reference/contracts.md
       - reference/questions.md
       - reference/kit.md
+      - reference/kriging.md
   - How it works:
       - architecture.md
       - internals/surrogates.md
