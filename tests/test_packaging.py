@@ -23,14 +23,23 @@ HEAVY = {"scipy", "sklearn", "pandas", "matplotlib", "tensorflow", "GPy", "pygmo
 HEAVY |= {"dask", "onnx", "uqtestfuns", "openpyxl", "loky", "jinja2", "emcee", "pint", "bs4"}
 # The public modules of other plugins that a plugin may import.
 BUILDS_ON = {
-    "calibrate": ["cli", "quantities", "tables"],
+    "auto_gp": ["kriging"],
+    "calibrate": ["cli", "kriging", "quantities", "tables"],
     "cli": ["driver", "driver.fields", "driver.scripts", "tables"],
+    "dgcn": ["kriging"],
     "driver": ["processes.windows", "tables", "tables.suffixes"],
     "export": ["cli"],
+    "fidelity": ["kriging"],
+    "gek": ["kriging"],
+    "gp": ["kriging"],
+    "modes": ["kriging"],
+    "nets": ["kriging"],
     "onnx": ["export"],
     "optimize": ["cli", "quantities"],
+    "peak": ["kriging"],
     "propagate": ["cli", "quantities"],
     "report": ["cli", "export", "quantities"],
+    "svgp": ["kriging"],
 }
 
 

@@ -77,10 +77,10 @@ def test_a_member_matches_scikit_learn_and_brute_force():
     size = unit * np.exp(mean) * np.sqrt(z @ whole.alpha_ / len(z))
     np.testing.assert_allclose(member.mean(T), unit * np.exp(mean))
     np.testing.assert_allclose(
-        member.covariance(T, T)[2], covariance * np.outer(size, size), atol=1e-9
+        member.covariance(T, T), covariance * np.outer(size, size), atol=1e-9
     )
     left_out = [twin(np.arange(40) != i).predict(X[i : i + 1])[0] for i in range(40)]
-    np.testing.assert_allclose(member.leave_one_out()[0], unit * np.exp(left_out))
+    np.testing.assert_allclose(y - member.leave_one_out()[0], unit * np.exp(left_out))
 
 
 def test_it_finds_additivity_and_the_logarithm():

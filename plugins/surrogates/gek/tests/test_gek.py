@@ -7,6 +7,7 @@ from gale_plugin_gek._agreement import needed_factors, screened
 from gale_plugin_gek._form import Form, Runs
 from gale_plugin_gek._kernel import Kernel
 from gale_plugin_gek._posterior import Posterior
+from gale_plugin_kriging import Matern, SquaredExponential
 from scipy.optimize import approx_fprime
 from scipy.stats import qmc
 
@@ -44,7 +45,7 @@ def wave(X):
     return np.sin(3 * X[:, 0]) * X[:, 1] + 2, slopes
 
 
-KERNELS = [Kernel(is_smooth, own) for is_smooth in (True, False) for own in ((), (0.3, 0.5))]
+KERNELS = [Kernel(k, own) for k in (SquaredExponential(), Matern(2.5)) for own in ((), (0.3, 0.5))]
 
 
 @pytest.mark.parametrize("kernel", KERNELS)
@@ -71,7 +72,7 @@ def test_the_costs_gradient_with_some_derivatives_missing(kernel):
 
     def cost(values):
         return _training.cost(
-            values[:4], X, Z, Kernel(kernel.is_smooth, tuple(values[4:])), 1 + X[:, 0]
+            values[:4], X, Z, Kernel(kernel.profile, tuple(values[4:])), 1 + X[:, 0]
         )
 
     values = np.append(theta, kernel.additive)
@@ -123,7 +124,7 @@ def test_the_axes_do_not_see_a_run_that_is_left_out():
     study = in_eight_inputs(bumps, "gek-subspace")[0]
     model = study.surrogate()
     before = study.y.ravel()[0] - model.leave_one_out()[0][0]
-    model._posterior.runs.G[0] *= -50
+    model.posterior.runs.G[0] *= -50
     assert study.y.ravel()[0] - model.leave_one_out()[0][0] == pytest.approx(before)
 
 
@@ -263,5 +264,5 @@ def test_a_result_that_states_much_noise_counts_for_little():
 def test_rounding_leaves_no_point_without_a_deviation():
     X, T = np.linspace(0, 1, 30)[:, None], np.linspace(0, 1, 2001)[:, None]
     form = Form(True, False, None, [2.0, -40.0, -40.0])
-    _, std = Posterior(form, Runs(X, X[:, 0] ** 2, 2 * X, None)).moments(T)
+    _, std = Posterior(form, Runs(X, X[:, 0] ** 2, 2 * X, None)).mean_and_std(T)
     assert 0 < std.min() < 1e-4

@@ -3,7 +3,6 @@ import numpy as np
 import pytest
 from gale_plugin_gp import _table
 from gale_plugin_gp._kernels import KERNELS
-from gale_plugin_gp._posterior import cholesky
 from gale_plugin_gp._training import Likelihood
 from hypothesis import given
 from hypothesis import strategies as st
@@ -129,11 +128,6 @@ def test_the_fused_mean_matches_also_at_the_data(scale):
     twin = fixed_twin("matern32", scale)
     ours = fixed("matern32", scale).fit(X, y).predict(many)
     np.testing.assert_allclose(ours, twin.fit(X, y).predict(many), rtol=0, atol=1e-8)
-
-
-def test_jitter_grows_only_when_needed():
-    assert cholesky(np.eye(3), 1e-10)[1] == 1e-10
-    assert 1e-7 <= cholesky(np.ones((3, 3)) - 1e-7 * np.eye(3), 1e-10)[1] < 1e-5
 
 
 def test_fitted_noise_is_found():

@@ -23,7 +23,7 @@ class Ensemble:
         return self._average([member.mean(X) for member in self.members])
 
     def mean_and_std(self, X: Array) -> tuple[Array, Array]:
-        return self._mixed([member.mean_and_variance(X) for member in self.members])
+        return self._mixed([member.mean_and_std(X) for member in self.members])
 
     def leave_one_out(self) -> tuple[Array, Array]:
         return self._mixed([member.leave_one_out() for member in self.members])
@@ -32,18 +32,17 @@ class Ensemble:
         return self._average([member.gradient(X) for member in self.members])
 
     def covariance(self, A: Array, B: Array) -> Array:
-        *means, covariances = zip(
-            *(member.covariance(A, B) for member in self.members), strict=True
-        )
+        means = [[member.project(X)[0] for member in self.members] for X in (A, B)]
         a, b = (np.array(side) - self._average(side) for side in means)
         total = (a.T * self.weights) @ b
-        for weight, covariance in zip(self.weights, covariances, strict=True):
+        for weight, member in zip(self.weights, self.members, strict=True):
+            covariance = member.covariance(A, B)
             covariance *= weight
             total += covariance
         return total
 
-    def knowing(self, X: Array, y: Array) -> Ensemble:
-        return Ensemble([member.knowing(X, y) for member in self.members], self.weights)
+    def condition(self, X: Array, y: Array) -> Ensemble:
+        return Ensemble([member.condition(X, y) for member in self.members], self.weights)
 
     def export(self, op: Any, X: Any) -> Any:
         parts = zip(self.members, self.weights, strict=True)
@@ -54,4 +53,4 @@ class Ensemble:
 
     def _mixed(self, moments: Sequence[tuple[Array, Array]]) -> tuple[Array, Array]:
         mean = self._average([own for own, _ in moments])
-        return mean, np.sqrt(self._average([var + (own - mean) ** 2 for own, var in moments]))
+        return mean, np.sqrt(self._average([std**2 + (own - mean) ** 2 for own, std in moments]))

@@ -10,7 +10,7 @@ import attrs
 import gale
 import numpy as np
 from gale import Array
-from gale.kit import digest, noise_variances
+from gale.kit import digest, noise_variances, training_data
 
 from gale_plugin_auto_gp import _logs, _selection, _transforms
 from gale_plugin_auto_gp._ensemble import Ensemble
@@ -62,17 +62,10 @@ class AutoGP:
         return self._known is not None
 
     def fit(self, X: Array, y: Array) -> AutoGP:
-        X, y = np.array(X, dtype=float), np.array(y, dtype=float)
-        if (
-            X.ndim != 2
-            or y.shape != X.shape[:1]
-            or not y.size
-            or not np.isfinite(X.sum() + y.sum())
-        ):
-            raise gale.GaleError("auto-gp needs finite data, with X of shape (m, n) and y of (m,).")
+        X, y = training_data(X, y, "auto-gp")
         if len(y) > self.max_points:
             raise gale.GaleError(f"auto-gp fits at most {self.max_points:,} points. Use 'svgp'.")
-        self._y, self._known = y, noise_variances(self._extras, X, y)
+        self._known = noise_variances(self._extras, X, y)
         if len(y) < _FEWEST_TO_TRAIN or not np.ptp(y):
             plain = Candidate.fresh("isotropic", X.shape[1], (1.0,))
             noise = -12.0 if np.ptp(y) else None  # two results may be of one point
@@ -144,8 +137,7 @@ class AutoGP:
         return self._ensemble.covariance(A, B)
 
     def leave_one_out(self) -> tuple[Array, Array]:
-        mean, std = self._ensemble.leave_one_out()
-        return self._y - mean, std
+        return self._ensemble.leave_one_out()
 
     @property
     def noise_variance(self) -> float:
@@ -153,7 +145,7 @@ class AutoGP:
 
     def condition(self, X: Array, y: Array) -> Self:
         other: Self = copy.copy(self)
-        other._ensemble, other._y = self._ensemble.knowing(X, y), np.append(self._y, y)
+        other._ensemble = self._ensemble.condition(X, y)
         return other
 
     def get_state(self) -> dict[str, Any]:
@@ -181,7 +173,7 @@ class AutoGP:
         deviation = min(self.noise_variance, np.mean(self.leave_one_out()[0] ** 2)) ** 0.5
         if self.knows_noise:
             ending = "Each run counts by the noise that it states."
-        elif noisy > 0.5 and deviation > 1e-4 * self._y.std():
+        elif noisy > 0.5 and deviation > 1e-4 * parts[0][1].y.std():
             ending = (
                 f"The output looks noisy, with a deviation of {deviation:.3g}, and is smoothed."
             )

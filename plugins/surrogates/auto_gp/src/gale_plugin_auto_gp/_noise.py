@@ -6,8 +6,6 @@ import attrs
 import numpy as np
 from gale import Array
 
-from gale_plugin_auto_gp._transforms import Transform
-
 # The fitted level may stray from the stated one by these spreads, in the logarithm of the variance.
 # A solver may well have more noise than it knows of, but hardly less.
 _BELOW, _ABOVE = 0.15, 0.5
@@ -19,12 +17,6 @@ class KnownNoise:
 
     shares: Array
     level: float
-
-    @classmethod
-    def of(cls, variances: Array, transform: Transform, y: Array) -> KnownNoise:
-        own = variances / transform.back(transform.forward(y))[1] ** 2
-        level = float(np.exp(np.log(own).mean()))
-        return cls(own / level, level)
 
     def penalty(self, fitted: float) -> tuple[float, float]:
         """On a fitted level, and its derivative in the logarithm."""

@@ -34,10 +34,11 @@ def demerit(member: Member, X: Array, y: Array) -> float:
     """
     c = member.candidate
     # The floor leaves ties to the likelihood: on a full grid, any additive kernel is exact.
-    squares = ((member.leave_one_out()[0] - y) / y.std()) ** 2
+    squares = (member.leave_one_out()[0] / y.std()) ** 2
     trust = None if member.known is None else 1 / (member.known + np.quantile(member.known, 0.25))
     error = np.sqrt(np.average(squares, weights=trust)) + 1e-5
-    posterior = c.prior_cost(X.shape[1]) - member.log_likelihood
+    likelihood = member.log_likelihood - len(y) * _transforms.log_jacobian(member.transform)
+    posterior = c.prior_cost(X.shape[1]) - likelihood
     charge = np.dot(_CHARGES, [len(c.kernel), c.power is not None, c.noise is not None])
     share = np.clip(X.shape[1] / _LIKELIHOOD_ALONE_AT_INPUTS, _LEAST_LIKELIHOOD_SHARE, 1)
     return float(share * posterior + (1 - share) * len(y) * np.log(error) + charge + member.excess)

@@ -5,8 +5,8 @@ from __future__ import annotations
 import attrs
 import numpy as np
 from gale import Array
+from gale_plugin_kriging import Matern, SquaredExponential
 
-from gale_plugin_auto_gp._profiles import Gaussian, Matern
 from gale_plugin_auto_gp._terms import Additive, Factored, Joint, Term
 from gale_plugin_auto_gp._warps import Focus, Parameters, Tilt
 
@@ -20,7 +20,7 @@ class Structure:
     starts: tuple[tuple[float, ...], ...] = ((1.0,), (0.25,))
 
 
-_ROUGH, _MEDIUM, _SMOOTH = Matern(3), Matern(5), Gaussian()
+_ROUGH, _MEDIUM, _SMOOTH = Matern(1.5), Matern(2.5), SquaredExponential(floored=True)
 _TWO = ((1.0, 1.0), (0.2, 1.0))
 
 POWER_LAW = "power-law"
@@ -45,7 +45,7 @@ STRUCTURES = {
         "a smooth kernel that favours low-order interactions", (Factored(_SMOOTH),)
     ),
     "jagged": Structure(
-        "a Matérn 1/2 kernel, which allows jumps", (Factored(Matern(1)),), ((4.0,), (1.0,))
+        "a Matérn 1/2 kernel, which allows jumps", (Factored(Matern(0.5)),), ((4.0,), (1.0,))
     ),
     "additive": Structure(
         "an additive Matérn 5/2 kernel with interactions",

@@ -6,17 +6,17 @@ A term holds no parameters. Each method takes them as `p`, a dict of arrays on u
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
 import attrs
 import numpy as np
 from gale import Array
+from gale_plugin_kriging import Profile, chunks, export_gaps, lift_points, lift_runs
 from scipy.spatial.distance import cdist, pdist, squareform
 from scipy.special import expit
 
-from gale_plugin_auto_gp._profiles import Profile
 from gale_plugin_auto_gp._warps import Parameters, Warp
 
 Backward = Callable[[Array], Parameters]
@@ -60,8 +60,9 @@ class Joint:
         return float(np.exp(p["weight"][0])) if self.weighted else 1.0
 
     def cross(self, p: Parameters, A: Array, B: Array) -> Array:
-        (left, right), K = _lifted(self._map(p, A), self._map(p, B)), np.empty((len(A), len(B)))
-        for rows in cached_rows(len(A), len(B)):
+        left, right = lift_points(self._map(p, A)), lift_runs(self._map(p, B))
+        K = np.empty((len(A), len(B)))
+        for rows in chunks(len(A), len(B)):
             q = left[rows] @ right
             np.multiply(self.profile.value(np.abs(q, out=q)), self.variance(p), out=K[rows])
         return K
@@ -89,12 +90,12 @@ class Joint:
     def gradient(self, p: Parameters, A: Array, B: Array, weights: Array) -> Array:
         """The gradient of ``cross(p, A, B) @ weights`` in A."""
         ZA, ZB = self._map(p, A), self._map(p, B)
-        S = self.profile.with_slope(cdist(ZA, ZB, "sqeuclidean"))[1] * weights
+        S = self.profile.slope(cdist(ZA, ZB, "sqeuclidean")) * weights
         return 2 * self.variance(p) * (S.sum(axis=1)[:, None] * ZA - S @ ZB) * self._stretch(p, A)
 
     def export(self, p: Parameters, op: Any, X: Any, B: Array) -> Any:
         Z = op("Mul", self.warp.export(p, op, op("Sub", X, 0.5)), np.exp(-p["scale"]))
-        q = op("Sum", *(_exported_square(op, Z, j, b) for j, b in enumerate(self._map(p, B).T)))
+        q = op("Sum", *export_gaps(op, Z, self._map(p, B)))
         return op("Mul", self.profile.export(op, q), self.variance(p))
 
     def _map(self, p: Parameters, X: Array) -> Array:
@@ -200,23 +201,11 @@ class Factored:
 Term = Joint | Additive | Factored
 
 
-def cached_rows(count: int, width: int, entries: int = 16_000) -> Iterator[slice]:
-    """Slices of a (count, width) array, by default small enough to stay in the cache."""
-    step = max(entries // max(width, 1), 16)
-    return (slice(start, start + step) for start in range(0, count, step))
-
-
 def _pair_squares(Z: Array) -> Array:
     """On few points, pdist's checks take longer than it does to compute every distance twice."""
     if len(Z) > 64:
         return pdist(Z, "sqeuclidean")
     return squareform(cdist(Z, Z, "sqeuclidean"), checks=False)
-
-
-def _lifted(A: Array, B: Array) -> tuple[Array, Array]:
-    """Two matrices whose product is every squared distance."""
-    left = np.column_stack([A, np.einsum("ij,ij->i", A, A), np.ones(len(A))])
-    return left, np.vstack([-2 * B.T, np.ones(len(B)), np.einsum("ij,ij->i", B, B)])
 
 
 def _combined(combine: np.ufunc, profile: Profile, A: Array, B: Array, *per_input: Array) -> Array:
@@ -230,7 +219,7 @@ def _combined(combine: np.ufunc, profile: Profile, A: Array, B: Array, *per_inpu
         table = None
         if index is not None and 3 * len(levels) < len(a):
             table = gain * profile.along(levels / scale, b / scale) + offset
-        for rows in cached_rows(len(a), len(b)):
+        for rows in chunks(len(a), len(b)):
             if table is None or index is None:
                 k = profile.along(a[rows] / scale, b / scale)
                 k *= gain
@@ -260,14 +249,6 @@ def _line(profile: Profile, p: Parameters, A: Array, B: Array, j: int) -> tuple[
     return k, 2 * slope * gap / scale
 
 
-def _exported_square(op: Any, Z: Any, j: int, b: Array) -> Any:
-    gap = op("Sub", op("Gather", Z, np.array([j]), axis=1), b)
-    return op("Mul", gap, gap)
-
-
 def _exported_lines(profile: Profile, p: Parameters, op: Any, X: Any, B: Array) -> list[Any]:
     factors = np.exp(-p["scale"])
-    Z = op("Mul", X, factors)
-    return [
-        profile.export(op, _exported_square(op, Z, j, b)) for j, b in enumerate((B * factors).T)
-    ]
+    return [profile.export(op, q) for q in export_gaps(op, op("Mul", X, factors), B * factors)]

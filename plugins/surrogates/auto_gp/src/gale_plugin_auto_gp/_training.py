@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import attrs
-import gale
 import numpy as np
 from gale import Array
+from gale_plugin_kriging import BoxCox, Cholesky
 from scipy.linalg import lapack
 from scipy.optimize import minimize
 from scipy.spatial.distance import squareform
@@ -15,7 +13,7 @@ from scipy.spatial.distance import squareform
 from gale_plugin_auto_gp._noise import KnownNoise
 from gale_plugin_auto_gp._structures import LIMITS, STRUCTURES, prior
 from gale_plugin_auto_gp._terms import Pairs, Term
-from gale_plugin_auto_gp._transforms import PowerFamily, Transform, box_cox
+from gale_plugin_auto_gp._transforms import PowerFamily, log_jacobian, transform_for
 from gale_plugin_auto_gp._warps import Focus, Parameters
 
 JITTER = 1e-12
@@ -73,20 +71,6 @@ def _split(theta: Array, like: list[Parameters]) -> list[Parameters]:
     return parts
 
 
-def factorise(K: Array, diagonal: float, nugget: float, shares: Any = 1.0) -> tuple[Array, float]:
-    """The lower Cholesky factor of K with `diagonal` (1 + nugget × shares) on its diagonal.
-
-    Also returns the nugget, which grows if it has to.
-    """
-    while nugget < 1e3:
-        np.fill_diagonal(K, diagonal * (1 + nugget * shares))
-        L, failed = lapack.dpotrf(K.T, lower=True)
-        if not failed:
-            return L, nugget
-        nugget *= 10
-    raise gale.GaleError("The covariance matrix cannot be factorised. Check the data for NaN.")
-
-
 def excess(variance: float) -> tuple[float, float]:
     """A penalty on a huge signal variance, and its derivative in the logarithm.
 
@@ -113,10 +97,10 @@ class Cost:
         self._usual = [term.start(pairs.X.shape[1], 1.0) for term in self._terms]
         self.power = candidate.power
         self._fits_noise = candidate.noise is not None
-        transform = Transform.of(candidate.power, y)
-        self._standardised = transform.forward(y), transform.log_jacobian
+        transform = transform_for(candidate.power, y)
+        self._standardised = transform.forward(y, clip=True), log_jacobian(transform)
         self._family = None if candidate.power is None else PowerFamily(y)
-        self._known = None if known is None else KnownNoise.of(known, transform, y)
+        self._known = None if known is None else KnownNoise(*transform.noise_shares(y, known))
         limits = [LIMITS[name] for p in self._usual for name in p for _ in p[name]]
         limits += [_NOISE_LIMITS] * self._fits_noise
         self.bounds = np.array(limits)
@@ -140,21 +124,24 @@ class Cost:
         diagonal = 1 + sum(term.variance(p) for term, p in terms)
         K = squareform(sum((gram for gram, _ in grams), 1.0))
         nugget, known = np.exp(theta[-1]) if self._fits_noise else JITTER, self._known
-        L, nugget = factorise(K, diagonal, nugget, known.shares if known else 1.0)
-        z, log_jacobian = self._standardised
+        np.fill_diagonal(K, diagonal)
+        factor = Cholesky(K, nugget, relative=known.shares if known else 1.0)
+        L, nugget = factor.lower, factor.jitter
+        z, jacobian = self._standardised
         if self._family and self.power is not None:
             self.power = _best_power(self.power, self._family.logs, L, diagonal)
-            z, log_jacobian = self._family.standardised(self.power)
-        weights = lapack.dpotrs(L, z, lower=True)[0]
+            z, jacobian = self._family.standardised(self.power)
+        weights = factor.solve(z)
         variance = max(z @ weights / m, 1e-300)
-        cost = m * (np.log(variance) / 2 + log_jacobian) + np.log(L.diagonal()).sum()
+        cost = m * (np.log(variance) / 2 + jacobian) + factor.log_determinant / 2
         penalty, push = excess(variance * diagonal)
         strain, pull = known.penalty(variance * diagonal * nugget) if known else (0.0, 0.0)
         cost, push = cost + penalty + strain, push + pull
         # How the cost grows with zᵀK⁻¹z / 2, through the likelihood and through that penalty.
         stiffness = (1 + 2 * push / m) / variance
 
-        # d cost = Σ W ∘ dK / 2, with W = K⁻¹ − stiffness ααᵀ; each pair stands there twice.
+        # d cost = Σ W ∘ dK / 2, with W = K⁻¹ − stiffness ααᵀ; each pair stands there twice,
+        # so one triangle of the inverse is enough.
         W = lapack.dpotri(L, lower=True, overwrite_c=True)[0].T
         W -= (stiffness * weights)[:, None] * weights
         by_diagonal, by_pair = W.trace() / 2, squareform(W, checks=False)
@@ -177,7 +164,7 @@ def _best_power(power: float, logs: Array, L: Array, diagonal: float) -> float:
     """Newton's method on exp(2 cost / m), which is nearly a parabola in the power."""
     m = len(logs)
     for _ in range(8):
-        U = np.array([box_cox(logs, power + side * _POWER_STEP) for side in (-1, 0, 1)])
+        U = np.array([BoxCox.of_logs(logs, power + side * _POWER_STEP) for side in (-1, 0, 1)])
         U -= U.sum(axis=1, keepdims=True) / m
         misfits = (lapack.dtrtrs(L, U.T, lower=True)[0] ** 2).sum(axis=0)
         penalties = [excess(variance)[0] for variance in diagonal * misfits / (U**2).sum(axis=1)]

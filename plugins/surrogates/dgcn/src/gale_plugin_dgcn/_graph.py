@@ -103,10 +103,16 @@ def covariance(theta: Any, hidden: Any, X: Any) -> tuple[Any, Any]:
 
 
 @_graph(_MATRIX)
-def cross(theta: Any, hidden: Any, A: Any, B: Any) -> tuple[Any, Any]:
-    """The kernel between two sets, and an observation's prior variance at each of the first."""
-    p = _unpack(theta, hidden, A)
-    return _kernel(p, A, B), _variance(p) + _noise(p, A)
+def cross(theta: Any, hidden: Any, A: Any, B: Any) -> Any:
+    """The kernel between two sets."""
+    return _kernel(_unpack(theta, hidden, A), A, B)
+
+
+@_graph()
+def prior_variance(theta: Any, hidden: Any, X: Any) -> Any:
+    """That of an observation at each point."""
+    p = _unpack(theta, hidden, X)
+    return _variance(p) + _noise(p, X)
 
 
 @_graph(_MATRIX, _VECTOR)

@@ -7,6 +7,7 @@ from typing import Any
 import attrs
 import numpy as np
 from gale import Array
+from gale_plugin_kriging import BoxCox, Matern, SquaredExponential, Transform
 
 from gale_plugin_gek._kernel import Kernel
 
@@ -29,6 +30,12 @@ class Runs:
     def __getitem__(self, rows: Array) -> Runs:
         noise = None if self.noise is None else self.noise[rows]
         return Runs(self.X[rows], self.y[rows], self.G[rows], noise)
+
+    def noise_shares(self, transform: Transform) -> tuple[Array, float]:
+        """The variances of z, as each run's share and a common level: 1 and 0 if unknown."""
+        if self.noise is None:
+            return np.ones(len(self.y)), 0.0
+        return transform.noise_shares(self.y, self.noise)
 
     def with_results(self, X: Array, y: Array) -> Runs:
         """More runs, with no gradients and the usual noise."""
@@ -62,7 +69,7 @@ class Form:
 
     @property
     def kernel(self) -> Kernel:
-        return Kernel(self.is_smooth, tuple(self.additive))
+        return Kernel(SquaredExponential() if self.is_smooth else Matern(2.5), tuple(self.additive))
 
     def turned(self, vectors: Array) -> Array:
         return vectors if self.axes is None else vectors @ np.array(self.axes)
@@ -89,55 +96,18 @@ class Form:
         return rates, np.log1p(rates)
 
 
-@attrs.frozen
-class Scale:
-    """The output, or the logarithm of its size if it has a `sign`, standardised."""
-
-    sign: float
-    shift: float
-    spread: float
-    limits: tuple[float, float]
-
-    @classmethod
-    def of(cls, y: Array, is_log: bool) -> Scale:
-        u = np.log(np.abs(y)) if is_log else y
-        limits = (u.min() - 3 * np.log(_HEADROOM), u.max() + np.log(_HEADROOM))
-        return cls(float(np.sign(y[0])) * is_log, u.mean(), u.std() or 1.0, limits)
-
-    def forward(self, y: Array) -> Array:
-        u = np.log(np.maximum(self.sign * y, 1e-300)) if self.sign else y
-        return np.asarray(
-            ((np.clip(u, *self.limits) if self.sign else u) - self.shift) / self.spread
-        )
-
-    def back(self, z: Array) -> tuple[Array, Array]:
-        """y, and dy/dz."""
-        u = self.shift + self.spread * z
-        if not self.sign:
-            return u, np.full(len(u), self.spread)
-        y = self.sign * np.exp(np.clip(u, *self.limits))
-        return y, self.spread * y
-
-    def noise(self, runs: Runs) -> tuple[Array, float]:
-        """The variances of z, as each run's share and a common level: 1 and 0 if unknown."""
-        if runs.noise is None:
-            return np.ones(len(runs.y)), 0.0
-        own = runs.noise / self.back(self.forward(runs.y))[1] ** 2
-        level = float(np.exp(np.log(own).mean()))
-        return own / level, level
-
-    def export(self, op: Any, z: Any) -> Any:
-        u = op("Add", op("Mul", z, self.spread), self.shift)
-        if not self.sign:
-            return u
-        return op(
-            "Mul", op("Exp", op("Min", op("Max", u, self.limits[0]), self.limits[1])), self.sign
-        )
+def transform_for(form: Form, y: Array) -> Transform:
+    """The output, or the logarithm of its size, standardised."""
+    if not form.is_log:
+        return Transform().standardised(y)
+    u, room = np.log(np.abs(y)), np.log(_HEADROOM)
+    sign = float(np.sign(y[0]))
+    return BoxCox(unit=sign, low=u.min() - 3 * room, high=u.max() + room).standardised(y)
 
 
-def equations(form: Form, scale: Scale, runs: Runs) -> tuple[Array, Array]:
+def equations(form: Form, transform: Transform, runs: Runs) -> tuple[Array, Array]:
     """The centred coordinates, and each run's value and derivatives there, by the chain rule."""
     U, stretch = form.inputs(runs.X)
-    z = scale.forward(runs.y)
-    slopes = form.turned(runs.G / stretch / scale.back(z)[1][:, None])
+    z = transform.forward(runs.y, clip=True)
+    slopes = form.turned(runs.G / stretch / transform.slope_at(runs.y)[:, None])
     return form.turned(U - 0.5), np.column_stack([z, slopes])

@@ -15,6 +15,10 @@ from typing import Any
 import attrs
 import numpy as np
 from gale import Array
+from gale_plugin_kriging import Matern, SquaredExponential, export_distances
+from scipy.spatial.distance import cdist
+
+_Profile = Matern | SquaredExponential
 
 
 @attrs.frozen
@@ -24,7 +28,7 @@ class Kernel:
     The rate is how many times faster those terms vary than the joint one.
     """
 
-    is_smooth: bool
+    profile: _Profile
     additive: tuple[float, ...] = ()
 
     @property
@@ -33,27 +37,25 @@ class Kernel:
 
     def covariance(self, A: Array, B: Array) -> Array:
         """Between values."""
-        from scipy.spatial.distance import cdist
-
-        total = 1 + profile(cdist(A, B, "sqeuclidean"), self.is_smooth)[0]
+        total = 1 + self.profile.value(cdist(A, B, "sqeuclidean"))
         for j in range(A.shape[1] if self.additive else 0):
             q = (self._rate * (A[:, j, None] - B[:, j])) ** 2
-            total += self._weight / A.shape[1] * (1 + profile(q, self.is_smooth)[0])
+            total += self._weight / A.shape[1] * (1 + self.profile.value(q))
         return total
 
     def cross(self, T: Array, S: Array) -> Array:
         """Between the values at `T` and the equations of `S`, (k, m (n + 1))."""
         gaps = T[:, None] - S
-        shape, A, _, _ = profile(np.einsum("abj,abj->ab", gaps, gaps), self.is_smooth)
+        shape, A, _, _ = self.profile.derivatives(np.einsum("abj,abj->ab", gaps, gaps))
         values, slopes = 1 + shape, A[..., None] * gaps
         if self.additive:
-            shape, A, _, _ = profile((self._rate * gaps) ** 2, self.is_smooth)
+            shape, A, _, _ = self.profile.derivatives((self._rate * gaps) ** 2)
             values += self._weight * (1 + shape.mean(axis=2))
             slopes += self._weight / S.shape[1] * self._rate**2 * A * gaps
         return np.concatenate([values[..., None], slopes], axis=2).reshape(len(T), -1)
 
     def gram(self, S: Array) -> Array:
-        (m, n), K = S.shape, _gram(S, self.is_smooth)
+        (m, n), K = S.shape, _gram(S, self.profile)
         if self.additive:
             values, mixed, slopes = self._singles(S)[0]
             own = np.arange(1, n + 1)
@@ -65,7 +67,7 @@ class Kernel:
 
     def derivatives(self, W: Array, S: Array) -> tuple[Array, list[float]]:
         """Σ W ∘ ∂K, for a symmetric `W`: by the log length scales, and by `additive`."""
-        (m, n), by_lengths = S.shape, _by_log_lengths(W, S, self.is_smooth)
+        (m, n), by_lengths = S.shape, _by_log_lengths(W, S, self.profile)
         if not self.additive:
             return by_lengths, []
         W = W.reshape(m, n + 1, m, n + 1)
@@ -79,11 +81,11 @@ class Kernel:
 
     def export(self, op: Any, T: Any, S: Array, weights: Array) -> Any:
         """The mean, for the `weights` of each run's equations."""
-        total, n = _exported(op, T, S, weights, self.is_smooth), S.shape[1]
+        total, n = _exported(op, T, S, weights, self.profile), S.shape[1]
         for j in range(n if self.additive else 0):
             alone = self._rate * np.eye(n)[:, [j]]
             own = weights[:, [0, 1 + j]] * [1, self._rate] * self._weight / n
-            term = _exported(op, op("MatMul", T, alone), S @ alone, own, self.is_smooth)
+            term = _exported(op, op("MatMul", T, alone), S @ alone, own, self.profile)
             total = op("Add", total, term)
         return total
 
@@ -98,48 +100,24 @@ class Kernel:
     def _singles(self, S: Array) -> tuple[list[Array], list[Array]]:
         """Each coordinate's three covariances, and their changes with its log length scale."""
         gaps = self._rate * (S[:, None] - S)
-        shape, A, B, C = profile(q := gaps**2, self.is_smooth)
+        shape, A, B, C = self.profile.derivatives(q := gaps**2)
         sizes = self._weight / S.shape[1] * self._rate ** np.arange(3)
         own = 1 + shape, A * gaps, A - B * q
         changes = A * q, (B * q - A) * gaps, (3 * B - C * q) * q
         return [*map(np.multiply, sizes, own)], [*map(np.multiply, sizes, changes)]
 
 
-def profile(q: Array, is_smooth: bool) -> tuple[Array, Array, Array, Array]:
-    """φ, A, B and C, of the Gaussian kernel or else of Matérn 5/2."""
-    if is_smooth:
-        return (shape := np.exp(-q / 2)), shape, shape, shape
-    decay = np.exp(-(r := np.sqrt(5 * q)))
-    return (
-        (1 + r + r**2 / 3) * decay,
-        5 / 3 * (1 + r) * decay,
-        25 / 3 * decay,
-        125 / 3 * decay / (r + 1e-30),
-    )
-
-
-def _exported_profile(op: Any, q: Any, is_smooth: bool) -> tuple[Any, Any]:
-    """φ and A."""
-    if is_smooth:
-        return (shape := op("Exp", op("Mul", q, -0.5))), shape
-    r = op("Sqrt", op("Mul", q, 5.0))
-    decay, rise = op("Exp", op("Neg", r)), op("Add", r, 1.0)
-    shape = op("Mul", op("Add", rise, op("Mul", q, 5 / 3)), decay)
-    return shape, op("Mul", op("Mul", rise, decay), 5 / 3)
-
-
-def _exported(op: Any, T: Any, S: Array, weights: Array, is_smooth: bool) -> Any:
-    squares = op("MatMul", op("Mul", T, T), np.ones((S.shape[1], 1)))
-    q = op("Add", op("Add", op("MatMul", T, -2 * S.T), squares), (S**2).sum(axis=1))
-    shape, A = _exported_profile(op, op("Max", q, 0.0), is_smooth)
-    along = op("Sub", op("MatMul", T, weights[:, 1:].T), (S * weights[:, 1:]).sum(axis=1))
-    terms = op("Add", op("Mul", op("Add", shape, 1.0), weights[:, 0]), op("Mul", A, along))
+def _exported(op: Any, T: Any, S: Array, weights: Array, profile: _Profile) -> Any:
+    shape, slope = profile.export_with_slope(op, export_distances(op, T, S))
+    pull = -2 * weights[:, 1:]
+    along = op("Sub", op("MatMul", T, pull.T), (S * pull).sum(axis=1))
+    terms = op("Add", op("Mul", op("Add", shape, 1.0), weights[:, 0]), op("Mul", slope, along))
     return op("MatMul", terms, np.ones((len(S), 1)))
 
 
-def _gram(S: Array, is_smooth: bool) -> Array:
+def _gram(S: Array, profile: _Profile) -> Array:
     (m, n), gaps = S.shape, S[:, None] - S
-    shape, A, B, _ = profile(np.einsum("abj,abj->ab", gaps, gaps), is_smooth)
+    shape, A, B, _ = profile.derivatives(np.einsum("abj,abj->ab", gaps, gaps))
     K = np.empty((m, n + 1, m, n + 1))
     K[:, 0, :, 0], K[:, 0, :, 1:] = 1 + shape, A[..., None] * gaps
     K[:, 1:, :, 0] = -K[:, 0, :, 1:].transpose(0, 2, 1)
@@ -151,10 +129,10 @@ def _gram(S: Array, is_smooth: bool) -> Array:
     return K
 
 
-def _by_log_lengths(W: Array, S: Array, is_smooth: bool) -> Array:
+def _by_log_lengths(W: Array, S: Array, profile: _Profile) -> Array:
     """Σ W ∘ ∂K / ∂ log ℓ, for a symmetric `W`."""
     (m, n), gaps = S.shape, S[:, None] - S
-    _, A, B, C = profile(np.einsum("abj,abj->ab", gaps, gaps), is_smooth)
+    _, A, B, C = profile.derivatives(np.einsum("abj,abj->ab", gaps, gaps))
     W = W.reshape(m, n + 1, m, n + 1)
     mixed, slopes = W[:, 0, :, 1:], W[:, 1:, :, 1:]
     turned = np.einsum("aibj,abj->abi", slopes, gaps)

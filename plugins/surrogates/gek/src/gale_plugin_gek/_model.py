@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import itertools
 from collections.abc import Mapping
 from operator import itemgetter
@@ -12,6 +11,7 @@ import attrs
 import gale
 import numpy as np
 from gale import Array, kit
+from gale_plugin_kriging import Surrogate
 
 from gale_plugin_gek import _training
 from gale_plugin_gek._agreement import screened
@@ -25,7 +25,7 @@ _TRAIN_AT_GROWTH, _COLD_EFFORT, _WARM_EFFORT = 1.25, 30, 15
 _FOR_A_SUM = 1.1
 
 
-class GEK:
+class GEK(Surrogate):
     """A Gaussian process of the values and their gradients, such as an adjoint solver gives.
 
     It chooses between two kernels, whether to add a term for each single input, and whether to take
@@ -38,9 +38,9 @@ class GEK:
     _with_sums = 3
 
     def __init__(self) -> None:
+        super().__init__()
         self._extras: Mapping[int, Mapping[str, Any]] = {}
         self._origins: list[float | None] | None = None
-        self._state: dict[str, Any] = {}
         self.caveat: str | None = None
 
     def set_origins(self, origins: list[float | None]) -> None:
@@ -63,7 +63,7 @@ class GEK:
             raise gale.GaleError(
                 f"gek takes at most {_MOST_EQUATIONS:,} for runs × (inputs + 1). Use 'auto'."
             )
-        runs, state = self._runs(X, y), self._state
+        runs, state = self._runs(X, y), self.state
         m = state.get("runs", 0)
         subject = [kit.digest(X[:m], y[:m]), np.isnan(runs.G).all(axis=0).tolist()]
         is_ruled_out = state and state["forms"][0]["is_log"] and not _has_one_sign(y)
@@ -71,48 +71,23 @@ class GEK:
             known = state["forms"] if subject == state.get("subject") else []
             forms = self._ranked([Form(**form) for form in known], runs)
             subject[0] = kit.digest(X, y)
-            self._state = {
+            self.state = {
                 "forms": list(map(attrs.asdict, forms)),
                 "runs": len(y),
                 "subject": subject,
             }
-        self._posterior = Posterior(Form(**self._state["forms"][0]), runs)
+        self.posterior = Posterior(Form(**self.state["forms"][0]), runs)
         return self
-
-    def predict(self, X: Array, return_std: bool = False) -> Any:
-        X = np.asarray(X, dtype=float)
-        return self._posterior.moments(X) if return_std else self._posterior.mean(X)
-
-    def covariance(self, A: Array, B: Array) -> Array:
-        return self._posterior.covariance(A, B)
-
-    def leave_one_out(self) -> tuple[Array, Array]:
-        return self._posterior.leave_one_out()
-
-    @property
-    def noise_variance(self) -> float:
-        return self._posterior.noise_variance
 
     @property
     def knows_noise(self) -> bool:
-        return self._posterior.runs.noise is not None
-
-    def condition(self, X: Array, y: Array) -> Self:
-        other, old = copy.copy(self), self._posterior
-        vars(other)["_posterior"] = Posterior(old.form, old.runs.with_results(X, y), like=old)
-        return other
-
-    def get_state(self) -> dict[str, Any]:
-        return self._state
-
-    def set_state(self, state: dict[str, Any]) -> None:
-        self._state = state
+        return self.posterior.runs.noise is not None
 
     def export_mean(self, op: Any, X: Any) -> Any:
-        return self._posterior.export(op, X)
+        return self.posterior.export(op, X)
 
     def describe(self) -> str:
-        form, runs = self._posterior.form, np.isfinite(self._posterior.runs.G).any(axis=1).sum()
+        form, runs = self.posterior.form, np.isfinite(self.posterior.runs.G).any(axis=1).sum()
         logs = ["", " on the log of the output", " on the logs of the output and the inputs"]
         text = (
             f"Kriging{logs[form.is_log + bool(form.origins)]}"
@@ -120,7 +95,7 @@ class GEK:
             + ", along the main directions of change" * bool(form.axes)
             + f", with the gradients of {runs} runs."
         )
-        noise = self._posterior.gradient_noise
+        noise = self.posterior.gradient_noise
         return text + f" It takes those to be off by about {noise:.0%}." * (noise > 0.01)
 
     def _runs(self, X: Array, y: Array) -> Runs:

@@ -30,14 +30,16 @@ class SubspaceGEK(GEK):
 
     def leave_one_out(self) -> tuple[Array, Array]:
         """By folds, each with axes of its own: those that have seen a run would halve its error."""
-        whole, runs = self._posterior, self._posterior.runs
+        whole, runs = self.posterior, self.posterior.runs
         fold = kit.folds(runs.X, _FOLDS if runs.G.size <= _LARGE else _FOLDS_IF_LARGE)
         if not np.ptp(fold):
             return whole.leave_one_out()
         mean, std = np.empty((2, len(fold)))
         for held in (fold == number for number in np.unique(fold)):
             form = along_the_gradients(whole.form, runs[~held])[0]
-            mean[held], std[held] = Posterior(form, runs[~held], like=whole).moments(runs.X[held])
+            mean[held], std[held] = Posterior(form, runs[~held], like=whole).mean_and_std(
+                runs.X[held]
+            )
         return runs.y - mean, np.hypot(std, whole.noise_variance**0.5)
 
     def _start(self, form: Form, is_new: bool, runs: Runs) -> Form:

@@ -5,16 +5,17 @@ from __future__ import annotations
 import attrs
 import numpy as np
 from gale import Array
-from scipy.linalg import lapack
+from gale_plugin_kriging import Cholesky
 from scipy.optimize import minimize
 
-from gale_plugin_gek._form import Form, Runs, Scale, equations
+from gale_plugin_gek._form import Form, Runs, equations, transform_for
 from gale_plugin_gek._kernel import Kernel
 
 _LENGTHS, _VALUE_NOISE, _SLOPE_NOISE = (-4.0, 7.0), (-27.0, 0.0), (-25.0, 3.0)
 _ADDITIVE = [(-10.0, 12.0), (-2.0, 4.0)]
 # The logarithms of the length scales are pulled toward their mean with this spread.
 _SPREAD = 1.5
+_JITTER = 1e-14
 
 
 def first_guess(n: int) -> list[float]:
@@ -29,7 +30,7 @@ def scaled(theta: Array, U: Array, Z: Array) -> tuple[Array, Array]:
 
 def factorised(
     theta: Array, S: Array, given: Array, kernel: Kernel, shares: Array
-) -> tuple[Array, Array]:
+) -> tuple[Cholesky, Array]:
     """The Cholesky factor for the equations that are `given`, and their noise variances.
 
     Each run's value has its share of the values' noise.
@@ -38,13 +39,7 @@ def factorised(
     K = K if given.all() else K[np.ix_(given, given)]
     noise = np.column_stack([np.exp(theta[-2]) * shares, np.full(S.shape, np.exp(theta[-1]))])
     noise = noise.ravel()[given]
-    diagonal = K.diagonal().copy()
-    for jitter in 10.0 ** np.arange(-14, 4):
-        np.fill_diagonal(K, diagonal + noise + jitter)
-        factor, failed = lapack.dpotrf(K.T, lower=True)
-        if not failed:
-            break
-    return factor, noise
+    return Cholesky(K, _JITTER, noise=noise), noise
 
 
 def cost(theta: Array, U: Array, Z: Array, kernel: Kernel, shares: Array) -> tuple[float, Array]:
@@ -56,12 +51,11 @@ def cost(theta: Array, U: Array, Z: Array, kernel: Kernel, shares: Array) -> tup
     given, n = ~np.isnan(z), S.shape[1]
     factor, noise = factorised(theta, S, given, kernel, shares)
     z, kinds = z[given], np.tile(np.arange(n + 1), len(S))[given]
-    weights = lapack.dpotrs(factor, z, lower=True)[0]
+    weights = factor.solve(z)
     variance, counts = max(z @ weights / len(z), 1e-300), np.bincount(kinds, minlength=n + 1)[1:]
     offsets = (theta[:-2] - theta[:-2].mean()) / _SPREAD
-    value = len(z) / 2 * np.log(variance) + np.log(factor.diagonal()).sum() - counts @ theta[:-2]
-    W = lapack.dpotri(factor, lower=True, overwrite_c=True)[0]
-    W = (W + np.tril(W, -1).T - np.outer(weights / variance, weights)) / 2
+    value = (len(z) * np.log(variance) + factor.log_determinant) / 2 - counts @ theta[:-2]
+    W = (factor.inverse() - np.outer(weights / variance, weights)) / 2
     by_noise = W.diagonal() * noise
     if not given.all():
         W, own = np.zeros((len(given), len(given))), W
@@ -74,8 +68,8 @@ def cost(theta: Array, U: Array, Z: Array, kernel: Kernel, shares: Array) -> tup
 
 
 def trained(form: Form, runs: Runs, effort: int) -> Form:
-    scale = Scale.of(runs.y, form.is_log)
-    (U, Z), (shares, level) = equations(form, scale, runs), scale.noise(runs)
+    transform = transform_for(form, runs.y)
+    (U, Z), (shares, level) = equations(form, transform, runs), runs.noise_shares(transform)
     size = np.isfinite(Z).sum()
 
     def form_of(values: Array) -> Form:
@@ -97,7 +91,7 @@ def trained(form: Form, runs: Runs, effort: int) -> Form:
 def along_the_gradients(form: Form, runs: Runs) -> tuple[Form, Array]:
     """The form on the principal axes of the whole gradients, and first log length scales."""
     plain = attrs.evolve(form, axes=None)
-    slopes = equations(plain, Scale.of(runs.y, form.is_log), runs)[1][:, 1:]
+    slopes = equations(plain, transform_for(form, runs.y), runs)[1][:, 1:]
     slopes = slopes[np.isfinite(slopes).all(axis=1)]
     sizes, axes = np.linalg.eigh(slopes.T @ slopes)
     sizes = np.log(sizes / (sizes[-1] or 1) + 1e-4)

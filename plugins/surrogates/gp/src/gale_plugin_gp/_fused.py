@@ -13,7 +13,7 @@ _LINE = 8  # doubles in a cache line
 
 
 def mean(left: Array, lifted: Array, weights: Array) -> Array:
-    """``Matern32().value(left @ lifted) @ weights``, or NaN where a distance rounds below 0."""
+    """``Matern(1.5).value(left @ lifted) @ weights``, or NaN where a distance rounds below 0."""
     tripled, step = 3 * lifted, max(64, _CHUNK_ENTRIES // len(weights)) // _LINE * _LINE
     memory = np.empty(2 * step * len(weights) + _LINE)
     # Wide loads that straddle cache lines are slower, and NumPy does not align to lines.

@@ -1,25 +1,25 @@
-"""The `gp` surrogate: its options, when it trains, and the output's units."""
+"""The `gp` surrogate: its options, and when it trains."""
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Sequence
-from typing import Any, Self
+from typing import Any
 
 import attrs
 import gale
 import numpy as np
 from gale import Array
 from gale.kit import digest
+from gale_plugin_kriging import Surrogate, Transform
 
-from gale_plugin_gp._kernels import KERNELS, kernel_name
+from gale_plugin_gp._kernels import KERNELS, kernel_name, with_alpha
 from gale_plugin_gp._posterior import Posterior
 from gale_plugin_gp._training import JITTER, Hyperparameters, Likelihood, train
 
 _RESTART_AT_GROWTH = 1.1
 
 
-class GP:
+class GP(Surrogate):
     """The paper's Gaussian process: isotropic Matérn 3/2 on the standardised output.
 
     Parameters
@@ -91,18 +91,13 @@ class GP:
             len(self._hyper.length_scale) in (1, X.shape[1]),
             f"length_scale must be one number or {X.shape[1]}, one for each input",
         )
-        varies = np.ptp(y) > 0
-        self._shift = float(y.mean() if varies else y[0])
-        self._scale = float(y.std()) if varies else 1.0
-        z = (y - self._shift) / self._scale
-        if self._optimize and varies and self._training_due(X, y):
-            self._train(X, z)
-            self._trained.update(points=len(y), digest=digest(X, y))
+        if self._optimize and np.ptp(y) and self._training_due(X, y):
+            self._train(X, Transform().standardised(y).forward(y))
+            self._trained = self._trained | {"points": len(y), "digest": digest(X, y)}
         h = self._hyper
-        nugget = max(h.noise, JITTER) / h.signal_variance
-        kernel = KERNELS[self._kernel](h.alpha)
-        self._posterior = Posterior(kernel, np.array(h.length_scale), max(nugget, 1e-13), X, z)
-        self._amplitude = self._scale * h.signal_variance**0.5
+        nugget = max(max(h.noise, JITTER) / h.signal_variance, 1e-13)
+        profile, scales = with_alpha(KERNELS[self._kernel], h.alpha), np.array(h.length_scale)
+        self.posterior = Posterior(profile, scales, X, y, nugget, h.signal_variance)
         return self
 
     def _training_due(self, X: Array, y: Array) -> bool:
@@ -123,44 +118,16 @@ class GP:
             or bool(noise is None and not self._hyper.noise)
         )
         if restart:
-            self._trained["restarted_at"] = len(z)
+            self._trained = self._trained | {"restarted_at": len(z)}
         likelihood = Likelihood(KERNELS[self._kernel], self._ard, noise, X, z)
         rng = np.random.default_rng([self._seed, len(z)])
         self._hyper = train(likelihood, self._hyper, self._restarts * restart, rng)
 
-    def predict(self, X: Array, return_std: bool = False) -> Any:
-        X = np.asarray(X, dtype=float)
-        if not return_std:
-            return self._shift + self._scale * self._posterior.mean(X)
-        mean, variance = self._posterior.mean_and_variance(X)
-        return self._shift + self._scale * mean, self._amplitude * np.sqrt(variance)
-
     def screen(self, X: Array) -> tuple[Array, Array, Array]:
-        mean, margin, variance = self._posterior.screen(X)
-        low, high = (self._shift + self._scale * (mean + side) for side in (-margin, margin))
-        return low, high, self._amplitude * np.sqrt(variance)
+        return self.posterior.screen(X)
 
     def gradient(self, X: Array) -> Array:
-        return self._scale * self._posterior.gradient(X)
-
-    def covariance(self, A: Array, B: Array) -> Array:
-        return self._amplitude**2 * self._posterior.covariance(A, B)
-
-    def leave_one_out(self) -> tuple[Array, Array]:
-        errors, variance = self._posterior.leave_one_out()
-        return self._scale * errors, self._amplitude * np.sqrt(variance)
-
-    @property
-    def noise_variance(self) -> float:
-        return self._amplitude**2 * self._posterior.nugget
-
-    def condition(self, X: Array, y: Array) -> Self:
-        old = self._posterior
-        other: Self = copy.copy(self)
-        X, z = np.vstack([old.X, X]), np.append(old.y, (y - self._shift) / self._scale)
-        other._posterior = Posterior(old.kernel, old.scales, old.nugget, X, z)
-        other._trained = dict(self._trained)
-        return other
+        return self.posterior.gradient(X)
 
     def get_state(self) -> dict[str, Any]:
         return {**attrs.asdict(self._hyper), "trained": dict(self._trained)}
@@ -178,7 +145,7 @@ class GP:
         )
 
     def export_mean(self, op: Any, X: Any) -> Any:
-        return op("Add", op("Mul", self._posterior.export(op, X), self._scale), self._shift)
+        return self.posterior.export(op, X)
 
 
 def _require(condition: bool, rule: str) -> None:

@@ -9,10 +9,9 @@ from typing import Any
 
 import numpy as np
 from gale import Array
+from gale_plugin_kriging import Matern, Profile
 from numpy.polynomial import Chebyshev, Polynomial
 from scipy.linalg import blas
-
-from gale_plugin_gp._kernels import Kernel, Matern32
 
 _SINGLE = float(np.finfo(np.float32).eps)
 _CHUNK_ENTRIES = 36_000
@@ -23,10 +22,10 @@ _MATERN_TAIL = Polynomial([(-1) ** i * (i + 2) / math.factorial(i + 3) for i in 
 
 
 class Screen:
-    """`lifted` is the data as `Posterior` lifts it; `reach` the largest |z|² in the unit cube."""
+    """`lifted` is the data from `lift_runs`; `reach` the largest |z|² in the unit cube."""
 
     def __init__(
-        self, kernel: Kernel, lifted: Array, weights: Array, whitener: Array, reach: float
+        self, kernel: Profile, lifted: Array, weights: Array, whitener: Array, reach: float
     ) -> None:
         self._kernel, self._lifted, self._weights = kernel, lifted, weights
         self._few = few = min(len(weights), max(24, len(weights) // 4))
@@ -34,7 +33,7 @@ class Screen:
         self._rounding = _SINGLE * (2 + 3 * reach)
         self._tail: list[Any] = []
         widest = 2 * math.sqrt(3 * reach)
-        if isinstance(kernel, Matern32) and widest < 2.5:
+        if kernel == Matern(1.5) and widest < 2.5:
             # With a long length scale the kernel is nearly 1 − r²/2 and the weights are huge. That
             # part is summed exactly; the rest is small, so its rounding is too, and needs no exp.
             fit = Chebyshev.interpolate(_MATERN_TAIL, 4 + round(1.5 * widest), domain=[0, widest])

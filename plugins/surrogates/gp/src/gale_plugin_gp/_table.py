@@ -7,8 +7,7 @@ bends most.
 
 import numpy as np
 from gale import Array
-
-from gale_plugin_gp._kernels import Kernel
+from gale_plugin_kriging import Profile
 
 _WORTHWHILE_ENTRIES = 3_000_000
 _CHUNK_ENTRIES = 32_000
@@ -34,7 +33,7 @@ def suits(count: int, weights: Array, reach: float) -> bool:
     return bool(1e-12 * min(1, reach**1.5 + 0.01) * np.linalg.norm(weights) < 1e-8)
 
 
-def mean(kernel: Kernel, left: Array, lifted: Array, weights: Array, reach: float) -> Array:
+def mean(kernel: Profile, left: Array, lifted: Array, weights: Array, reach: float) -> Array:
     """``kernel.value(left @ lifted) @ weights``, where the last column of `left` is 1."""
     square, linear, constant = _parabolas(kernel, reach)
     lifted = lifted.copy()
@@ -56,7 +55,7 @@ def mean(kernel: Kernel, left: Array, lifted: Array, weights: Array, reach: floa
     return result
 
 
-def _parabolas(kernel: Kernel, reach: float) -> Array:
+def _parabolas(kernel: Profile, reach: float) -> Array:
     """Three coefficients for each bin. The memory of the bins before the first is never touched."""
     first, last = np.array([0.99 * _OFFSET, reach + 2 * _OFFSET]).view(np.int64) >> _DROPPED_BITS
     edges = (np.arange(first, last + 2) << _DROPPED_BITS).view(float)

@@ -5,11 +5,10 @@ from __future__ import annotations
 import attrs
 import numpy as np
 from gale import Array
-from scipy.linalg import lapack
+from gale_plugin_kriging import Cholesky, Profile, RationalQuadratic
 from scipy.optimize import minimize
 
-from gale_plugin_gp._kernels import Kernel, RationalQuadratic
-from gale_plugin_gp._posterior import cholesky, separation
+from gale_plugin_gp._kernels import DotProduct, separation, with_alpha
 
 JITTER = 1e-10
 _SCALES = (1e-3, 10.0)
@@ -36,13 +35,11 @@ class Likelihood:
     above 0. Unless it is in the vector, the signal variance has a closed form, and is profiled out.
     """
 
-    def __init__(
-        self, kernel: type[Kernel], ard: bool, noise: float | None, X: Array, y: Array
-    ) -> None:
+    def __init__(self, kernel: Profile, ard: bool, noise: float | None, X: Array, y: Array) -> None:
         self._kernel, self._noise, self._X, self._y = kernel, noise, X, y
         self._count = X.shape[1] if ard else 1
-        self._has_alpha = kernel is RationalQuadratic
-        self._raw = None if ard else separation(kernel(), X, X)
+        self._has_alpha = isinstance(kernel, RationalQuadratic)
+        self._raw = None if ard else separation(kernel, X, X)
         limits = [_SCALES] * self._count + [_ALPHAS] * self._has_alpha
         limits += [_NOISE_RATIOS] if noise is None else [_VARIANCES] if noise else []
         self.bounds = np.log(limits)
@@ -63,27 +60,25 @@ class Likelihood:
 
     def __call__(self, theta: Array, with_gradient: bool = True) -> tuple[float, Array]:
         values, m = np.exp(theta), len(self._y)
-        kernel = self._kernel(float(values[self._count]) if self._has_alpha else 1.0)
+        kernel = with_alpha(self._kernel, float(values[self._count]) if self._has_alpha else 1.0)
         Z = self._X / values[: self._count]
         q = separation(kernel, Z, Z) if self._raw is None else self._raw / values[0] ** 2
-        K = kernel.value(q.copy())
+        K, slope = kernel.with_slope(q) if with_gradient else (kernel.value(q), q)
         ratio = values[-1] if self._noise is None else self._noise / values[-1]
-        L, ratio = cholesky(K, ratio if self._noise != 0 else JITTER)
-        weights = lapack.dpotrs(L, self._y, lower=True)[0]
+        factor = Cholesky(K, ratio if self._noise != 0 else JITTER)
+        ratio, weights = factor.jitter, factor.solve(self._y)
         fit = max(float(self._y @ weights) / m, 1e-12)
         variance = self._variances[theta.tobytes()] = float(values[-1]) if self._noise else fit
-        cost = 0.5 * (fit / variance + np.log(variance)) + np.log(L.diagonal()).mean()
+        cost = 0.5 * (fit / variance + np.log(variance) + factor.log_determinant / m)
         if not with_gradient:
             return cost, theta
 
         # d cost = Σ W ∘ dK / 2m, with W = K⁻¹ − ααᵀ / variance (Rasmussen and Williams, 5.9).
-        lower = lapack.dpotri(L, lower=True, overwrite_c=True)[0]
-        W = lower + lower.T - np.outer(weights / variance, weights)
-        W.flat[:: m + 1] -= lower.diagonal()
-        S = W * kernel.slope(q, K)
+        W = factor.inverse() - np.outer(weights / variance, weights)
+        S = W * slope
         if self._raw is not None:
             gradient = [-2 * np.vdot(S, q)]
-        elif kernel.stationary:
+        elif not isinstance(kernel, DotProduct):
             gradient = list(4 * ((S @ Z) * Z).sum(axis=0) - 4 * S.sum(axis=0) @ Z**2)
         else:
             gradient = list(-2 * ((S @ Z) * Z).sum(axis=0))
