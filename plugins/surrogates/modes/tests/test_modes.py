@@ -3,9 +3,10 @@ import json
 import gale
 import numpy as np
 import pytest
+from gale_plugin_kriging import BoxCox, Transform
 from gale_plugin_modes._fit import SOFTNESS, Fit, Posterior
 from gale_plugin_modes._kernels import CONSTANT, Kernels
-from gale_plugin_modes._transform import Transform
+from gale_plugin_modes._transform import candidates
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.special import logsumexp
@@ -64,7 +65,7 @@ def test_without_modes_it_is_a_gaussian_process():
             return between(kernels, A, A if B is None else B)[0]
 
     kernels, y = Kernels(KERNELS.settings[:1], KERNELS.bends), worst(X)
-    ours = Posterior(Fit(Transform(False, 0, 1), 1, kernels, np.log(1e-3), np.empty((0, 70))), X, y)
+    ours = Posterior(Fit(Transform(), 1, kernels, np.log(1e-3), np.empty((0, 70))), X, y)
     theirs = GaussianProcessRegressor(Own(), alpha=1e-3 + 1e-7, optimizer=None)
     mean, covariance = theirs.fit(X, y).predict(T[:9], return_cov=True)
     found, effects, explained = ours.factors(T[:9])
@@ -77,7 +78,7 @@ def test_without_modes_it_is_a_gaussian_process():
 
 @pytest.mark.slow
 def test_the_covariance_is_that_of_the_linearised_soft_maximum(fitted):
-    member, P = fitted._ensemble.members[0], np.vstack([X, T[:8]])
+    member, P = fitted.posterior.members[0], np.vstack([X, T[:8]])
     values = np.hstack([member.fit.values, member.values(T[:8])[1:]])
     shares = np.vstack([np.ones(78), np.exp(values / SOFTNESS - logsumexp(values / SOFTNESS, 0))])
     J = np.hstack(list(map(np.diag, shares)))
@@ -145,7 +146,7 @@ def test_a_withdrawn_result_is_forgotten():
 )
 def test_every_transformation_inverts_on_its_data(values, unit):
     for y in (unit * np.array(values, dtype=float), unit * np.abs(values)):
-        for transform in Transform.candidates(y):
+        for transform in candidates(y):
             np.testing.assert_allclose(
                 transform.back(transform.forward(y))[0], y, atol=1e-6 * abs(unit)
             )
@@ -156,8 +157,9 @@ def test_a_ceiling_with_a_long_tail_below_is_found():
         return 50 - np.exp(X @ [3, -2, 2])
 
     model = gale.create("surrogate", "modes", members=1).fit(X[:15], pressure(X[:15]))
-    transform = model._ensemble.members[0].fit.transform
-    assert transform.log and transform.unit < 0 and transform.origin > pressure(X[:15]).max()
+    transform = model.posterior.members[0].fit.transform
+    assert isinstance(transform, BoxCox)
+    assert transform.unit < 0 and transform.origin > pressure(X[:15]).max()
 
 
 @pytest.mark.parametrize("options", [{"most": 1}, {"members": 0}, {"most": 2.5}])

@@ -5,7 +5,7 @@ from gale.kit import row_digests
 from gale_plugin_nets import _network, _training
 from gale_plugin_nets._network import Pass
 from gale_plugin_nets._posterior import Slack
-from gale_plugin_nets._transform import Transform
+from gale_plugin_nets._transform import candidates, to_json
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -69,14 +69,14 @@ def test_the_slack_samples_the_laplace_posterior():
 )
 def test_every_transformation_inverts_on_its_data(values, unit):
     for y in (unit * np.array(values, dtype=float), unit * np.abs(values)):
-        for transform in Transform.candidates(y):
+        for transform in candidates(y):
             back = transform.covering(y).back(transform.forward(y))[0]
             np.testing.assert_allclose(back, y, atol=1e-6 * abs(unit))
 
 
 def test_a_zero_does_not_rule_out_the_logarithm():
     y = np.append(np.exp(8 * X[1:, 0]), 0)
-    assert [t.power for t in Transform.candidates(y)] == [0, 0.5, 1]
+    assert [to_json(t)["power"] for t in candidates(y)] == [0, 0.5, 1]
 
 
 @pytest.mark.slow

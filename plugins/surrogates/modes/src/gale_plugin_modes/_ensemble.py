@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from gale import Array
+from gale_plugin_kriging import QueryCache
 
 from gale_plugin_modes._fit import Posterior
 
@@ -18,7 +19,7 @@ class Ensemble:
 
     def __init__(self, members: Sequence[Posterior]) -> None:
         self.members = members
-        self._known: list[tuple[Array, Any]] = []
+        self._cache = QueryCache(_REMEMBERED, _MOST_REMEMBERED_POINTS)
 
     def mean(self, X: Array) -> Array:
         return np.mean([member.mean(X) for member in self.members], axis=0)
@@ -47,7 +48,7 @@ class Ensemble:
         parts = np.array_split(X, 1 + len(X) // 128)
         return np.vstack([np.mean([m.gradient(p) for m in self.members], axis=0) for p in parts])
 
-    def left_out(self) -> tuple[Array, Array]:
+    def leave_one_out(self) -> tuple[Array, Array]:
         errors, std = np.transpose([member.left_out for member in self.members], (1, 0, 2))
         return errors.mean(axis=0), np.sqrt(np.mean(std**2, axis=0) + errors.var(axis=0))
 
@@ -56,10 +57,4 @@ class Ensemble:
         return op("Div", total, float(len(self.members)))
 
     def _factors(self, X: Array) -> list[tuple[Array, Array, Array]]:
-        """An acquisition asks about the same reference points many times."""
-        found = next((f for known, f in self._known if np.array_equal(known, X)), None)
-        found = found or [member.factors(X) for member in self.members]
-        if len(X) <= _MOST_REMEMBERED_POINTS:
-            others = [pair for pair in self._known if pair[1] is not found]
-            self._known = [(X.copy(), found), *others][:_REMEMBERED]
-        return found
+        return self._cache(lambda X: [member.factors(X) for member in self.members], X)

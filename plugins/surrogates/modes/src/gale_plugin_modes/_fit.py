@@ -9,10 +9,10 @@ from typing import Any
 import attrs
 import numpy as np
 from gale import Array
-from scipy.linalg import lapack
+from gale_plugin_kriging import Cholesky, Transform
 
+from gale_plugin_modes import _transform
 from gale_plugin_modes._kernels import Kernels
-from gale_plugin_modes._transform import Transform
 
 # The width over which one mode gives way to another, in deviations of the transformed output.
 SOFTNESS = 0.05
@@ -49,11 +49,7 @@ class Linearised:
         target = z - top + np.sum(shares[1:] * values, axis=0)
         narrow = shares.astype(K.dtype)
         total = np.einsum("kij,ki->ij", K * narrow[:, None], narrow).astype(float)
-        jitter, failed = _JITTER, True
-        while failed and jitter < 1e9:
-            factor, failed = lapack.dpotrf(total + (noise + jitter) * np.eye(len(z)), lower=True)
-            jitter *= 30
-        root = lapack.dtrtri(factor, lower=True)[0]
+        root = Cholesky(total.T, _JITTER, noise=noise, growth=30).whitener
         return cls(shares, target, root, root.T @ (root @ target))
 
     def values(self, K: Array) -> Array:
@@ -81,7 +77,7 @@ class Fit:
 
     def to_json(self) -> dict[str, Any]:
         return {
-            "transform": attrs.asdict(self.transform),
+            "transform": _transform.to_json(self.transform),
             "sign": self.sign,
             "settings": self.kernels.settings.tolist(),
             "bends": self.kernels.bends.tolist(),
@@ -92,7 +88,7 @@ class Fit:
     @classmethod
     def from_json(cls, data: dict[str, Any], runs: int) -> Fit:
         return cls(
-            Transform(**data["transform"]),
+            _transform.from_json(data["transform"]),
             data["sign"],
             Kernels(np.array(data["settings"]), np.array(data["bends"])),
             data["log_noise"],
@@ -160,8 +156,7 @@ class Posterior:
         by_input = np.sum(by_point * kernels.rates, axis=0) * (
             1 + kernels.bends * kernels.warped(X)
         )
-        slope = self.fit.transform.back(z)[1] * ~self.fit.transform.is_capped(z)
-        return self.fit.sign * slope[:, None] * by_input
+        return self.fit.sign * self.fit.transform.derivative(z)[:, None] * by_input
 
     @cached_property
     def left_out(self) -> tuple[Array, Array]:
@@ -173,8 +168,7 @@ class Posterior:
 
     @property
     def noise_variance(self) -> float:
-        transform = self.fit.transform
-        return self._noise * float(np.mean(transform.back(transform.forward(self.y))[1] ** 2))
+        return self._noise * float(np.mean(self.fit.transform.slope_at(self.y) ** 2))
 
     def export(self, op: Any, X: Any) -> Any:
         z, *modes = self.fit.kernels.export(op, X, self.X, self._coefficients)

@@ -7,6 +7,7 @@ from typing import Any
 import attrs
 import numpy as np
 from gale import Array
+from gale_plugin_kriging import Matern, export_distances
 
 CONSTANT = 2.0
 _LEAST_BEND, _MOST_BEND = 1e-3, 6.0
@@ -42,7 +43,10 @@ class Kernels:
         return self.warped(X) * self.rates
 
     def parts(self, A: Array, B: Array) -> tuple[Array, Array, Array]:
-        """Between scaled points: the process, the plane, and −d process / d distance²."""
+        """Between scaled points: the process, the plane, and −d process / d distance².
+
+        Training spends its time here, so `Matern` is written out with the variances folded in.
+        """
         smooth, plane = (v.astype(A.dtype) for v in self.variances)
         products = A @ B.transpose(0, 2, 1)
         r = products * -10
@@ -99,10 +103,7 @@ class Kernels:
             self.rates[:, 0], self.scaled(runs), coefficients, *self.variances, strict=True
         ):
             s = op("Mul", u, rate)
-            own = op("MatMul", op("Mul", s, s), np.full((len(rate), 1), 5.0))
-            squares = op("Sum", op("MatMul", s, -10 * S.T), own, 5 * np.sum(S * S, axis=1))
-            r = op("Sqrt", squares := op("Max", squares, 0.0))
-            k = op("Mul", op("Sum", r, op("Div", squares, 3.0), 1.0), op("Exp", op("Neg", r)))
+            k = Matern(2.5).export(op, export_distances(op, s, S))
             process = op("MatMul", k, smooth * c[:, None])
             trend = op("MatMul", s, plane * (c @ S)[:, None])
             found.append(op("Sum", process, trend, CONSTANT * float(c.sum())))

@@ -10,11 +10,11 @@ import gale
 import numpy as np
 from gale import Array
 from gale.kit import row_digests, training_data
+from gale_plugin_kriging import Surrogate
 
-from gale_plugin_modes import _training
+from gale_plugin_modes import _training, _transform
 from gale_plugin_modes._ensemble import Ensemble
 from gale_plugin_modes._fit import SOFTNESS, Fit, Posterior
-from gale_plugin_modes._transform import Transform
 
 _TRAIN_AT_GROWTH = 1.15
 _PLAIN_STEPS, _COLD_STEPS, _WARM_STEPS = 40, 70, 30
@@ -24,7 +24,7 @@ _RUNS_PER_MODE, _MOST_TO_SEARCH_ON = 8, 250
 _WORTH_TRYING_FROM, _RUNS_PER_INPUT = 64, 5
 
 
-class Modes:
+class Modes(Surrogate):
     """For the largest or smallest of several smooth responses, such as a peak stress.
 
     A fit is a Gaussian process plus the soft maximum, or minimum, of up to `most` others. Many fits
@@ -42,7 +42,7 @@ class Modes:
                     f"{name} of modes must be a whole number from {least} to 12, not {value!r}."
                 )
         self._most, self._members, self._seed = most, members, seed
-        self._state: dict[str, Any] = {}
+        super().__init__()
 
     def suits(self, X: Array, y: Array) -> bool:
         """Each mode has its own length scales, which few runs cannot show."""
@@ -50,7 +50,7 @@ class Modes:
 
     def fit(self, X: Array, y: Array) -> Self:
         X, y = training_data(X, y, "modes")
-        rows, state = row_digests(X, y), self._state
+        rows, state = row_digests(X, y), self.state
         if state.get("rows") != rows:
             members, trained_at = self._carried_on(X, y, rows), state.get("trained_at", 0)
             if (
@@ -59,18 +59,18 @@ class Modes:
             ):
                 members, trained_at = self._trained(members, X, y), len(y)
             fits = [member.fit.to_json() for member in members]
-            self._state = state = {"rows": rows, "fits": fits, "trained_at": trained_at}
+            self.state = state = {"rows": rows, "fits": fits, "trained_at": trained_at}
         fits = state["fits"]
-        self._ensemble = Ensemble([Posterior(Fit.from_json(f, len(y)), X, y) for f in fits])
+        self.posterior = Ensemble([Posterior(Fit.from_json(f, len(y)), X, y) for f in fits])
         return self
 
     def _carried_on(self, X: Array, y: Array, rows: list[int]) -> list[Posterior]:
         """The stored fits, with the new runs. None after a withdrawal, which had shaped them."""
-        known, place = self._state.get("rows", []), {row: i for i, row in enumerate(rows)}
+        known, place = self.state.get("rows", []), {row: i for i, row in enumerate(rows)}
         if not known or not place.keys() >= set(known):
             return []
         old = np.array([place[row] for row in known])
-        fits = [Fit.from_json(fit, len(old)) for fit in self._state["fits"]]
+        fits = [Fit.from_json(fit, len(old)) for fit in self.state["fits"]]
         return [
             _extended(Posterior(fit, X[old], y[old]), old, X, y)
             for fit in fits
@@ -100,7 +100,7 @@ class Modes:
             posterior = Posterior(_training.trained(fit, X, y, steps, softness), X, y)
             return _training.loss(posterior), posterior
 
-        starts = [_training.plain(transform, X) for transform in Transform.candidates(y)]
+        starts = [_training.plain(transform, X) for transform in _transform.candidates(y)]
         bases = sorted((scored(fit, _PLAIN_STEPS, SOFTNESS) for fit in starts), key=_first)
         found = [scored(m.fit, _WARM_STEPS, _training.WARM) for m in members if len(m.fit.values)]
         found = sorted(found + bases, key=_first)
@@ -119,41 +119,25 @@ class Modes:
             found.sort(key=_first)
         return [member for _, member in found[: self._members]]
 
-    def predict(self, X: Array, return_std: bool = False) -> Any:
-        X = np.asarray(X, dtype=float)
-        return self._ensemble.mean_and_std(X) if return_std else self._ensemble.mean(X)
-
     def gradient(self, X: Array) -> Array:
-        return self._ensemble.gradient(X)
-
-    def covariance(self, A: Array, B: Array) -> Array:
-        return self._ensemble.covariance(A, B)
-
-    def leave_one_out(self) -> tuple[Array, Array]:
-        return self._ensemble.left_out()
+        return self.posterior.gradient(X)
 
     @property
     def noise_variance(self) -> float:
-        return float(np.mean([member.noise_variance for member in self._ensemble.members]))
+        return float(np.mean([member.noise_variance for member in self.posterior.members]))
 
     def condition(self, X: Array, y: Array) -> Self:
         other: Self = copy.copy(self)
-        first = self._ensemble.members[0]
+        first = self.posterior.members[0]
         old, X, y = np.arange(len(first.y)), np.vstack([first.X, X]), np.append(first.y, y)
-        other._ensemble = Ensemble([_extended(m, old, X, y) for m in self._ensemble.members])
+        other.posterior = Ensemble([_extended(m, old, X, y) for m in self.posterior.members])
         return other
 
-    def get_state(self) -> dict[str, Any]:
-        return dict(self._state)
-
-    def set_state(self, state: dict[str, Any]) -> None:
-        self._state = dict(state)
-
     def export_mean(self, op: Any, X: Any) -> Any:
-        return self._ensemble.export(op, X)
+        return self.posterior.export(op, X)
 
     def describe(self) -> str:
-        best = self._ensemble.members[0]
+        best = self.posterior.members[0]
         shares, fit = best.linear.shares[1:], best.fit
         count = len(set(shares.argmax(axis=0))) if len(shares) else 1
         if count < 2:

@@ -7,10 +7,10 @@ from collections.abc import Callable
 import attrs
 import numpy as np
 from gale import Array
+from gale_plugin_kriging import Transform
 
 from gale_plugin_modes._fit import SOFTNESS, Fit, Linearised, Posterior
 from gale_plugin_modes._kernels import CONSTANT, Kernels
-from gale_plugin_modes._transform import Transform
 
 # The centres of the normal priors on the settings' logarithms, and their variance.
 _RATE, _PROCESS, _PLANE, _NOISE, _PRIOR = -1.5, -1.0, 1.0, -7.0, 9.0
@@ -37,7 +37,7 @@ def split(
     base: Fit, sign: int, count: int, y: Array, slopes: Array, rng: np.random.Generator
 ) -> Fit:
     """The start of a fit whose modes are clusters of the runs' slopes."""
-    slopes = slopes / base.transform.back(base.transform.forward(y))[1][:, None]
+    slopes = slopes / base.transform.slope_at(y)[:, None]
     directions = slopes / (np.linalg.norm(slopes, axis=1, keepdims=True) ** 0.7 + 1e-12)
     own = _clustered(directions, count, rng) == np.arange(count)[:, None]
     settings = np.tile(_centre(slopes.shape[1]), (count + 1, 1))
@@ -110,7 +110,7 @@ def loss(posterior: Posterior) -> float:
     fit, y = posterior.fit, posterior.y
     centre, variance = _prior(*fit.kernels.settings.shape)
     point = _point(fit)
-    slopes = np.abs(fit.transform.back(fit.transform.forward(y))[1])
+    slopes = np.abs(fit.transform.slope_at(y))
     # Where Gauss-Newton has not converged, the linearised evidence flatters the fit.
     missed = fit.transform.forward(posterior.mean(posterior.X)) - fit.transform.forward(y)
     excess = np.sum(missed**2) / (np.exp(fit.log_noise) + 0.02**2)

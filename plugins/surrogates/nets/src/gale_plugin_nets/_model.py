@@ -6,16 +6,15 @@ import copy
 from collections.abc import Mapping
 from typing import Any, Self
 
-import attrs
 import gale
 import numpy as np
 from gale import Array
 from gale.kit import folds, noise_variances, row_digests, training_data
+from gale_plugin_kriging import Surrogate
 
-from gale_plugin_nets import _network, _settings, _training
+from gale_plugin_nets import _network, _settings, _training, _transform
 from gale_plugin_nets._network import Pass, Weights
 from gale_plugin_nets._posterior import Posterior
-from gale_plugin_nets._transform import Transform
 
 _REVIEW_AT_GROWTH = 1.5
 # A network is replaced for each such share of new runs, and at most `_MOST_A_RUN` for one run.
@@ -23,7 +22,7 @@ _RENEW_AT_GROWTH, _MOST_A_RUN = 0.015, 1.5
 _STEPS_TO_ABSORB, _STEPS_TO_FINISH = 3, 14
 
 
-class Nets:
+class Nets(Surrogate):
     """An ensemble of small, deep networks, for responses with kinks, thresholds and ridges.
 
     There are `members` networks with `depth` layers of `width` units. All take a few steps at each
@@ -53,7 +52,7 @@ class Nets:
                 )
         self._members, self._width, self._depth, self._seed = members, width, depth, seed
         self._along = along
-        self._state: dict[str, Any] = {}
+        super().__init__()
         self._extras: Mapping[int, Mapping[str, Any]] = {}
 
     def set_extras(self, extras: Mapping[int, Mapping[str, Any]]) -> None:
@@ -64,18 +63,18 @@ class Nets:
         stated = noise_variances(self._extras, X, y)
         self._stated = np.zeros(len(y)) if stated is None else stated
         shape, rows = [X.shape[1], self._width, self._depth], row_digests(X, y)
-        state = self._state if self._state.get("shape") == shape else {}
+        state = self.state if self.state.get("shape") == shape else {}
         if state.get("rows") != rows:
             rng = np.random.default_rng([self._seed, len(y)])
             state = self._trained(state, X, y, rows, rng) | {"shape": shape, "rows": rows}
-        self._state = state
-        self._posterior = self._restored(state, X, y)
+        self.state = state
+        self.posterior = self._restored(state, X, y)
         return self
 
     def _restored(self, state: dict[str, Any], X: Array, y: Array) -> Posterior:
         networks = [_network.unpacked(text, *state["shape"]) for text in state["networks"]]
-        transform, errors = Transform(**state["transform"]).covering(y), np.array(state["errors"])
-        data = X, y, state.get("believes_noise", True) * self._stated, errors
+        transform = _transform.from_json(state["transform"]).covering(y)
+        data = X, y, state.get("believes_noise", True) * self._stated, np.array(state["errors"])
         return Posterior(networks, transform, state["decay"], *data, self._seed, self._along)
 
     def _trained(
@@ -87,7 +86,7 @@ class Nets:
         if self._can_carry_on(state, y, rows):
             old = self._restored(state, X, y)
             transform, decay, believes = old.transform, old.decay, state.get("believes_noise", True)
-            runs = transform.runs(X, y, old.stated)
+            runs = _transform.runs(transform, X, y, old.stated)
             known = dict(zip(state["rows"], state["errors"], strict=True))
             errors = np.array(
                 [known.get(*pair) for pair in zip(rows, y - old.mean(X), strict=True)]
@@ -104,7 +103,7 @@ class Nets:
             # The few rows on which a decay is chosen make every curve look noisy.
             decay = _training.DECAYS[0] if self._along else decay
             transform = transform.covering(y)
-            runs = transform.runs(X, y, believes * self._stated)
+            runs = _transform.runs(transform, X, y, believes * self._stated)
             errors, networks = y - y.mean(), [start(rng)] * self._members
             first, last, reviewed_at = 0, self._members, len(y)
         fold = folds(X[:, :-1] if self._along else X, self._members)
@@ -116,7 +115,7 @@ class Nets:
             networks[member] = _training.onward(weights, runs, decay, rng, _STEPS_TO_FINISH)
         return {
             "networks": list(map(_network.packed, networks)),
-            "transform": attrs.asdict(transform),
+            "transform": _transform.to_json(transform),
             "decay": decay,
             "believes_noise": believes,
             "errors": errors.tolist(),
@@ -130,39 +129,25 @@ class Nets:
             len(state.get("networks", ())) == self._members
             and len(state["rows"]) <= len(y) < _REVIEW_AT_GROWTH * state["reviewed_at"]
             and set(state["rows"]) <= set(rows)
-            and Transform(**state["transform"]).suits(y)
+            and _transform.from_json(state["transform"]).suits(y, _network.OUTPUT_SCALE)
         )
 
-    def predict(self, X: Array, return_std: bool = False) -> Any:
-        X, posterior = np.asarray(X, dtype=float), self._posterior
-        return (posterior.mean(X), posterior.std(X)) if return_std else posterior.mean(X)
-
     def gradient(self, X: Array) -> Array:
-        return self._posterior.gradient(X)
-
-    def covariance(self, A: Array, B: Array) -> Array:
-        return self._posterior.factor(A) @ self._posterior.factor(B).T
-
-    def leave_one_out(self) -> tuple[Array, Array]:
-        return self._posterior.errors.copy(), self._posterior.left_out_std
-
-    @property
-    def noise_variance(self) -> float:
-        return self._posterior.noise_variance
+        return self.posterior.gradient(X)
 
     @property
     def knows_noise(self) -> bool:
-        return bool(self._posterior.stated.any())
+        return bool(self.posterior.stated.any())
 
     def condition(self, X: Array, y: Array) -> Self:
-        old, rng = self._posterior, np.random.default_rng(self._seed)
+        old, rng = self.posterior, np.random.default_rng(self._seed)
         errors = np.append(old.errors, np.zeros(len(y)))
         stated = np.append(old.stated, np.full(len(y), self.knows_noise * old.noise_variance))
         X, y = np.vstack([old.X, X]), np.append(old.y, y)
-        runs = old.transform.runs(X, y, stated)
+        runs = _transform.runs(old.transform, X, y, stated)
         networks = [_training.onward(w, runs, old.decay, rng, 2) for w in old.networks]
         other: Self = copy.copy(self)
-        other._posterior = Posterior(
+        other.posterior = Posterior(
             networks,
             old.transform,
             old.decay,
@@ -176,18 +161,12 @@ class Nets:
         )
         return other
 
-    def get_state(self) -> dict[str, Any]:
-        return dict(self._state)
-
-    def set_state(self, state: dict[str, Any]) -> None:
-        self._state = dict(state)
-
     def export_mean(self, op: Any, X: Any) -> Any:
-        return self._posterior.export(op, X)
+        return self.posterior.export(op, X)
 
     def describe(self) -> str:
         text = f"The average of {self._members} small neural networks, on "
-        text += f"{self._posterior.transform.words}. The output looks "
+        text += f"{_transform.words(self.posterior.transform)}. The output looks "
         if self.noise_variance:
             deviation = self.noise_variance**0.5
             return f"{text}noisy, with a deviation of {deviation:.3g}, and is smoothed."

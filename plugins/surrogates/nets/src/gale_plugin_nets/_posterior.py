@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
 import attrs
 import numpy as np
 from gale import Array
-from scipy.linalg import lapack
+from gale_plugin_kriging import Cholesky, QueryCache, Transform
 
-from gale_plugin_nets import _network, _training
+from gale_plugin_nets import _network, _training, _transform
 from gale_plugin_nets._network import Pass, Weights
-from gale_plugin_nets._transform import Transform
 
 _DRAWS = 12
 _CHUNK = 512
@@ -42,8 +40,8 @@ class Slack:
         """`ridge` is the decay, plus each run's known noise."""
         J, scale = Pass.of(weights, X).tangent(), _training.spread(weights[0])
         G = J.gram(scale)
-        G.flat[:: len(X) + 1] += ridge + 1e-12 * G.diagonal().max()
-        whitener = lapack.dtrtri(lapack.dpotrf(G.T, lower=1, overwrite_a=1)[0], lower=1)[0]
+        factor = Cholesky(G, 1e-12 * G.diagonal().max(), noise=ridge)
+        whitener, precision = factor.whitener, factor.precision
         changes = [rng.normal(size=(len(W), _DRAWS, W.shape[1])) for W in weights]
         changes[0] *= scale[:, None]
         moved = J.times_each(changes) + np.sqrt(ridge)[:, None] * rng.normal(size=(len(X), _DRAWS))
@@ -52,7 +50,6 @@ class Slack:
             undo[0] *= scale**2
             for change, part in zip(changes, undo, strict=True):
                 change[:, draw] -= part
-        precision = np.einsum("ij,ij->j", whitener, whitener)
         changes = [change.astype(np.float32) for change in changes]
         left_out = 1 / precision
         if along:  # a run's rows follow each other, and are left out together
@@ -84,29 +81,23 @@ class Posterior:
         self.networks, self.transform, self.decay = networks, transform, decay
         self.X, self.y, self.stated, self.errors = X, y, stated, errors
         self._seed, self._along, self._variance = seed, along, variance
-        self._remembered: list[tuple[str, Array, Array]] = []
+        self._means, self._factors = QueryCache(6, 2 * _CHUNK), QueryCache(6, 2 * _CHUNK)
 
     def mean(self, X: Array) -> Array:
-        return self._recall(self._mean, X).copy()
+        return self._means(self._mean, X).copy()
 
     def factor(self, X: Array) -> Array:
-        return self._recall(self._factor, X)
-
-    def _recall(self, compute: Callable[[Array], Array], X: Array) -> Array:
-        """The last few answers are kept: a search asks about the same points over and over."""
-        for name, points, known in self._remembered:
-            if name == compute.__name__ and np.array_equal(points, X):
-                return known
-        known = compute(X)
-        if len(X) <= 2 * _CHUNK:
-            self._remembered = [*self._remembered[-5:], (compute.__name__, X.copy(), known)]
-        return known
+        return self._factors(self._factor, X)
 
     def _mean(self, X: Array) -> Array:
         return np.concatenate([self._members(part).mean(axis=0) for part in _chunks(X)])
 
-    def std(self, X: Array) -> Array:
-        return np.concatenate([np.linalg.norm(self.factor(part), axis=1) for part in _chunks(X)])
+    def mean_and_std(self, X: Array) -> tuple[Array, Array]:
+        parts = [np.linalg.norm(self.factor(part), axis=1) for part in _chunks(X)]
+        return self.mean(X), np.concatenate(parts)
+
+    def covariance(self, A: Array, B: Array) -> Array:
+        return self.factor(A) @ self.factor(B).T
 
     def gradient(self, X: Array) -> Array:
         passes = (Pass.of(weights, X) for weights in self.networks)
@@ -133,9 +124,8 @@ class Posterior:
             self._variance = float(np.minimum(ratios, 30 * np.median(ratios)).mean())
         return self._variance
 
-    @property
-    def left_out_std(self) -> Array:
-        return self._unit_left_out * self.variance**0.5
+    def leave_one_out(self) -> tuple[Array, Array]:
+        return self.errors.copy(), self._unit_left_out * self.variance**0.5
 
     @cached_property
     def noise_variance(self) -> float:
@@ -169,7 +159,7 @@ class Posterior:
 
     @cached_property
     def _slack(self) -> list[Slack]:
-        runs = self.transform.runs(self.X, self.y, self.stated)[self._anchors]
+        runs = _transform.runs(self.transform, self.X, self.y, self.stated)[self._anchors]
         X, ridge = runs.X, self.decay + runs.noise
         return [
             Slack.of(weights, X, ridge, np.random.default_rng([self._seed, k]), self._along)
@@ -183,7 +173,7 @@ class Posterior:
         variance[self._anchors] = at_anchors
         if self._along:
             variance = np.interp(np.arange(len(self.X)), self._anchors, at_anchors)
-        size = np.abs(self.transform.back(self.transform.forward(self.y))[1])
+        size = np.abs(self.transform.slope_at(self.y))
         return np.sqrt(variance) * size
 
 

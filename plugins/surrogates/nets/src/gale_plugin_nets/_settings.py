@@ -6,11 +6,11 @@ from collections.abc import Callable
 
 import numpy as np
 from gale import Array
+from gale_plugin_kriging import Transform
 
-from gale_plugin_nets import _training
+from gale_plugin_nets import _training, _transform
 from gale_plugin_nets._network import Pass, Weights
 from gale_plugin_nets._training import DECAYS
-from gale_plugin_nets._transform import Transform
 
 _FOLDS = 4
 _FEWEST_RUNS = 12
@@ -26,7 +26,7 @@ def choose(
     rng: np.random.Generator,
 ) -> tuple[Transform, float, bool]:
     """The transformation, the weight decay, and whether to believe the stated `variances`."""
-    transforms = Transform.candidates(y)
+    transforms = _transform.candidates(y)
     if len(y) < _FEWEST_RUNS:
         return transforms[0], DECAYS[0], True
     rows = rng.permutation(len(y))[: _training.BATCH]
@@ -35,7 +35,7 @@ def choose(
     sizes = np.sqrt(variances + (np.quantile(variances, 0.25) or 1))
 
     def error(transform: Transform, decay: float, believes: bool = True) -> float:
-        runs, total = transform.runs(X, y, believes * variances), 0.0
+        runs, total = _transform.runs(transform, X, y, believes * variances), 0.0
         for fold, weights in enumerate(starts):
             held = rows[fold::_FOLDS]
             kept = np.setdiff1d(rows, held)

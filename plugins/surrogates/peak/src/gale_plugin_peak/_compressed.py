@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 from gale import Array
 from gale.kit import Model
+from gale_plugin_kriging import Asinh
 
 # In medians of the peak's size: the values that count as a long tail, and where compression begins.
 _LONG_TAIL, _WIDTH = 3.0, 1.2
@@ -30,29 +31,25 @@ class Compressed:
         self._state: Any = None
 
     def fit(self, X: Array, y: Array) -> None:
-        self._y, z = y, np.arcsinh(y / self._width)
-        self._limit = float(np.abs(z).max()) + _HEADROOM
+        self._y, z = y, Asinh(unit=self._width).forward(y)
+        limit = float(np.abs(z).max()) + _HEADROOM
+        self._transform = Asinh(unit=self._width, low=-limit, high=limit)
         self._model.fit(X, z, self._state)
-
-    def _back(self, z: Array) -> tuple[Array, Array]:
-        """The values, and their slopes."""
-        z = np.clip(z, -self._limit, self._limit)
-        return self._width * np.sinh(z), self._width * np.cosh(z)
 
     def predict(self, X: Array, return_std: bool = False) -> Any:
         if not return_std:
-            return self._back(self._model.mean(X))[0]
+            return self._transform.back(self._model.mean(X))[0]
         z, std = self._model.forecast(X)
-        mean, slope = self._back(z)
+        mean, slope = self._transform.back(z)
         return mean, slope * std
 
     def covariance(self, A: Array, B: Array) -> Array:
-        slopes = (self._back(self._model.mean(X))[1] for X in (A, B))
+        slopes = (self._transform.back(self._model.mean(X))[1] for X in (A, B))
         return self._model.plugin.covariance(A, B) * np.outer(*slopes)
 
     def leave_one_out(self) -> tuple[Array, Array]:
         errors, std = self._model.out_of_sample()
-        mean, slope = self._back(self._model.y - errors)
+        mean, slope = self._transform.back(self._model.y - errors)
         return self._y - mean, slope * std
 
     @property
@@ -61,7 +58,7 @@ class Compressed:
 
     def condition(self, X: Array, y: Array) -> Self:
         other: Self = copy.copy(self)
-        other._model = self._model.knowing(X, np.arcsinh(y / self._width))
+        other._model = self._model.knowing(X, self._transform.forward(y))
         return other
 
     def get_state(self) -> Any:
@@ -71,6 +68,4 @@ class Compressed:
         self._state = state
 
     def export_mean(self, op: Any, X: Any) -> Any:
-        z = op("Min", op("Max", self._model.export_mean(op, X), -self._limit), self._limit)
-        rise = op("Exp", z)
-        return op("Mul", op("Sub", rise, op("Div", 1.0, rise)), self._width / 2)
+        return self._transform.export(op, self._model.export_mean(op, X))
