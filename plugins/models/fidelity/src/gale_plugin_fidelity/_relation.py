@@ -12,7 +12,7 @@ from typing import Any
 import attrs
 import numpy as np
 from gale import Array
-from scipy.linalg import solve_triangular
+from gale_plugin_kriging import Cholesky, Matern
 from scipy.spatial.distance import cdist
 
 _FEWEST_RUNS, _MOST_RUNS, _MOST_VALUES = 4, 200, 256
@@ -135,27 +135,15 @@ def _fit(
     jacobian = (m - 1) * np.log(np.mean(np.exp(2 * Z.mean(axis=0)))) / 2 if relation.log else 0.0
     best: tuple[float, float, Array] = np.inf, 0.0, Q
     for length, nugget in itertools.product(_LENGTHS, _NUGGETS):
-        r = np.sqrt(5 * squares) / length
-        L = np.linalg.cholesky(
-            Q.T @ ((1 + r + r * r / 3) * np.exp(-r)) @ Q + nugget * np.eye(m - 1)
-        )
-        W = solve_triangular(L, Q.T, lower=True)
+        cholesky = Cholesky(Q.T @ Matern(2.5).value(squares / length**2) @ Q, nugget)
+        W = cholesky.whitener @ Q.T
         z, g = W @ Z, W @ G
         factor = float(np.vdot(g, z) / (np.vdot(g, g) or 1))
         variance = np.sum((z - factor * g) ** 2) / z.size + 1e-14 * np.sum(z**2) / z.size
-        cost = (m - 1) * np.log(variance) / 2 + np.log(L.diagonal()).sum()
+        cost = ((m - 1) * np.log(variance) + cholesky.log_determinant) / 2
         if C is not None:  # Occam's factor for the one that was fitted
-            cost += (
-                np.log1p(
-                    _FACTOR_VARIANCE
-                    * Z.var(axis=0).mean()
-                    / G.var(axis=0).mean()
-                    * np.vdot(g, g)
-                    / g.shape[1]
-                    / variance
-                )
-                / 2
-            )
+            prior = _FACTOR_VARIANCE * Z.var(axis=0).mean() / G.var(axis=0).mean()
+            cost += np.log1p(prior * np.vdot(g, g) / g.shape[1] / variance) / 2
         if cost < best[0]:
             best = cost, factor, W
     cost, factor, W = best

@@ -7,16 +7,17 @@ so memory does not grow with the data.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from functools import cached_property
 
 import attrs
 import numpy as np
 from gale import Array
+from gale_plugin_kriging import Matern, chunks, lift_points, lift_runs
 from scipy.linalg import blas, cho_solve, cholesky, lapack, qr
 
 JITTER = 1e-7
 _CHUNK = 128
+_PROFILE = Matern(1.5)
 
 
 @attrs.frozen(eq=False)
@@ -28,18 +29,15 @@ class Kernel:
     length_scale: Array
     noise: float
 
-    def distance(self, A: Array, B: Array) -> Array:
-        A, B = (3**0.5 * (P - 0.5) / self.length_scale for P in (A, B))
-        squares = A @ (-2 * B.T)
-        squares += np.einsum("ij,ij->i", A, A)[:, None]
-        squares += np.einsum("ij,ij->i", B, B)
-        return np.sqrt(np.abs(squares, out=squares), out=squares)
+    def squares(self, A: Array, B: Array) -> Array:
+        """The squared distances in length scales."""
+        A, B = ((P - 0.5) / self.length_scale for P in (A, B))
+        q = lift_points(A) @ lift_runs(B)
+        return np.abs(q, out=q)
 
     def __call__(self, A: Array, B: Array) -> Array:
-        r = self.distance(A, B)
-        k = np.exp(np.log(self.variance) - r)
-        r += 1
-        k *= r
+        k = _PROFILE.value(self.squares(A, B))
+        k *= self.variance
         return k
 
 
@@ -50,7 +48,7 @@ class Posterior:
         self._L = cholesky(kernel(kernel.Z, kernel.Z) + JITTER * identity, lower=True)
         self._whitener = lapack.dtrtri(self._L, lower=True)[0]
         A, b = identity, np.zeros(len(kernel.Z))
-        for rows in _chunks(X, 8 * _CHUNK):
+        for rows in chunks(len(X), 1, 8 * _CHUNK):
             features = self._features(X[rows])
             A += features @ features.T / kernel.noise
             b += features @ y[rows] / kernel.noise
@@ -73,7 +71,7 @@ class Posterior:
 
     def predict(self, X: Array, with_variance: bool) -> tuple[Array, Array]:
         mean, explained = np.empty(len(X)), np.zeros(len(X))
-        for rows in _chunks(X):
+        for rows in chunks(len(X), 1, _CHUNK):
             k = self.kernel(X[rows], self.kernel.Z)
             mean[rows] = k @ self._weights
             if with_variance:
@@ -87,15 +85,15 @@ class Posterior:
 
     def gradient(self, X: Array) -> Array:
         Z, total = self.kernel.Z, np.empty(X.shape)
-        for rows in _chunks(X):
-            pull = np.exp(-self.kernel.distance(X[rows], Z)) * self._weights
+        for rows in chunks(len(X), 1, _CHUNK):
+            pull = _PROFILE.slope(self.kernel.squares(X[rows], Z)) * self._weights
             total[rows] = pull @ Z - pull.sum(axis=1)[:, None] * X[rows]
-        return 3 * self.kernel.variance * total / self.kernel.length_scale**2
+        return -2 * self.kernel.variance * total / self.kernel.length_scale**2
 
     def leave_one_out(self) -> tuple[Array, Array]:
         """Errors and their variances, with the inducing points left where they are."""
         errors, variance = np.empty(len(self.y)), np.empty(len(self.y))
-        for rows in _chunks(self.X):
+        for rows in chunks(len(self.X), 1, _CHUNK):
             features = self._features(self.X[rows])
             leverage = ((self._spread @ features) ** 2).sum(axis=0) / self.kernel.noise
             free = np.maximum(1 - leverage, 1e-12)
@@ -106,7 +104,3 @@ class Posterior:
 
     def _features(self, X: Array) -> Array:
         return blas.dtrmm(1.0, self._whitener, self.kernel(X, self.kernel.Z).T, lower=True)
-
-
-def _chunks(X: Array, step: int = _CHUNK) -> Iterator[slice]:
-    return (slice(start, start + step) for start in range(0, len(X), step))

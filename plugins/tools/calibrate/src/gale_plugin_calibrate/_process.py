@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from gale import Array
@@ -21,10 +22,11 @@ class Process:
     """
 
     def __init__(self, X: Array, Y: Array, is_smooth: bool) -> None:
-        from scipy.linalg import solve_triangular
+        from gale_plugin_kriging import Matern, SquaredExponential
         from scipy.optimize import minimize
 
-        self._is_smooth, self._centre, self._level = is_smooth, X.mean(axis=0), Y.mean(axis=0)
+        self._profile = SquaredExponential() if is_smooth else Matern(2.5)
+        self._centre, self._level = X.mean(axis=0), Y.mean(axis=0)
         self._spread = np.where(np.ptp(X, axis=0) > 1e-9, X.std(axis=0), 0.3)
         self._X, Y = (X - self._centre) / self._spread, Y - self._level
         axes, sizes, _ = np.linalg.svd(Y, full_matrices=False)
@@ -38,8 +40,8 @@ class Process:
                 self._cost, self._theta, jac=True, bounds=bounds, options=options
             ).x
         del self._gaps
-        factor = self._factor(self._kernel(self._X, self._X), self._theta)[0]
-        self._whitener = solve_triangular(factor, np.eye(len(X)), lower=True)
+        factor = _factorised(self._kernel(self._X, self._X), self._theta)
+        self._whitener, self._precision = factor.whitener, factor.precision
         self.innovations = self._whitener @ Y
         """Each run's error as predicted from those before it, over the kernel's deviation."""
 
@@ -59,50 +61,32 @@ class Process:
     @cached_property
     def left_out(self) -> Array:
         """Each run's errors as predicted from all the others."""
-        precision = np.einsum("ij,ij->j", self._whitener, self._whitener)
-        return np.asarray(self._whitener.T @ self.innovations / precision[:, None])
+        return np.asarray(self._whitener.T @ self.innovations / self._precision[:, None])
 
     def _kernel(self, A: Array, B: Array) -> Array:
         from scipy.spatial.distance import cdist
 
         lengths = np.exp(self._theta[:-2])
-        shape = self._profile(cdist(A / lengths, B / lengths, "sqeuclidean"))[0]
+        shape = self._profile.value(cdist(A / lengths, B / lengths, "sqeuclidean"))
         return np.asarray(shape + np.exp(self._theta[-2]) * (1 + A @ B.T / A.shape[1]))
-
-    def _profile(self, squares: Array) -> tuple[Array, Array]:
-        """The correlation at these squared distances, and −2 times its derivative in them."""
-        if self._is_smooth:
-            return (shape := np.exp(-squares / 2)), shape
-        decay = np.exp(-(r := np.sqrt(5 * squares)))
-        return (1 + r + r**2 / 3) * decay, 5 / 3 * (1 + r) * decay
-
-    @staticmethod
-    def _factor(K: Array, theta: Array) -> tuple[Array, float]:
-        """The nugget grows where rounding demands it."""
-        nugget = float(np.exp(theta[-1]))
-        while True:
-            try:
-                return np.linalg.cholesky(K + (nugget + 1e-14 * K.max()) * np.eye(len(K))), nugget
-            except np.linalg.LinAlgError:
-                nugget *= 10
 
     def _cost(self, theta: Array) -> tuple[float, Array]:
         """The negative log posterior for each run, and its gradient."""
-        from scipy.linalg import cho_solve
-
         m, inverse_squares = len(self._X), np.exp(-2 * theta[:-2])
-        shape, slope = self._profile(self._gaps @ inverse_squares)
+        shape, slope = self._profile.with_slope(self._gaps @ inverse_squares)
         trend = np.exp(theta[-2]) * (1 + self._X @ self._X.T / self._X.shape[1])
-        factor, nugget = self._factor(shape + trend, theta)
-        inverse = cho_solve((factor, True), np.eye(m), check_finite=False)
-        weights = cho_solve((factor, True), self._scores, check_finite=False)
-        misfit, offsets = (
-            np.vdot(weights, self._scores),
-            (theta[:-2] - _USUAL_LENGTH) / _LENGTH_SPREAD,
-        )
-        cost = m / 2 * np.log(misfit) + np.log(factor.diagonal()).sum() + offsets @ offsets / 2
-        W = (inverse - m / misfit * weights @ weights.T) / 2
-        by_length = (
-            np.tensordot(W * slope, self._gaps, 2) * inverse_squares + offsets / _LENGTH_SPREAD
-        )
-        return cost / m, np.array([*by_length, np.vdot(W, trend), W.trace() * nugget]) / m
+        factor = _factorised(shape + trend, theta)
+        weights, offsets = factor.solve(self._scores), (theta[:-2] - _USUAL_LENGTH) / _LENGTH_SPREAD
+        misfit = np.vdot(weights, self._scores)
+        cost = (m * np.log(misfit) + factor.log_determinant + offsets @ offsets) / 2
+        W = (factor.inverse() - m / misfit * weights @ weights.T) / 2
+        by_length = -2 * np.tensordot(W * slope, self._gaps, 2) * inverse_squares
+        by_length += offsets / _LENGTH_SPREAD
+        return cost / m, np.array([*by_length, np.vdot(W, trend), W.trace() * factor.jitter]) / m
+
+
+def _factorised(K: Array, theta: Array) -> Any:
+    """The nugget grows where rounding demands it."""
+    from gale_plugin_kriging import Cholesky
+
+    return Cholesky(K, float(np.exp(theta[-1])), noise=1e-14 * K.max())
