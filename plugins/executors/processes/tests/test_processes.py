@@ -7,6 +7,7 @@ from pathlib import Path
 import gale
 import gale.testing
 import pytest
+from gale_plugin_processes.tree import kill_group, kill_tree
 
 FAST = {"surrogate": "gp", "acquisition": "guess"}
 
@@ -114,3 +115,23 @@ def test_a_simulator_that_a_worker_cannot_load_is_not_charged():
     with pytest.raises(gale.LostRunError, match="a_module_that_workers_lack") as caught:
         gale.run(Unloadable(), [(0, 1)], budget=3, timeout=60, **FAST)
     assert [trial.status for trial in caught.value.study.trials] == ["pending"]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs process groups")
+@pytest.mark.parametrize("is_orphan", [False, True])
+def test_a_child_is_killed_outside_its_group_or_without_its_parent(cli, is_orphan):
+    script = (
+        "import subprocess\n"
+        f"child = subprocess.Popen(['sleep', '60'], start_new_session={not is_orphan})\n"
+        "print(child.pid, flush=True)\n"
+    ) + ("" if is_orphan else "child.wait()")
+    command = [sys.executable, "-S", "-c", script]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, start_new_session=True) as parent:
+        child = int(parent.stdout.readline())
+        assert cli.alive(child)
+        if is_orphan:
+            parent.wait()
+            kill_group(parent.pid)
+        else:
+            kill_tree(parent.pid)
+    cli.wait_until(lambda: not cli.alive(child), 10)

@@ -21,7 +21,7 @@ from typing import Any
 
 import cloudpickle
 import gale
-import psutil
+from gale_plugin_processes.tree import kill_tree
 
 from gale_plugin_batch._job import CANCEL, RESULT, TASK, write_whole
 
@@ -56,7 +56,7 @@ def main(folder: Path, timeout: float) -> int:
         if (gap := time.monotonic() - before) > _SECONDS_OF_A_SUSPENSION and loaded.is_set():
             deadline, suspended = deadline + gap, suspended + gap
     code = child.exitcode
-    _kill_descendants()
+    kill_tree(os.getpid())
     time.sleep(_SECONDS_FOR_A_SIGNAL)
     if received or code in (-signal.SIGTERM, -signal.SIGHUP):
         (folder / _DRAFT).unlink(missing_ok=True)
@@ -116,12 +116,6 @@ def _adopt_orphans() -> None:
     """On Linux, a solver whose parent has died then stays among this process's descendants."""
     with contextlib.suppress(AttributeError, OSError):
         ctypes.CDLL(None).prctl(_PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
-
-
-def _kill_descendants() -> None:
-    for process in psutil.Process().children(recursive=True):
-        with contextlib.suppress(psutil.Error):
-            process.kill()
 
 
 if __name__ == "__main__":

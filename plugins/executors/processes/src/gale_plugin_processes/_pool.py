@@ -17,6 +17,7 @@ import psutil
 from loky.process_executor import TerminatedWorkerError
 
 from gale_plugin_processes import _worker
+from gale_plugin_processes.tree import kill_group, kill_tree
 
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 # A worker takes 8 descriptors, and more while it is being replaced.
@@ -87,7 +88,8 @@ class _Slot(threading.Thread):
 
     def kill(self) -> None:
         if (pid := self._pid) is not None:
-            _worker.end_tree(pid)
+            kill_tree(pid)
+            kill_group(pid)
 
     def _serve(self, future: Future[Any], fn: Any, args: Any, kwargs: Any) -> None:
         try:

@@ -11,6 +11,7 @@ from typing import Any
 
 import psutil
 
+from gale_plugin_processes.tree import kill_group, kill_tree
 from gale_plugin_processes.windows import JobObject
 
 
@@ -43,23 +44,10 @@ def is_alive(pid: int) -> bool:
         return False
 
 
-def end_tree(pid: int) -> None:
-    """Kill a worker and all that it started. Its group or Job Object holds the orphans."""
-    with contextlib.suppress(psutil.Error):
-        root = psutil.Process(pid)
-        family = root.children(recursive=True)
-        # The worker goes first, or it might report the death of its solver as a failure.
-        for process in family if pid == os.getpid() else [root, *family]:
-            with contextlib.suppress(psutil.Error):
-                process.kill()
-        if sys.platform != "win32":
-            with contextlib.suppress(OSError):
-                os.killpg(pid, signal.SIGKILL)
-        root.kill()
-
-
 def _die_with(parent: psutil.Process) -> None:
     with contextlib.suppress(psutil.Error):
         while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:
             time.sleep(0.25)
-    end_tree(os.getpid())
+    kill_tree(os.getpid())
+    kill_group(os.getpid())
+    psutil.Process().kill()  # on Windows, which has no groups

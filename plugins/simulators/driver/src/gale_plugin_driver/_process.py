@@ -4,7 +4,6 @@ import contextlib
 import os
 import re
 import shutil
-import signal
 import subprocess
 import sys
 import time
@@ -102,19 +101,11 @@ def _resume(process: "subprocess.Popen[bytes]") -> None:
 
 
 def _end(process: "subprocess.Popen[bytes]", job: JobObject) -> None:
-    """By family, for those that left the group or job; and by those, for the orphans."""
-    import psutil
+    from gale_plugin_processes.tree import kill_group, kill_tree
 
-    family = []
-    if process.poll() is None:
-        with contextlib.suppress(psutil.Error):
-            family = psutil.Process(process.pid).children(recursive=True)
+    if process.poll() is None:  # once it has ended, its id may be another's
+        kill_tree(process.pid)
+    kill_group(process.pid)
     job.close()
-    if sys.platform != "win32":
-        with contextlib.suppress(OSError):
-            os.killpg(process.pid, signal.SIGKILL)
     process.kill()
-    for member in family:
-        with contextlib.suppress(psutil.Error):
-            member.kill()
     process.wait()
