@@ -8,6 +8,9 @@ from gale_plugin_quantities import (
     Limit,
     Quantity,
     distribution,
+    has_failure_region,
+    has_failures,
+    lacks_output,
     values_in_draws,
 )
 from gale_plugin_quantities._conditions import parts_of
@@ -103,3 +106,15 @@ def test_confirming_runs_are_capped_and_lie_between_steps_and_listed_values(tmp_
     trials = Confirmation(study, lambda gauge, w: gauge + w, 2).run(lambda: points)
     assert [trial.params for trial in trials] == points[:2]
     assert len(gale.Study(inputs | {"w": (0, 2)}, path=study.path).y) == 2
+
+
+def test_a_missing_output_a_lone_failure_and_a_region_of_failures():
+    study = gale.Study({"a": (0, 1)}, outputs={"y": gale.Output(optional=True)}, **FAST)
+    assert not has_failures(study, "y")
+    study.add({"a": [0.0, 0.1, 0.2, 0.3]}, [np.nan, 1, 2, 3])
+    assert lacks_output(study, "y").tolist() == [True, False, False, False]
+    assert has_failures(study, "y") and not has_failures(study)
+    gale.simulate(lambda a: 1 / 0, study, [{"a": 1.0}])
+    assert has_failures(study) and not has_failure_region(study)
+    gale.simulate(lambda a: 1 / 0, study, [{"a": 0.9}])
+    assert has_failure_region(study)

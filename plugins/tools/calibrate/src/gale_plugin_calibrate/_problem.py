@@ -9,7 +9,7 @@ import attrs
 import gale
 import numpy as np
 from gale import Array
-from gale_plugin_quantities import fine_results
+from gale_plugin_quantities import fine_results, has_failures
 
 from gale_plugin_calibrate._measurements import Measurements
 from gale_plugin_calibrate._series import Series
@@ -37,15 +37,11 @@ class Problem:
 
     def fails(self, u: Array) -> Array:
         """Whether runs fail there or lack a measured output, under any of the conditions."""
-        found, ended = (
-            np.zeros(len(u), dtype=bool),
-            sum(t.status != "pending" for t in self.study.trials),
-        )
+        found = np.zeros(len(u), dtype=bool)
         for series in self.measurements.series:
-            if len(self.runs(series.name)) == ended:
-                continue
-            failing = self.study.fails(self.points(u), series.name).reshape(len(u), -1)
-            found |= failing[:, np.unique(series.rows)].any(axis=1)
+            if has_failures(self.study, series.name):
+                failing = self.study.fails(self.points(u), series.name).reshape(len(u), -1)
+                found |= failing[:, np.unique(series.rows)].any(axis=1)
         return found
 
     def where_runs_succeed(self, u: Array) -> Array:

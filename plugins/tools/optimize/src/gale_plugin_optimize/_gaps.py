@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 import gale
-import numpy as np
+from gale_plugin_quantities import has_failure_region, has_failures, lacks_output
 
 
 class Gaps:
@@ -14,12 +14,9 @@ class Gaps:
 
     def __init__(self, study: gale.Study, names: Iterable[str]) -> None:
         self._study, outputs = study, set(names) & set(study.outputs)
-        self._lacking = [name for name in sorted(outputs) if np.isnan(study.results(name)).any()]
-        failed = [trial.params for trial in study.trials if trial.status == "failed"]
-        self._has_failed = bool(failed)
+        self._lacking = [name for name in sorted(outputs) if lacks_output(study, name).any()]
+        self._has_failed, self._has_region = has_failures(study), has_failure_region(study)
         self.exist = self._has_failed or bool(self._lacking)
-        # A lone failure is taken for an accident.
-        self._has_region = self._has_failed and bool(study.fails(failed).any())
 
     def barred(self, columns: Mapping[str, Any], cautious: bool) -> gale.Array:
         """Where the search may not go: their likeliest extent, or if `cautious` their largest."""

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import gale
 import numpy as np
-from gale_plugin_quantities import formula_sources
+from gale_plugin_quantities import formula_sources, has_failure_region, has_failures, lacks_output
 
 from gale_plugin_propagate._samples import infeasible, outside
 
@@ -39,12 +39,9 @@ class Knowledge:
         self._absences: dict[str, Absence] = {}
         self.outside = np.any([self.outside, *outside(study, points).values()], axis=0)
         self.barred = self.unknown = self.outside | infeasible(study, points)
-        trials = study.trials
-        if any(trial.status == "failed" for trial in trials):
+        if has_failures(study):
             self._failing = study.fails(points)
-            # A lone failure is taken for an accident.
-            has_region = study.fails([t.params for t in trials if t.counted]).any()
-            self.unknown = self.barred | study.fails(points, side=int(has_region))
+            self.unknown = self.barred | study.fails(points, side=int(has_failure_region(study)))
             self.barred = self.barred | self._failing
 
     def modelled(self, names: Iterable[str]) -> set[str]:
@@ -65,18 +62,14 @@ class Knowledge:
         """The share of the runs that lack one of these outputs, at no place in particular."""
         lacking = np.zeros(len(self._study.X), dtype=bool)
         for name in self.modelled(names):
-            if (lacks := self._lacks(name)).any():
+            if (lacks := lacks_output(self._study, name)).any():
                 lacking |= lacks & ~self._study.fails(self._study.X, name, side=1)
         return float(lacking.mean())
 
     def _absence(self, name: str) -> Absence:
         if name not in self._absences:
             sides = np.zeros((3, len(self.unknown)), dtype=bool)
-            if self._lacks(name).any():
+            if lacks_output(self._study, name).any():
                 sides[:] = [self._study.fails(self.points, name, side=side) for side in (-1, 0, 1)]
             self._absences[name] = Absence(*(sides & ~self._failing))
         return self._absences[name]
-
-    def _lacks(self, name: str) -> gale.Array:
-        results = self._study.results(name)
-        return np.isnan(results if results.ndim == 1 else results[:, 0])

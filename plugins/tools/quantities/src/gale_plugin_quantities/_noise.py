@@ -7,7 +7,7 @@ from collections import defaultdict
 import gale
 import numpy as np
 
-from gale_plugin_quantities._runs import fine_results
+from gale_plugin_quantities._runs import fine_results, lacks_output
 
 # With this many repeats, their scatter says more than the surrogate's estimate.
 _ENOUGH_REPEATS = 8
@@ -35,7 +35,7 @@ def noise(study: gale.Study, name: str) -> float:
 
     It is that of repeated runs, or the surrogate's estimate. An array's is of a typical value.
     """
-    if is_noisy(study, name) is False or np.isnan(study.results(name)).all():
+    if is_noisy(study, name) is False or lacks_output(study, name).all():
         return 0.0
     variance, repeats = _of_repeats(study, name)
     if repeats < _ENOUGH_REPEATS or not variance:

@@ -10,6 +10,7 @@ import attrs
 import gale
 import numpy as np
 from gale import Array
+from gale_plugin_quantities import has_failures
 
 from gale_plugin_report._ranges import Columns, free, spread
 
@@ -39,7 +40,7 @@ class PickFreeze:
         A, B = np.hsplit(qmc.Sobol(2 * n, rng=0).random(count), 2)
         usable = functools.partial(_usable, study, output, side)
         try:
-            share = usable(A).mean() if study.constrained or has_gaps(study, output) else 1
+            share = usable(A).mean() if study.constrained or has_failures(study, output) else 1
         except gale.GaleError:
             share = 0
         if _LEAST_SHARE <= share < 1:
@@ -59,12 +60,6 @@ class PickFreeze:
         if self.region == "respected":
             return _kucherenko(Y)
         return _saltelli_jansen(Y)
-
-
-def has_gaps(study: gale.Study, output: str) -> bool:
-    """Whether some runs have failed, or lack this output."""
-    lacking = np.isnan(study.results(output)).any()
-    return bool(lacking) or any(trial.status == "failed" for trial in study.trials)
 
 
 def variance(Y: Array) -> float:

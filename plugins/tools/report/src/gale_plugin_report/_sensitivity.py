@@ -7,9 +7,10 @@ import warnings
 import attrs
 import gale
 import numpy as np
+from gale_plugin_quantities import has_failures
 
 from gale_plugin_report._intervals import intervals
-from gale_plugin_report._pick_freeze import PickFreeze, Region, has_gaps
+from gale_plugin_report._pick_freeze import PickFreeze, Region
 from gale_plugin_report._ranges import free, output_name, sketch
 
 # Points at which a formula has no value are skipped. More than this share would bias the indices.
@@ -130,7 +131,7 @@ def sampled_intervals(study: gale.Study, output: str, samples: int) -> Sensitivi
     values, (low, high) = _values(sample, Y), intervals(study, output, sample, Y)
     if sample.region != "respected":  # the total of an independent input includes its first order
         low[:, 0], high[:, 0] = np.minimum(low[:, 0], low[:, 1]), high.min(axis=1)
-    if has_gaps(study, output):  # the runs leave open where the edge of such a region lies
+    if has_failures(study, output):  # the runs leave open where the edge of such a region lies
         moves = [_values(*_predicted(study, output, samples // 4, s)) - values for s in (-1, 1)]
         # These are two edges of many, so each index may move as far either way.
         reach = np.abs(moves).max(axis=0)
