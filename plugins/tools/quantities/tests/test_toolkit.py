@@ -7,6 +7,7 @@ from gale_plugin_quantities import (
     Forecast,
     Limit,
     Quantity,
+    cautions,
     distribution,
     has_failure_region,
     has_failures,
@@ -118,3 +119,13 @@ def test_a_missing_output_a_lone_failure_and_a_region_of_failures():
     assert has_failures(study) and not has_failure_region(study)
     gale.simulate(lambda a: 1 / 0, study, [{"a": 0.9}])
     assert has_failure_region(study)
+
+
+def test_a_caveat_that_outputs_share_is_given_once():
+    study = gale.Study({"a": (0, 1)}, outputs={"y": gale.Output(), "z": gale.Output(low=0)}, **FAST)
+    a = np.linspace(0, 0.3, 12)
+    study.add({"a": a}, {"y": np.sin(a), "z": a**2 - 0.01})
+    (both,), (alone,) = cautions(study, ["y", "z"]), cautions(study, ["y"])
+    assert alone == f"Do not yet trust the accuracy of y. {study.accuracy()['y'].caveat}"
+    assert both.startswith("Do not yet trust the accuracy of y, z. ") and " On z: " in both
+    assert both.count("Part of the region is unseen") == 1

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import re
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
@@ -10,6 +11,8 @@ from typing import Any
 import attrs
 import gale
 import numpy as np
+
+from gale_plugin_quantities._runs import lacks_output
 
 _ENTRIES_AT_ONCE = 4_000_000
 
@@ -104,13 +107,25 @@ def _with_error(study: gale.Study, points: Mapping[str, Any], name: str) -> tupl
 
 def cautions(study: gale.Study, names: Iterable[str]) -> list[str]:
     """What whoever acts on these outputs' predictions must know."""
-    found, accuracy = [], study.accuracy()
-    for name in (name for name in dict.fromkeys(names) if name in accuracy):
-        if not accuracy[name].trusted:
-            caveat = accuracy[name].caveat or ""
-            found.append(f"Do not yet trust the accuracy of {name}. {caveat}".strip())
-        elif accuracy[name].caveat:
-            found.append(f"On {name}: {accuracy[name].caveat}")
-        if np.isnan(study.results(name)).any():
+    accuracy = study.accuracy()
+    caveats = {name: accuracy[name].caveat or "" for name in names if name in accuracy}
+    doubted = {name: caveat for name, caveat in caveats.items() if not accuracy[name].trusted}
+    found = [_distrust(doubted)] if doubted else []
+    for name, caveat in caveats.items():
+        if caveat and name not in doubted:
+            found.append(f"On {name}: {caveat}")
+        if lacks_output(study, name).any():
             found.append(f"Some runs have no {name}. Where it exists is only roughly known.")
     return found
+
+
+def _distrust(caveats: Mapping[str, str]) -> str:
+    """What holds for all of the outputs, such as a region without runs, is said once."""
+    each = {name: re.split(r"(?<=\.) ", caveat) for name, caveat in caveats.items()}
+    first, *others = each.values()
+    shared = [sentence for sentence in first if all(sentence in other for other in others)]
+    parts = [f"Do not yet trust the accuracy of {', '.join(each)}.", *shared]
+    for name, sentences in each.items():
+        if own := " ".join(sentence for sentence in sentences if sentence not in shared):
+            parts.append(f"On {name}: {own}")
+    return " ".join(parts).strip()
