@@ -9,7 +9,7 @@ import attrs
 import gale
 
 from gale_plugin_batch._job import STARTED, Job
-from gale_plugin_batch._life import Life
+from gale_plugin_batch._liveness import Liveness
 from gale_plugin_batch._scheduler import Cause, Scheduler, Status
 from gale_plugin_batch._script import SETUP_FAILED
 
@@ -36,15 +36,15 @@ class Outcome:
         return self.error is None and not failed and not self.is_lost
 
 
-def outcome(job: Job, scheduler: Scheduler, life: Life) -> Outcome | None:
+def outcome(job: Job, scheduler: Scheduler, liveness: Liveness) -> Outcome | None:
     """None while that is not known.
 
     A success counts as soon as its file is there. A failure waits for the job's end, since the
     scheduler may have killed the solver. A job without a result of its own is given up only on the
     scheduler's word.
     """
-    result, status = job.result(), life.status
-    if result is None and not life.has_ended:
+    result, status = job.result(), liveness.status
+    if result is None and not liveness.has_ended:
         return None
     log = job.log()
     found = _unpacked(job, *result) if result and result[0] != "stopped" else None
@@ -55,10 +55,10 @@ def outcome(job: Job, scheduler: Scheduler, life: Life) -> Outcome | None:
     if cause:
         return Outcome(error=_ended_by_the_scheduler(job, cause))
     if found is not None:
-        return found if found.is_success or life.has_ended or life.is_result_old else None
+        return found if found.is_success or liveness.has_ended or liveness.is_result_old else None
     # Where the scheduler has no record of the end, its report may still be on the way.
-    is_recorded = life.has_ended and status is not None and status.state != "unknown"
-    if not (life.is_dead or (result and is_recorded) or SETUP_FAILED in log):
+    is_recorded = liveness.has_ended and status is not None and status.state != "unknown"
+    if not (liveness.is_dead or (result and is_recorded) or SETUP_FAILED in log):
         return None
     if _has_reached_its_wall_time(job):
         return Outcome(error=_ended_by_the_scheduler(job, "wall time"))

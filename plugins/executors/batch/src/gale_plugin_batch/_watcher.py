@@ -13,7 +13,7 @@ from typing import Any
 import gale
 
 from gale_plugin_batch._job import STARTED, TASK, Job
-from gale_plugin_batch._life import Life
+from gale_plugin_batch._liveness import Liveness
 from gale_plugin_batch._notes import listed, note
 from gale_plugin_batch._outcome import Outcome, outcome
 from gale_plugin_batch._scheduler import (
@@ -36,7 +36,7 @@ class JobFuture(Future[Any]):
 
     def __init__(self, job: Job, file_wait: float) -> None:
         super().__init__()
-        self.job, self.life = job, Life(job, file_wait)
+        self.job, self.liveness = job, Liveness(job, file_wait)
         self.created_at = self.next_look = time.monotonic()
 
     def running(self) -> bool:
@@ -134,7 +134,7 @@ class Watcher(threading.Thread):
         futures = {future.job: future for future in list(self.futures) if future.job.is_sent}
         for job, future in futures.items():
             # Of a job that was submitted twice, the id on record may be that of the idle twin.
-            if future.life.status is None or future.life.status.state != "running":
+            if future.liveness.status is None or future.liveness.status.state != "running":
                 job.id = job.started_id() or job.id
         try:
             found = self._scheduler.statuses(list(futures)) if futures else {}
@@ -146,7 +146,7 @@ class Watcher(threading.Thread):
         self._said.discard("silence")
         for job, status in found.items():
             job.id = status.id or job.id
-            futures[job].life.hear(status, self._asked_at)
+            futures[job].liveness.record_status(status, self._asked_at)
             futures[job].next_look = 0
             self._say_if_stuck(status)
 
@@ -178,25 +178,25 @@ class Watcher(threading.Thread):
             self._settle(future, Outcome(error=self.refusal))
 
     def _look(self, future: JobFuture) -> None:
-        now, job, life = time.monotonic(), future.job, future.life
+        now, job, liveness = time.monotonic(), future.job, future.liveness
         if now < future.next_look:
             return
         pause = min(_MOST_SECONDS_BETWEEN_LOOKS, _SHARE_OF_AGE * (now - future.created_at))
         future.next_look = now + pause
         try:
-            life.feel()
+            liveness.check_folder()
             job.id = job.id or job.started_id()
             is_submitted = job.id is not None or job.has(STARTED)
-            found = outcome(job, self._scheduler, life) if is_submitted else None
+            found = outcome(job, self._scheduler, liveness) if is_submitted else None
         except OSError as error:
-            life.start_anew()
+            liveness.restart_clock()
             self._say_once("disk", f"The jobs' files cannot be read ({error}). Waiting for them.")
             return
-        if not is_submitted and life.is_dead:
-            job.is_sent, future.life = False, Life(job, self._file_wait)
+        if not is_submitted and liveness.is_dead:
+            job.is_sent, future.liveness = False, Liveness(job, self._file_wait)
         elif found is not None:
             self._conclude(future, found)
-        elif life.has_result or not is_submitted:
+        elif liveness.has_result or not is_submitted:
             self._next_question = min(self._next_question, self._asked_at + self._soon)
 
     def _conclude(self, future: JobFuture, found: Outcome) -> None:

@@ -25,7 +25,7 @@ _CPUS_OF_THE_JOB = ("SLURM_CPUS_PER_TASK", "NCPUS", "LSB_DJOB_NUMPROC", "NSLOTS"
 _POLL, _GRACE = 0.1, 1.0
 
 
-class Parcel:
+class PickledCall:
     """A pickled call that is opened only in the process that makes it."""
 
     def __init__(self, payload: bytes) -> None:
@@ -46,7 +46,7 @@ def perform(key: str, payload: bytes, seconds: float | None, slots: dict[str, in
     multiprocessing.current_process().daemon = False  # our children end with us all the same
     pool = gale.create("executor", "processes", env=_threads(worker, slots))
     try:
-        future, deadline = pool.submit(Parcel(payload)), math.inf
+        future, deadline = pool.submit(PickledCall(payload)), math.inf
         while not futures.wait([future], _POLL).done:
             if _is_unwanted(worker, key):
                 raise gale.LostRunError("its Dask worker gave it up.")

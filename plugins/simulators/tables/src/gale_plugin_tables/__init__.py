@@ -17,7 +17,7 @@ from gale_plugin_tables._printed.columns import TABLES
 from gale_plugin_tables._series import Cell, Doubt, Ending, Series
 from gale_plugin_tables._table import Table
 from gale_plugin_tables._text import decode, encoding_advice, encoding_named, line_at, read_bytes
-from gale_plugin_tables._units import Conversion, Unit
+from gale_plugin_tables._units import Unit
 
 __all__ = [
     "NOT_FINITE",
@@ -26,7 +26,6 @@ __all__ = [
     "Cell",
     "Column",
     "Content",
-    "Conversion",
     "Doubt",
     "Ending",
     "Series",

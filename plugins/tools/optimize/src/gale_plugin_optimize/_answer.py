@@ -30,7 +30,7 @@ def likeliest(problem: Problem, seed: int) -> tuple[gale.Array, float]:
     """The design that is likeliest to meet the limits, and by how many deviations it does."""
     relaxed = attrs.evolve(problem, seeks_likeliest=bool(problem.z))
     u, scores = Search(relaxed, seed).best()
-    if not meets(scores) and problem.is_cautious and problem.gaps.exist:
+    if not meets(scores) and problem.is_cautious and problem.failures.exist:
         return likeliest(attrs.evolve(problem, is_cautious=False), seed)
     return require(problem, u, scores), -float(scores.goals[0])
 
@@ -72,7 +72,7 @@ def settle(problem: Problem, design: Design, notes: list[str]) -> Design:
     u = region.places([gale.Trial(0, design.inputs)])
     steps = _NEAR * np.eye(u.shape[1])[region.levels == 0]
     around = region.columns(np.clip(np.vstack([u, u + steps, u - steps]), 0, 1))
-    if (void := problem.gaps.possible(around))[0]:
+    if (void := problem.failures.possible(around))[0]:
         notes.append(
             "The design lies at the edge of a region where runs fail or lack an output, and may "
             "have no result. Confirm it with a run."

@@ -11,7 +11,7 @@ import numpy as np
 from gale_plugin_quantities import Confirmation, Forecast, is_noisy, noise
 
 from gale_plugin_optimize._answer import best_predicted, require, settle
-from gale_plugin_optimize._design import Attempt, Design, columns, matters, predicted
+from gale_plugin_optimize._design import Attempt, Design, columns, noise_matters, predicted
 from gale_plugin_optimize._problem import Problem, Scores
 from gale_plugin_optimize._runs import Runs
 from gale_plugin_optimize._search import Search, meets
@@ -124,7 +124,7 @@ class RunChooser:
         return [
             name
             for name, answer in known.items()
-            if answer or (or_smoothed and matters(study, name, noise(study, name)))
+            if answer or (or_smoothed and noise_matters(study, name, noise(study, name)))
         ]
 
     def _may_be_noisy(self) -> bool:
@@ -132,7 +132,7 @@ class RunChooser:
         study, row = self._problem.study, self._runs.best
         for name in (name for name in self._outputs if is_noisy(study, name) is None):
             error = np.abs(study.out_of_sample(name)[row] - study.results(name)[row]).max()
-            if matters(study, name, np.fmax(error, noise(study, name))):
+            if noise_matters(study, name, np.fmax(error, noise(study, name))):
                 return not self._noisy(or_smoothed=False)
         return False
 
@@ -179,7 +179,7 @@ def _next_under_noise(
 
 
 def _ever_bolder(problem: Problem) -> list[Problem]:
-    is_bold = not problem.z and not (problem.is_cautious and problem.gaps.exist)
+    is_bold = not problem.z and not (problem.is_cautious and problem.failures.exist)
     return [problem] + [attrs.evolve(problem, z=0.0, is_cautious=False)] * (not is_bold)
 
 

@@ -133,8 +133,8 @@ def simulated(problem: Problem, trial: gale.Trial, results: Forecast) -> Design:
     return attrs.evolve(design, outputs=outputs, source="simulated", run=trial.id)
 
 
-def matters(study: gale.Study, name: str, deviation: float) -> bool:
-    """Whether noise of this size would, in an output."""
+def noise_matters(study: gale.Study, name: str, deviation: float) -> bool:
+    """Whether noise of this size is large enough to count in an output."""
     results = study.results(name)
     given = results[~np.isnan(results).reshape(len(results), -1).any(axis=1)]
     return bool(len(given) > 1 and deviation > _NEGLIGIBLE_NOISE * gale.kit.spread(given) > 0)
@@ -149,7 +149,7 @@ def _design(problem: Problem, params: dict[str, Any], forecast: Forecast) -> Des
     doubted = {name for name in forecast.errors if not accuracy[name].trusted}
     units = {k: getattr(v, "unit", None) for k, v in (study.inputs | study.declared).items()}
     noises = {k: noise(study, k) for k in forecast.errors}
-    noises = {k: size for k, size in noises.items() if matters(study, k, size)}
+    noises = {k: size for k, size in noises.items() if noise_matters(study, k, size)}
 
     def estimate(quantity: Quantity) -> Estimate:
         low, high = quantity.interval(forecast, _Z)

@@ -157,7 +157,7 @@ def trade_off(
     search, notes = Search(problem, seed), []
     if not meets(search.best()[1]):
         u, room = likeliest(problem, seed)
-        is_clear = not problem.gaps.barred(problem.region.columns(u[None]), True)[0]
+        is_clear = not problem.failures.barred(problem.region.columns(u[None]), True)[0]
         problem = attrs.evolve(problem, z=max(room, 0) / 2 * bool(problem.z), is_cautious=is_clear)
         search = Search(problem, seed)
         search.best_of(u[None])

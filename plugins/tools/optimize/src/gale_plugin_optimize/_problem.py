@@ -11,7 +11,7 @@ import gale
 import numpy as np
 from gale_plugin_quantities import Cube, Forecast, Limit, Quantity
 
-from gale_plugin_optimize._gaps import Gaps
+from gale_plugin_optimize._failures import FailureRegions
 
 Formulas = str | Iterable[str] | None
 _USUAL_CONFIDENCE = 0.95
@@ -74,8 +74,8 @@ class Problem:
         return [name for goal in self.goals for name in goal.names] + self._limited
 
     @cached_property
-    def gaps(self) -> Gaps:
-        return Gaps(self.study, self.names)
+    def failures(self) -> FailureRegions:
+        return FailureRegions(self.study, self.names)
 
     @property
     def _limited(self) -> list[str]:
@@ -95,7 +95,7 @@ class Problem:
             parts.append((goals, margins))
             wholes.append(np.clip(self._room(forecast, several) - self.z, -8, 8))
         goals, margins = map(np.concatenate, zip(*parts, strict=True))
-        allowed = self.study.feasible(columns) & ~self.gaps.barred(columns, self.is_cautious)
+        allowed = self.study.feasible(columns) & ~self.failures.barred(columns, self.is_cautious)
         for point, distance in self.shunned:
             allowed &= np.abs(U - point).max(axis=1, initial=0) > distance
         is_equality = [each for limit in self.limits for each in limit.equalities]

@@ -9,7 +9,7 @@ import numpy as np
 from gale import Array
 from gale_plugin_quantities import Forecast, Limit
 
-from gale_plugin_propagate._knowledge import Knowledge
+from gale_plugin_propagate._validity import Validity
 
 Z = 1.96
 
@@ -41,12 +41,12 @@ class Outcomes:
     outside: Array
 
     @classmethod
-    def of(cls, limit: Limit, forecast: Forecast, knowledge: Knowledge) -> Outcomes:
-        is_modelled = bool(knowledge.modelled(limit.names))
-        unknown = knowledge.unknown & is_modelled
-        likely, scant = (without(forecast, knowledge, which) for which in ("likely", "possibly"))
+    def of(cls, limit: Limit, forecast: Forecast, validity: Validity) -> Outcomes:
+        is_modelled = bool(validity.modelled(limit.names))
+        unknown = validity.unknown & is_modelled
+        likely, scant = (without(forecast, validity, which) for which in ("likely", "possibly"))
         # Beside an "or", another condition may hold in place of the one that has no value.
-        hopeless = knowledge.absence(limit.names).surely & limit.is_plain
+        hopeless = validity.absence(limit.names).surely & limit.is_plain
         centre, worse, better = (limit.margins(forecast, z) for z in (0, Z, -Z))
         safe = worse if scant is forecast else limit.margins(scant, Z)
         return cls(
@@ -56,7 +56,7 @@ class Outcomes:
             (safe >= 0).all(axis=1) & ~unknown,
             (better >= 0).all(axis=1) & ~hopeless | unknown,
             _joint_room((centre >= 0).T, _room(centre, np.where(centre >= 0, worse, better)).T),
-            knowledge.outside & is_modelled,
+            validity.outside & is_modelled,
         )
 
     @classmethod
@@ -82,11 +82,11 @@ class Outcomes:
         return self.least == self.most
 
 
-def without(forecast: Forecast, knowledge: Knowledge, which: str) -> Forecast:
+def without(forecast: Forecast, validity: Validity, which: str) -> Forecast:
     """With NaN where an output is missing, to this degree of an `Absence`."""
     changed = {}
     for name, values in forecast.values.items():
-        if (absent := getattr(knowledge.absence([name]), which)).any():
+        if (absent := getattr(validity.absence([name]), which)).any():
             changed[name] = values.copy()
             changed[name][absent] = np.nan
     return attrs.evolve(forecast, values=forecast.values | changed) if changed else forecast

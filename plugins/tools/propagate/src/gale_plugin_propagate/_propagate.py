@@ -16,16 +16,16 @@ from gale_plugin_quantities import Confirmation, Forecast, Limit, cautions, whol
 
 from gale_plugin_propagate import _kind
 from gale_plugin_propagate._joint import Joint
-from gale_plugin_propagate._knowledge import Knowledge
 from gale_plugin_propagate._outcomes import Outcomes, without
 from gale_plugin_propagate._reliability.checks import Checks
 from gale_plugin_propagate._reliability.confirm import RunChooser
 from gale_plugin_propagate._reliability.tracker import Problem, Tracker
-from gale_plugin_propagate._remarks import of_a_wide_one, of_an_interval, remarks
+from gale_plugin_propagate._remarks import precision_notes, remarks, wide_interval_notes
 from gale_plugin_propagate._results import Propagation, Step
 from gale_plugin_propagate._samples import Samples, draw, outside, strays
 from gale_plugin_propagate._scatters import scatters
 from gale_plugin_propagate._steps import between_steps
+from gale_plugin_propagate._validity import Validity
 
 _MOST_RUNS = 5000
 _USUAL_SAMPLES, _MOST_SAMPLES, _MOST_VALUES = 100_000, 2_000_000, 200_000_000
@@ -151,10 +151,10 @@ def propagate(
         )
     notes = doubts + notes + rough + remarks(outputs)
     notes += [
-        note for k, t in trackers.items() for note in of_a_wide_one(k, chances[k], t, confirm)
+        note for k, t in trackers.items() for note in wide_interval_notes(k, chances[k], t, confirm)
     ]
     notes += dict.fromkeys(
-        note for k, t in trackers.items() for note in of_an_interval(k, chances[k], t, confirm)
+        note for k, t in trackers.items() for note in precision_notes(k, chances[k], t, confirm)
     )
     if samples is None and len(drawn) == (fewer or count) < _USUAL_SAMPLES:
         notes.append(f"The arrays are slow to predict, so only {len(drawn):,} samples were drawn.")
@@ -221,10 +221,10 @@ def _predict(
     for part in Forecast.parts(study, drawn.columns):
         wanted = [k for k, parts in kept.items() if sum(p.size for p in parts) < _KEPT_OF_AN_ARRAY]
         forecast = Forecast.of(study, part, [*wanted, *limited], limited)
-        knowledge = Knowledge(study, part)
-        values = without(forecast, knowledge, "likely").values
+        validity = Validity(study, part)
+        values = without(forecast, validity, "likely").values
         for name in wanted:
             kept[name].append(values[name])
-        outcomes.append([Outcomes.of(limit, forecast, knowledge) for limit in limits])
+        outcomes.append([Outcomes.of(limit, forecast, validity) for limit in limits])
     values = {name: np.concatenate(parts) for name, parts in kept.items()}
     return values, list(map(Outcomes.joined, zip(*outcomes, strict=True)))

@@ -20,8 +20,8 @@ def remarks(outputs: dict[str, Scatter]) -> list[str]:
     ]
 
 
-def of_a_wide_one(text: str, chance: Chance, tracker: Tracker, confirm: int) -> list[str]:
-    """After runs, `of_an_interval` gives the cause."""
+def wide_interval_notes(text: str, chance: Chance, tracker: Tracker, confirm: int) -> list[str]:
+    """After runs, `precision_notes` gives the cause."""
     note = (
         f"The probability of {text} may be anywhere from {percent(chance.low)} to "
         f"{percent(chance.high)}. Go by that interval, and not by the one figure."
@@ -30,7 +30,7 @@ def of_a_wide_one(text: str, chance: Chance, tracker: Tracker, confirm: int) -> 
     return [note] if chance.high - chance.low > _WIDE else []
 
 
-def of_an_interval(text: str, chance: Chance, tracker: Tracker, confirm: int) -> list[str]:
+def precision_notes(text: str, chance: Chance, tracker: Tracker, confirm: int) -> list[str]:
     """Why a probability is not known to the precision, if runs were made or the bounds are why."""
     found, problem = tracker.latest, tracker.problem
     if chance.converged:
@@ -40,11 +40,11 @@ def of_an_interval(text: str, chance: Chance, tracker: Tracker, confirm: int) ->
     if not confirm:
         notes = [narrow] if narrow and found.population.sequences else []
         is_otherwise_trusted = tracker.is_checked or tracker.is_accurate()
-        if is_otherwise_trusted and (unseen := _of_the_unseen(tracker)):
+        if is_otherwise_trusted and (unseen := _peak_warning(tracker)):
             notes.append(f"The probability of {text} is not trusted. {unseen} Confirm it.")
         return notes
     cause = _largest_part(tracker, "Confirm more")
-    if unseen := _of_the_unseen(tracker):
+    if unseen := _peak_warning(tracker):
         cause = f"{unseen} Confirm more."
     elif not chance.trusted:
         cause = "Too few runs have tested the surrogate along its edge. Confirm more."
@@ -68,7 +68,7 @@ def _largest_part(tracker: Tracker, remedy: str) -> str:
     return f"Most of its interval is {max(causes, key=causes.__getitem__)}."
 
 
-def _of_the_unseen(tracker: Tracker) -> str | None:
+def _peak_warning(tracker: Tracker) -> str | None:
     if tracker.flank:
         return (
             f"Run {tracker.flank.top.id} is nearer to the limit than the others explain, and may "

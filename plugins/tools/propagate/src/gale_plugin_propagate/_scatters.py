@@ -11,9 +11,9 @@ import numpy as np
 from gale_plugin_quantities import Forecast, is_noisy, noise
 
 from gale_plugin_propagate import _statistics
-from gale_plugin_propagate._knowledge import Knowledge
 from gale_plugin_propagate._results import Scatter
 from gale_plugin_propagate._samples import Samples, are_constraints_known, percent
+from gale_plugin_propagate._validity import Validity
 
 _FOR_THE_ERROR, _FOR_THE_UNKNOWN = 256, 10_000
 # Beyond this share of the samples, the outermost quantiles could lie anywhere.
@@ -34,16 +34,16 @@ def scatters(
     first = drawn.first(_FOR_THE_ERROR).columns
     errors = Forecast.of(study, next(Forecast.parts(study, first)), values, values).errors
     varied, accuracy = {name: drawn.columns[name] for name in drawn.varied}, study.accuracy()
-    knowledge = Knowledge(study, drawn.first(_FOR_THE_UNKNOWN).columns)
+    validity = Validity(study, drawn.first(_FOR_THE_UNKNOWN).columns)
     found, rough, unknown = {}, [], {}
     for name, output in study.declared.items():
         figures = _statistics.summary(values[name], errors[name], varied)
         trusted = accuracy[name].trusted and len(values[name]) >= min(len(drawn), _FEWEST_KEPT)
         found[name] = scatter = Scatter(**figures, unit=output.unit, trusted=trusted)
-        if not knowledge.modelled([name]):
+        if not validity.modelled([name]):
             continue
         rough += [name] * (_size(scatter.error) > _LARGE_ERROR * _size(scatter.std) > 0)
-        if (share := _unknown_share(knowledge, name)) > _MOST_UNKNOWN:
+        if (share := _unknown_share(validity, name)) > _MOST_UNKNOWN:
             unknown[name] = share
         trusted = trusted and name not in [*rough, *unknown] and are_constraints_known(study, drawn)
         own = notable_noise(study, name, _size(scatter.std))
@@ -71,11 +71,11 @@ def notable_noise(study: gale.Study, name: str, deviation: float) -> float:
     return own if (own := noise(study, name)) > _SMALL_NOISE * deviation else 0.0
 
 
-def _unknown_share(knowledge: Knowledge, name: str) -> float:
+def _unknown_share(validity: Validity, name: str) -> float:
     """Of the samples at which the output's value, or whether it has one, rests on no runs."""
-    absence = knowledge.absence([name])
-    is_unknown = knowledge.unknown | absence.possibly & ~absence.surely
-    return min(1.0, float(is_unknown.mean()) + knowledge.unexplained([name]))
+    absence = validity.absence([name])
+    is_unknown = validity.unknown | absence.possibly & ~absence.surely
+    return min(1.0, float(is_unknown.mean()) + validity.unexplained([name]))
 
 
 def _size(values: Any) -> float:

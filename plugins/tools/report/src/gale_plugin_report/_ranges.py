@@ -11,7 +11,6 @@ from gale_plugin_quantities import Axis, Cube, Forecast
 from numpy.typing import NDArray
 
 Columns = dict[str, NDArray[Any]]
-MIDDLE = np.array([0.5])
 _ENTRIES_AT_ONCE = 4_000_000
 
 

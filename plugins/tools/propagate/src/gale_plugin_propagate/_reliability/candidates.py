@@ -11,9 +11,9 @@ from gale import Array
 
 from gale_plugin_propagate import _kind
 from gale_plugin_propagate._joint import Joint
-from gale_plugin_propagate._knowledge import Knowledge
 from gale_plugin_propagate._reliability import coverage
 from gale_plugin_propagate._reliability.estimate import Estimate, in_doubt
+from gale_plugin_propagate._validity import Validity
 
 _DRAWS, _SPARE_STARTS, _LISTED = 500, 256, 100
 # From so many runs on, a hypercube covers the scatter nearly as it is.
@@ -87,8 +87,8 @@ def _is_unsure(found: Estimate) -> Array:
     outcomes = found.population.outcomes
     is_unsure = ~outcomes.known & ~outcomes.outside
     if (rows := np.flatnonzero(is_unsure)).size:
-        knowledge = Knowledge(found.event.study, found.population.at(rows))
-        absence = knowledge.absence(found.event.outputs)
-        is_open = knowledge.unknown | absence.possibly & ~absence.surely
-        is_unsure[rows] = is_open & ~knowledge.barred
+        validity = Validity(found.event.study, found.population.at(rows))
+        absence = validity.absence(found.event.outputs)
+        is_open = validity.unknown | absence.possibly & ~absence.surely
+        is_unsure[rows] = is_open & ~validity.barred
     return is_unsure

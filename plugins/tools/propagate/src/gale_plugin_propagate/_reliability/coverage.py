@@ -14,8 +14,8 @@ import numpy as np
 from gale import Array
 
 from gale_plugin_propagate._joint import Joint
-from gale_plugin_propagate._knowledge import Knowledge
 from gale_plugin_propagate._reliability.unexplored import directions
+from gale_plugin_propagate._validity import Validity
 
 RARE = 0.01
 """A band a tenth of a deviation wide holds about this much, and so outweighs any rarer event."""
@@ -73,7 +73,7 @@ def filling(
         np.abs(x[:, None] - own).min(axis=1, initial=1) < _WIDEST / 4
         for x, own in zip(u.T, cuts, strict=True)
     ]
-    closed = (is_new & np.transpose(is_cut)).sum(axis=1) * ~Knowledge(study, points).unknown
+    closed = (is_new & np.transpose(is_cut)).sum(axis=1) * ~Validity(study, points).unknown
     if not closed.any():
         return None
     # Among equals, the point that is farthest from the runs in the directions between the axes.

@@ -13,9 +13,9 @@ from gale import Array
 from gale_plugin_quantities import Forecast, Limit, margins_in_draws
 
 from gale_plugin_propagate._joint import Joint
-from gale_plugin_propagate._knowledge import Knowledge
 from gale_plugin_propagate._outcomes import Outcomes
 from gale_plugin_propagate._steps import SteppedLimit, results
+from gale_plugin_propagate._validity import Validity
 
 
 @attrs.frozen(eq=False)
@@ -61,11 +61,11 @@ class Event:
         found, names = [], self.outputs
         for part in Forecast.parts(self.study, columns):
             forecast = Forecast.of(self.study, part, names, names)
-            found.append(self.outcomes_of(forecast, Knowledge(self.study, part)))
+            found.append(self.outcomes_of(forecast, Validity(self.study, part)))
         return Outcomes.joined(found)
 
-    def outcomes_of(self, forecast: Forecast, knowledge: Knowledge) -> Outcomes:
-        found = Outcomes.together([Outcomes.of(k, forecast, knowledge) for k in self.limits])
+    def outcomes_of(self, forecast: Forecast, validity: Validity) -> Outcomes:
+        found = Outcomes.together([Outcomes.of(k, forecast, validity) for k in self.limits])
         return found.opposite() if self.is_failure else found
 
     def draws(self, columns: Mapping[str, Any], count: int, seed: int) -> Array:

@@ -16,10 +16,10 @@ import gale
 import numpy as np
 from gale import Array
 
-from gale_plugin_propagate._knowledge import Knowledge
 from gale_plugin_propagate._reliability.candidates import start_size
 from gale_plugin_propagate._reliability.event import Event
 from gale_plugin_propagate._reliability.local import MOST_RUNS, LocalModel, columns
+from gale_plugin_propagate._validity import Validity
 
 # In deviations of the forecast. A surrogate that was trained with the run has widened its own to
 # suit it, so that one only picks the suspect, and another that never saw it judges.
@@ -121,7 +121,7 @@ class _Search:
         points = joint.columns(joint.within_bounds(self._z[top] + np.vstack([steps, -steps])))
         apart = np.linalg.norm(joint.scores(points)[:, None] - self._z, axis=2)
         is_open = (apart.min(axis=1) > 0.9 * _STEP) & (apart[:, top] < _NEIGHBOUR)
-        is_open &= ~Knowledge(self._event.study, points).unknown
+        is_open &= ~Validity(self._event.study, points).unknown
         mean, std = self._model.moments(points)
         order = np.argsort(trend.mean(points) - mean - _OPTIMISM * std, kind="stable")
         rows = order[is_open[order]]

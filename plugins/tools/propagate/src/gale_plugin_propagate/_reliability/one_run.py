@@ -15,7 +15,6 @@ import numpy as np
 from gale import Array
 from gale_plugin_quantities import Forecast, bounded, fine_results, is_noisy
 
-from gale_plugin_propagate._knowledge import Knowledge
 from gale_plugin_propagate._outcomes import Outcomes
 from gale_plugin_propagate._reliability import mixture
 from gale_plugin_propagate._reliability.estimate import SMALLEST, Estimate
@@ -25,6 +24,7 @@ from gale_plugin_propagate._reliability.population import Population
 from gale_plugin_propagate._reliability.search import subset_simulation, wide_search
 from gale_plugin_propagate._results import Probability
 from gale_plugin_propagate._samples import Samples
+from gale_plugin_propagate._validity import Validity
 
 # Enough for a sampling error well under that of a noise which a few hundred runs have estimated.
 _SIZE, _PILOT = 2**14, 2048
@@ -117,11 +117,11 @@ def _outcomes(
     study, start, found = event.study, 0, []
     for part in Forecast.parts(study, points):
         forecast, seed = Forecast.of(study, part, event.outputs, event.outputs), rng.integers(2**63)
-        knowledge = Knowledge(study, part)
-        own = scores[start : (start := start + len(knowledge.unknown))]
+        validity = Validity(study, part)
+        own = scores[start : (start := start + len(validity.unknown))]
         found.append(
             [
-                event.outcomes_of(way.added(study, forecast, own, int(seed)), knowledge)
+                event.outcomes_of(way.added(study, forecast, own, int(seed)), validity)
                 for way in ways
             ]
         )

@@ -11,7 +11,6 @@ import numpy as np
 from gale_plugin_quantities import Limit, fine_results
 
 from gale_plugin_propagate._joint import Joint
-from gale_plugin_propagate._knowledge import Knowledge
 from gale_plugin_propagate._outcomes import Outcomes
 from gale_plugin_propagate._reliability import checks, coverage, failure
 from gale_plugin_propagate._reliability.checks import Checks
@@ -25,6 +24,7 @@ from gale_plugin_propagate._reliability.unexplored import Unexplored
 from gale_plugin_propagate._results import Chance, Probability, Step
 from gale_plugin_propagate._samples import Samples, are_constraints_known
 from gale_plugin_propagate._steps import between_steps
+from gale_plugin_propagate._validity import Validity
 
 _RARE = 0.05
 # Samples are added while their error is above this share of what the interval is or may be.
@@ -183,8 +183,8 @@ class Tracker:
 
     @property
     def is_modelled(self) -> bool:
-        knowledge = Knowledge(self.problem.study, self.problem.drawn.first(1).columns)
-        return bool(knowledge.modelled(self._event.outputs))
+        validity = Validity(self.problem.study, self.problem.drawn.first(1).columns)
+        return bool(validity.modelled(self._event.outputs))
 
     def is_accurate(self) -> bool:
         accuracy = self.problem.study.accuracy()

@@ -16,8 +16,8 @@ import gale
 import numpy as np
 from gale import Array
 
-from gale_plugin_propagate._knowledge import Knowledge
 from gale_plugin_propagate._reliability.event import Event
+from gale_plugin_propagate._validity import Validity
 
 _SAMPLES, _CANDIDATES, _LEAST = 32, 300, 1e-13
 # So near to a known edge, in standard deviations, the surrogate's own error answers for it.
@@ -107,6 +107,6 @@ def _is_open(event: Event, z: Array) -> Array:
     """Where a run can be made, and the event is not expected."""
     if not len(z):
         return np.zeros(0, dtype=bool)
-    knowledge = Knowledge(event.study, event.joint.columns(z))
-    lacking = knowledge.absence(event.outputs).possibly
-    return ~knowledge.unknown & ~lacking & (event.margin(z) <= 0)
+    validity = Validity(event.study, event.joint.columns(z))
+    lacking = validity.absence(event.outputs).possibly
+    return ~validity.unknown & ~lacking & (event.margin(z) <= 0)

@@ -9,7 +9,7 @@ import gale
 from gale_plugin_quantities import has_failure_region, has_failures, lacks_output
 
 
-class Gaps:
+class FailureRegions:
     """The edge of such a region is only known to lie between the runs on either side."""
 
     def __init__(self, study: gale.Study, names: Iterable[str]) -> None:

@@ -20,8 +20,8 @@ class Absence(NamedTuple):
     possibly: gale.Array
 
 
-class Knowledge:
-    """What the study knows at some samples.
+class Validity:
+    """Where among some samples the predictions are valid.
 
     Attributes
     ----------

@@ -16,7 +16,7 @@ from gale_plugin_batch._scheduler import Status
 _SECONDS_TO_APPEAR = 30.0
 
 
-class Life:
+class Liveness:
     """`status` is the scheduler's latest word. Its silence changes nothing."""
 
     def __init__(self, job: Job, file_wait: float) -> None:
@@ -26,23 +26,23 @@ class Life:
         self._asked_at = -math.inf
         self._quiet_since = self._result_since = math.inf
 
-    def hear(self, status: Status, asked_at: float) -> None:
+    def record_status(self, status: Status, asked_at: float) -> None:
         self.status, self._asked_at = status, asked_at
         self._quiet_since = math.inf if status.is_live else min(self._quiet_since, time.monotonic())
 
-    def feel(self) -> None:
+    def check_folder(self) -> None:
         """Look at the job's folder. While that fails with an OSError, no time counts."""
         now = time.monotonic()
         pulse = self._job.has(STARTED), self._job.read(PULSE)
         if self._pulse not in (None, pulse):
-            self.start_anew()
+            self.restart_clock()
         self._pulse = pulse
         if math.isinf(self._result_since) and self._job.has(RESULT):
             self._result_since = now
             if self.status and self.status.is_live:  # that was before the result
                 self.status = None
 
-    def start_anew(self) -> None:
+    def restart_clock(self) -> None:
         if not math.isinf(self._quiet_since):
             self._quiet_since = time.monotonic()
 
