@@ -5,7 +5,7 @@ from __future__ import annotations
 import difflib
 import re
 import reprlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import gale
@@ -57,6 +57,13 @@ class Fields:
         if key not in self._table:
             raise gale.GaleError(f"{self._prefix}{key} is missing. Add it, as {_WORDS[kinds[0]]}.")
         return self.get(key, *kinds)
+
+    def one_of(self, key: str, allowed: Sequence[str]) -> str | None:
+        if (word := self.get(key, str)) not in (None, *allowed):
+            raise gale.GaleError(
+                f"{self._prefix}{key} cannot be {word!r}. {suggestion(word, allowed)}"
+            )
+        return word
 
     def texts(self, key: str) -> list[str]:
         values = self.get(key, list) or []

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Sequence
 from typing import Any
 
 import attrs
@@ -13,7 +12,7 @@ from gale_plugin_tables import TABLES, Column, suffixes
 
 from gale_plugin_driver._reading import reductions
 from gale_plugin_driver._reading.files import STDOUT
-from gale_plugin_driver.fields import Fields, suggestion
+from gale_plugin_driver.fields import Fields
 
 _KEYS = ["regex", "json", "key", "column", "after", "widths", "reduce", "file", "along"]
 _KEYS += ["tables", "stretch", "beyond", "suffixes", "scale", "relative", "decimal"]
@@ -34,7 +33,7 @@ def parse(output: str, table: Any) -> dict[str, Any]:
             f"{where}.regex needs exactly one (group) around the number, and has "
             f"{regex.groups}. Write other groups as (?:...)."
         )
-    reduce = _one_of(fields, where, "reduce", reductions.NAMES)
+    reduce = fields.one_of("reduce", reductions.NAMES)
     if reduce in reductions.WEIGHTED and "along" not in fields:
         raise gale.GaleError(
             f"{where} needs along for its {reduce}, such as the column of the time. For the "
@@ -49,7 +48,7 @@ def parse(output: str, table: Any) -> dict[str, Any]:
         "source": sources[0],
         "reduce": reduce,
         "along": _along(fields, where, sources[0]),
-        "scales": _one_of(fields, where, "suffixes", suffixes.KINDS),
+        "scales": fields.one_of("suffixes", suffixes.KINDS),
         "stretch": stretch,
         "beyond": beyond,
         "scale": None if scale is None else float(scale),
@@ -61,9 +60,8 @@ def _along(fields: Fields, where: str, source: Any) -> Any:
     if "along" not in fields:
         return None
     if isinstance(source, Column):
-        if (column := fields.get("along", int, str)) == "" or (
-            isinstance(column, int) and column < 1
-        ):
+        column = fields.get("along", int, str)
+        if column == "" or (isinstance(column, int) and column < 1):
             raise gale.GaleError(f"{where}.along must be a heading, or a position from 1.")
         return attrs.evolve(source, column=column)
     along = fields.get("along", str) if isinstance(source, str) else fields.pattern("along")
@@ -84,17 +82,8 @@ def _column(fields: Fields, where: str) -> Column | None:
         raise gale.GaleError(f"{where}.column must be a heading, or a position from 1.")
     if widths is not None and not (widths and all(type(w) is int and w > 0 for w in widths)):
         raise gale.GaleError(f"{where}.widths must list each column's characters, as [8, 16, 16].")
-    tables, decimal = (
-        _one_of(fields, where, "tables", TABLES),
-        _one_of(fields, where, "decimal", (".", ",")),
-    )
+    tables, decimal = fields.one_of("tables", TABLES), fields.one_of("decimal", (".", ","))
     return Column(column, fields.pattern("after"), widths, tables, decimal)
-
-
-def _one_of(fields: Fields, where: str, key: str, allowed: Sequence[str]) -> str | None:
-    if (word := fields.get(key, str)) not in (None, *allowed):
-        raise gale.GaleError(f"{where}.{key} cannot be {word!r}. {suggestion(word, allowed)}")
-    return word
 
 
 def _early_end(fields: Fields, where: str) -> tuple[bool, float | str | None]:
