@@ -9,7 +9,7 @@ import numpy as np
 from gale import Array
 from gale_plugin_quantities import Forecast, Limit
 
-from gale_plugin_propagate._validity import Validity
+from gale_plugin_propagate._validity import Validity, modelled
 
 Z = 1.96
 
@@ -42,7 +42,7 @@ class Outcomes:
 
     @classmethod
     def of(cls, limit: Limit, forecast: Forecast, validity: Validity) -> Outcomes:
-        is_modelled = bool(validity.modelled(limit.names))
+        is_modelled = bool(modelled(validity.study, limit.names))
         unknown = validity.unknown & is_modelled
         likely, scant = (without(forecast, validity, which) for which in ("likely", "possibly"))
         # Beside an "or", another condition may hold in place of the one that has no value.

@@ -13,7 +13,7 @@ from gale_plugin_quantities import Forecast, is_noisy, noise
 from gale_plugin_propagate import _statistics
 from gale_plugin_propagate._results import Scatter
 from gale_plugin_propagate._samples import Samples, are_constraints_known, percent
-from gale_plugin_propagate._validity import Validity
+from gale_plugin_propagate._validity import Validity, missing_at_random, modelled
 
 _FOR_THE_ERROR, _FOR_THE_UNKNOWN = 256, 10_000
 # Beyond this share of the samples, the outermost quantiles could lie anywhere.
@@ -40,7 +40,7 @@ def scatters(
         figures = _statistics.summary(values[name], errors[name], varied)
         trusted = accuracy[name].trusted and len(values[name]) >= min(len(drawn), _FEWEST_KEPT)
         found[name] = scatter = Scatter(**figures, unit=output.unit, trusted=trusted)
-        if not validity.modelled([name]):
+        if not modelled(study, [name]):
             continue
         rough += [name] * (_size(scatter.error) > _LARGE_ERROR * _size(scatter.std) > 0)
         if (share := _unknown_share(validity, name)) > _MOST_UNKNOWN:
@@ -75,7 +75,7 @@ def _unknown_share(validity: Validity, name: str) -> float:
     """Of the samples at which the output's value, or whether it has one, rests on no runs."""
     absence = validity.absence([name])
     is_unknown = validity.unknown | absence.possibly & ~absence.surely
-    return min(1.0, float(is_unknown.mean()) + validity.unexplained([name]))
+    return min(1.0, float(is_unknown.mean()) + missing_at_random(validity.study, [name]))
 
 
 def _size(values: Any) -> float:

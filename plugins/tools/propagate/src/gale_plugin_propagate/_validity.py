@@ -34,7 +34,7 @@ class Validity:
     """
 
     def __init__(self, study: gale.Study, points: Mapping[str, Any]) -> None:
-        self._study, self.points = study, points
+        self.study, self._points = study, points
         self._failing = self.outside = np.zeros(len(next(iter(points.values()))), dtype=bool)
         self._absences: dict[str, Absence] = {}
         self.outside = np.any([self.outside, *outside(study, points).values()], axis=0)
@@ -44,32 +44,34 @@ class Validity:
             self.unknown = self.barred | study.fails(points, side=int(has_failure_region(study)))
             self.barred = self.barred | self._failing
 
-    def modelled(self, names: Iterable[str]) -> set[str]:
-        """The outputs with a surrogate of their own that these names rest on."""
-        found = set()
-        for name in (name for name in names if name in self._study.outputs):
-            sources = formula_sources(self._study, name)
-            found |= {name} if sources is None else set(sources)
-        return found
-
     def absence(self, names: Iterable[str]) -> Absence:
         """Of any of these outputs."""
         none = np.zeros((3, len(self.unknown)), dtype=bool)
-        each = np.array([none, *map(self._absence, self.modelled(names))])
+        each = np.array([none, *map(self._absence, modelled(self.study, names))])
         return Absence(*np.logical_or.reduce(each))
-
-    def unexplained(self, names: Iterable[str]) -> float:
-        """The share of the runs that lack one of these outputs, at no place in particular."""
-        lacking = np.zeros(len(self._study.X), dtype=bool)
-        for name in self.modelled(names):
-            if (lacks := lacks_output(self._study, name)).any():
-                lacking |= lacks & ~self._study.fails(self._study.X, name, side=1)
-        return float(lacking.mean())
 
     def _absence(self, name: str) -> Absence:
         if name not in self._absences:
             sides = np.zeros((3, len(self.unknown)), dtype=bool)
-            if lacks_output(self._study, name).any():
-                sides[:] = [self._study.fails(self.points, name, side=side) for side in (-1, 0, 1)]
+            if lacks_output(self.study, name).any():
+                sides[:] = [self.study.fails(self._points, name, side=side) for side in (-1, 0, 1)]
             self._absences[name] = Absence(*(sides & ~self._failing))
         return self._absences[name]
+
+
+def modelled(study: gale.Study, names: Iterable[str]) -> set[str]:
+    """The outputs with a surrogate of their own that these names rest on."""
+    found = set()
+    for name in (name for name in names if name in study.outputs):
+        sources = formula_sources(study, name)
+        found |= {name} if sources is None else set(sources)
+    return found
+
+
+def missing_at_random(study: gale.Study, names: Iterable[str]) -> float:
+    """The share of the runs that lack one of these outputs, at no place in particular."""
+    lacking = np.zeros(len(study.X), dtype=bool)
+    for name in modelled(study, names):
+        if (lacks := lacks_output(study, name)).any():
+            lacking |= lacks & ~study.fails(study.X, name, side=1)
+    return float(lacking.mean())

@@ -10,7 +10,7 @@ from gale_plugin_quantities import formula_sources
 from gale_plugin_propagate._reliability.event import Event
 from gale_plugin_propagate._reliability.jumps import Jumps
 from gale_plugin_propagate._reliability.population import Population
-from gale_plugin_propagate._validity import Validity
+from gale_plugin_propagate._validity import missing_at_random, modelled
 
 SMALLEST = 1e-10
 """No interval claims that an event which has not been found is rarer than this."""
@@ -61,10 +61,9 @@ def estimate(
     Otherwise the surrogate may err the same way everywhere.
     """
     outcomes, share = population.outcomes, population.share(population.outcomes.occurs)
-    validity = Validity(event.study, population.at(np.arange(1)))
     # Importance samples do not look for what is outside the bounds, whose probability is known.
     counted = ~outcomes.outside | (not population.sequences)
-    is_cut = bool(population.sequences and validity.modelled(event.outputs))
+    is_cut = bool(population.sequences and modelled(event.study, event.outputs))
     outside = float(event.joint.tails.sum()) * is_cut
     least, most = population.share(outcomes.least), population.share(outcomes.most & counted)
     shifts = np.zeros(2)
@@ -90,7 +89,7 @@ def estimate(
     if population.sequences and not share:
         high = max(high, SMALLEST)
     # An output that is missing now and then makes a limit fail.
-    lacking = validity.unexplained(event.outputs)
+    lacking = missing_at_random(event.study, event.outputs)
     lost = np.array([0, (1 - high) * lacking] if event.is_failure else [low * lacking, 0])
     low, high, share = low - lost[0], high + lost[1], min(share, 1.0)
     unknown = (most + outside - least + lost.sum()) / 2

@@ -24,7 +24,7 @@ from gale_plugin_propagate._reliability.unexplored import Unexplored
 from gale_plugin_propagate._results import Chance, Probability, Step
 from gale_plugin_propagate._samples import Samples, are_constraints_known
 from gale_plugin_propagate._steps import between_steps
-from gale_plugin_propagate._validity import Validity
+from gale_plugin_propagate._validity import modelled
 
 _RARE = 0.05
 # Samples are added while their error is above this share of what the interval is or may be.
@@ -183,8 +183,7 @@ class Tracker:
 
     @property
     def is_modelled(self) -> bool:
-        validity = Validity(self.problem.study, self.problem.drawn.first(1).columns)
-        return bool(validity.modelled(self._event.outputs))
+        return bool(modelled(self.problem.study, self._event.outputs))
 
     def is_accurate(self) -> bool:
         accuracy = self.problem.study.accuracy()
