@@ -7,7 +7,11 @@ from gale_plugin_quantities import (
     Forecast,
     Limit,
     Quantity,
+    cautions,
     distribution,
+    has_failure_region,
+    has_failures,
+    lacks_output,
     values_in_draws,
 )
 from gale_plugin_quantities._conditions import parts_of
@@ -103,3 +107,25 @@ def test_confirming_runs_are_capped_and_lie_between_steps_and_listed_values(tmp_
     trials = Confirmation(study, lambda gauge, w: gauge + w, 2).run(lambda: points)
     assert [trial.params for trial in trials] == points[:2]
     assert len(gale.Study(inputs | {"w": (0, 2)}, path=study.path).y) == 2
+
+
+def test_a_missing_output_a_lone_failure_and_a_region_of_failures():
+    study = gale.Study({"a": (0, 1)}, outputs={"y": gale.Output(optional=True)}, **FAST)
+    assert not has_failures(study, "y")
+    study.add({"a": [0.0, 0.1, 0.2, 0.3]}, [np.nan, 1, 2, 3])
+    assert lacks_output(study, "y").tolist() == [True, False, False, False]
+    assert has_failures(study, "y") and not has_failures(study)
+    gale.simulate(lambda a: 1 / 0, study, [{"a": 1.0}])
+    assert has_failures(study) and not has_failure_region(study)
+    gale.simulate(lambda a: 1 / 0, study, [{"a": 0.9}])
+    assert has_failure_region(study)
+
+
+def test_a_caveat_that_outputs_share_is_given_once():
+    study = gale.Study({"a": (0, 1)}, outputs={"y": gale.Output(), "z": gale.Output(low=0)}, **FAST)
+    a = np.linspace(0, 0.3, 12)
+    study.add({"a": a}, {"y": np.sin(a), "z": a**2 - 0.01})
+    (both,), (alone,) = cautions(study, ["y", "z"]), cautions(study, ["y"])
+    assert alone == f"Do not yet trust the accuracy of y. {study.accuracy()['y'].caveat}"
+    assert both.startswith("Do not yet trust the accuracy of y, z. ") and " On z: " in both
+    assert both.count("Part of the region is unseen") == 1

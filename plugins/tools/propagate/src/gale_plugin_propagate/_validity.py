@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import gale
 import numpy as np
-from gale_plugin_quantities import formula_sources
+from gale_plugin_quantities import formula_sources, has_failure_region, has_failures, lacks_output
 
 from gale_plugin_propagate._samples import infeasible, outside
 
@@ -20,8 +20,8 @@ class Absence(NamedTuple):
     possibly: gale.Array
 
 
-class Knowledge:
-    """What the study knows at some samples.
+class Validity:
+    """Where among some samples the predictions are valid.
 
     Attributes
     ----------
@@ -34,49 +34,44 @@ class Knowledge:
     """
 
     def __init__(self, study: gale.Study, points: Mapping[str, Any]) -> None:
-        self._study, self.points = study, points
+        self.study, self._points = study, points
         self._failing = self.outside = np.zeros(len(next(iter(points.values()))), dtype=bool)
         self._absences: dict[str, Absence] = {}
         self.outside = np.any([self.outside, *outside(study, points).values()], axis=0)
         self.barred = self.unknown = self.outside | infeasible(study, points)
-        trials = study.trials
-        if any(trial.status == "failed" for trial in trials):
+        if has_failures(study):
             self._failing = study.fails(points)
-            # A lone failure is taken for an accident.
-            has_region = study.fails([t.params for t in trials if t.counted]).any()
-            self.unknown = self.barred | study.fails(points, side=int(has_region))
+            self.unknown = self.barred | study.fails(points, side=int(has_failure_region(study)))
             self.barred = self.barred | self._failing
-
-    def modelled(self, names: Iterable[str]) -> set[str]:
-        """The outputs with a surrogate of their own that these names rest on."""
-        found = set()
-        for name in (name for name in names if name in self._study.outputs):
-            sources = formula_sources(self._study, name)
-            found |= {name} if sources is None else set(sources)
-        return found
 
     def absence(self, names: Iterable[str]) -> Absence:
         """Of any of these outputs."""
         none = np.zeros((3, len(self.unknown)), dtype=bool)
-        each = np.array([none, *map(self._absence, self.modelled(names))])
+        each = np.array([none, *map(self._absence, modelled(self.study, names))])
         return Absence(*np.logical_or.reduce(each))
-
-    def unexplained(self, names: Iterable[str]) -> float:
-        """The share of the runs that lack one of these outputs, at no place in particular."""
-        lacking = np.zeros(len(self._study.X), dtype=bool)
-        for name in self.modelled(names):
-            if (lacks := self._lacks(name)).any():
-                lacking |= lacks & ~self._study.fails(self._study.X, name, side=1)
-        return float(lacking.mean())
 
     def _absence(self, name: str) -> Absence:
         if name not in self._absences:
             sides = np.zeros((3, len(self.unknown)), dtype=bool)
-            if self._lacks(name).any():
-                sides[:] = [self._study.fails(self.points, name, side=side) for side in (-1, 0, 1)]
+            if lacks_output(self.study, name).any():
+                sides[:] = [self.study.fails(self._points, name, side=side) for side in (-1, 0, 1)]
             self._absences[name] = Absence(*(sides & ~self._failing))
         return self._absences[name]
 
-    def _lacks(self, name: str) -> gale.Array:
-        results = self._study.results(name)
-        return np.isnan(results if results.ndim == 1 else results[:, 0])
+
+def modelled(study: gale.Study, names: Iterable[str]) -> set[str]:
+    """The outputs with a surrogate of their own that these names rest on."""
+    found = set()
+    for name in (name for name in names if name in study.outputs):
+        sources = formula_sources(study, name)
+        found |= {name} if sources is None else set(sources)
+    return found
+
+
+def missing_at_random(study: gale.Study, names: Iterable[str]) -> float:
+    """The share of the runs that lack one of these outputs, at no place in particular."""
+    lacking = np.zeros(len(study.X), dtype=bool)
+    for name in modelled(study, names):
+        if (lacks := lacks_output(study, name)).any():
+            lacking |= lacks & ~study.fails(study.X, name, side=1)
+    return float(lacking.mean())
