@@ -13,8 +13,14 @@ LIST = Path(__file__).with_name("surface.txt")
 ROOT = Path(__file__).parents[1]
 # Only the core builds these.
 NOT_BUILT_BY_USERS = {"gale.Context", "gale.Search", "gale.Snapshot", "gale.Step", "gale.Evidence"}
+NOT_BUILT_BY_USERS |= {"gale.Store"}
 # These have no underscore only because several modules of the core use them.
-NOT_PUBLIC = {"gale.Snapshot.codes", "gale.Snapshot.fingerprint", "gale.Snapshot.without"}
+NOT_PUBLIC = {"gale.Snapshot.fingerprint", "gale.Snapshot.without"}
+NOT_PUBLIC |= {f"gale.Search.{name}" for name in ("space", "taken", "drawn")}
+NOT_PUBLIC |= {
+    f"gale.Store.{name}" for name in ("accuracies", "put_accuracy", "packed", "unpacked")
+}
+NOT_PUBLIC |= {"gale.Store.close", "gale.Store.copy"}
 
 
 def parameters(name, function):
@@ -37,7 +43,8 @@ def python():
         yield name
         if name not in NOT_BUILT_BY_USERS and name != "gale.Array":
             yield from parameters(name, value)
-        for member in vars(value) if inspect.isclass(value) else ():
+        own = [base for base in getattr(value, "__mro__", ()) if base.__module__.startswith("gale")]
+        for member in {member for base in own for member in vars(base)}:
             if not member.startswith("_") and f"{name}.{member}" not in NOT_PUBLIC:
                 yield f"{name}.{member}"
                 yield from parameters(f"{name}.{member}", getattr(value, member))

@@ -153,3 +153,10 @@ def test_the_tutorial_of_a_new_question(cli, shell):
     value, _, error = follow("docs/tutorials/question.md", cli, shell).split()[:3]
     assert abs(float(value) - np.pi / 4) < float(error) < 0.05
     assert len(Path("share.py").read_text().splitlines()) <= 50
+
+
+@pytest.mark.slow
+def test_the_tutorial_of_new_kinds(cli, shell):
+    printed = follow("docs/tutorials/kinds.md", cli, shell)
+    assert "load = from" in printed
+    assert float(re.findall(r"wind = ([\d.]+)", printed)[-1]) == pytest.approx(350, abs=3)

@@ -77,7 +77,7 @@ def test_from_wheels_and_then_from_a_git_url(tmp_path):
     assert "Wrote" in call(gale, "report", cwd=work / "wheels")
     without_pygmo = (
         "import gale; study = gale.Study([(0, 1)], acquisition='mmse'); "
-        "print(study._engine.methods.optimizer.plugin)"
+        "print(study._engine.methods.optimizer)"
     )
     assert "DifferentialEvolution" in call(python, "-c", without_pygmo, cwd=work)
 

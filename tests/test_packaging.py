@@ -11,7 +11,7 @@ from pathlib import Path
 
 import gale
 import pytest
-from gale._plugins.registry import _EXTRAS
+from gale_plugin_cli import _EXTRAS
 
 ROOT = Path(__file__).parents[1]
 FOLDERS = {
@@ -24,10 +24,11 @@ HEAVY |= {"dask", "onnx", "uqtestfuns", "openpyxl", "loky", "jinja2", "emcee", "
 # The public modules of other plugins that a plugin may import.
 BUILDS_ON = {
     "auto_gp": ["kriging"],
+    "batch": ["processes.tree"],
     "calibrate": ["cli", "kriging", "quantities", "tables"],
-    "cli": ["driver", "driver.fields", "driver.scripts", "tables"],
+    "cli": ["driver", "driver.fields", "driver.scripts", "guard", "tables"],
     "dgcn": ["kriging"],
-    "driver": ["processes.windows", "tables", "tables.suffixes"],
+    "driver": ["guard", "processes.tree", "processes.windows", "tables", "tables.suffixes"],
     "export": ["cli"],
     "fidelity": ["kriging"],
     "gek": ["kriging"],
@@ -55,7 +56,7 @@ def test_the_root_lists_every_plugin_once():
     def reference(name):
         return f"gale-plugin-{name} @ {{root:uri}}/{FOLDERS[name]}"
 
-    assert extras == {name: [reference(name)] for name in set(_EXTRAS.values())}
+    assert extras == {name: [reference(name)] for name in _EXTRAS}
     assert sorted(everything) == sorted(map(reference, extras))
     listed = sorted(root["project"]["dependencies"] + everything)
     assert listed == ["gale-core @ {root:uri}/core", *map(reference, PLUGINS)]
@@ -124,12 +125,12 @@ def test_the_core_imports_no_plugin_and_plugins_only_its_public_names(tmp_path):
 
 
 def test_each_folder_of_the_core_uses_only_those_before_it(tmp_path):
-    layers = "running study plugins sampling modelling record fingerprint space".split()  # noqa: SIM905
+    layers = "running contracts study sampling modelling record space plugins".split()  # noqa: SIM905
     listed = "".join(f"\n    _{name}" for name in layers)
     (tmp_path / ".importlinter").write_text(
         "[importlinter]\nroot_package = gale\n[importlinter:contract:1]\nname = folders\n"
         f"type = layers\ncontainers = gale\nexhaustive = true\nlayers =\n"
-        f"    testing | kit{listed}\n    _arrays | _errors | _files | _signatures\n"
+        f"    testing | kit{listed}\n    _arguments\n    _arrays | _errors | _files\n"
     )
     linter = Path(sysconfig.get_path("scripts"), "lint-imports")
     ended = subprocess.run([linter], cwd=tmp_path, capture_output=True, text=True)

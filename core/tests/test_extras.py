@@ -3,7 +3,6 @@
 import gale
 import numpy as np
 import pytest
-from gale.kit import row_digests
 
 LINE = {"a": (0, 1)}
 
@@ -11,14 +10,12 @@ LINE = {"a": (0, 1)}
 class Told:
     """Predicts the mean of the second of the values behind the runs that it is fitted to."""
 
-    def __init__(self):
-        self.extras = {}
+    uses = ("values",)
 
-    def set_extras(self, extras):
-        self.extras = extras
-
-    def fit(self, X, y):
-        given = [self.extras.get(row, {}).get("values", [0, 0]) for row in row_digests(X, y)]
+    def fit(self, X, y, runs):
+        given = (
+            [[0, 0]] if runs.values is None else [[0, 0] if v is None else v for v in runs.values]
+        )
         self.level = np.mean(given, axis=0)[1]
 
     def predict(self, X):
@@ -65,11 +62,8 @@ def test_derivatives_and_deviations_reach_the_surrogate_in_the_unit_cube(tmp_pat
     class Listener:
         uses = ("gradient", "std")
 
-        def set_extras(self, extras):
-            seen[:] = extras.values()
-
-        def fit(self, X, y):
-            pass
+        def fit(self, X, y, runs):
+            seen[:] = [runs]
 
         def predict(self, X):
             return np.zeros(len(X))
@@ -81,9 +75,9 @@ def test_derivatives_and_deviations_reach_the_surrogate_in_the_unit_cube(tmp_pat
     results = [{"y": 1, "y/a": 3, "y/b": 2, "y_std": 0.1}, {"y": 2, "y/a": 1}, {"y": 3}]
     study.add([[3, 10, "x"], [4, 1, "y"], [5, 2, "x"]], results)
     study.surrogate()
-    np.testing.assert_allclose(seen[0]["gradient"], [12, 20 * np.log(100), np.nan], rtol=1e-8)
-    np.testing.assert_allclose(seen[1]["gradient"], [4, np.nan, np.nan])
-    assert [own["std"] for own in seen] == [0.1, 0.5, 0.5] and "gradient" not in seen[2]
+    expected = [[12, 20 * np.log(100), np.nan], [4, np.nan, np.nan], [np.nan] * 3]
+    np.testing.assert_allclose(seen[0].gradient, expected, rtol=1e-8)
+    assert seen[0].std.tolist() == [0.1, 0.5, 0.5] and seen[0].ids.tolist() == [1, 2, 3]
     study.revise({2: {"y": 2, "y/b": 7}})
     stored = gale.load(study.path)
     assert stored.trials[1].extras == {"y/a": 1, "y/b": 7} and stored.declared == outputs

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from gale._modelling.forecasts import sketch
+from gale._sampling.proposer import Proposer
 
 SQUARE = {"a": (0, 1), "b": (0, 1)}
 QUICK = {"surrogate": "gp", "acquisition": "imse"}
@@ -113,7 +114,7 @@ def test_sampling_spends_little_on_a_member_that_is_never_the_largest():
 
     outputs = {"u": gale.Output(), "w": gale.Output(), "top": gale.Derived("max(u, w)")}
     engine = gale.run(f, SQUARE, outputs=outputs, budget=14, **QUICK)._engine
-    parts = engine.methods.one("allocator").weigh(engine.proposer(engine.data)._step())
+    parts = engine.methods.one("allocator").weigh(Proposer(engine, engine.data)._step())
     weights = {part.output: part.weight for part in parts}
     assert weights["u"] > 5 * weights["w"] > 0
 

@@ -88,3 +88,33 @@ def test_a_plugin_declares_a_kind_that_another_offers(plugin, cli):
         "tets",
         "mesher",
     ]
+
+
+OUTDATED = """
+class Old:
+    fit = predict = parts = lambda self, X, y: None
+    {member}
+
+@gale.hookimpl
+def gale_{kind}s():
+    return {{"old": Old}}
+"""
+
+
+@pytest.mark.parametrize(
+    ("kind", "member"),
+    [
+        ("surrogate", "def set_extras(self, extras): ..."),
+        ("surrogate", "uses = ('std',)"),
+        ("modeller", "def combine(self, data, models, fit, state): ..."),
+        ("fidelity_model", "def attach(self, surrogate, build): ..."),
+        ("array_model", "def attach(self, surrogate, size, grid): ..."),
+    ],
+)
+def test_a_package_for_an_earlier_contract_is_refused_by_name(plugin, kind, member):
+    plugin("acme", OUTDATED.format(kind=kind, member=member))
+    inputs = {"a": (0, 1), "mesh": gale.Fidelity([1, 2])}
+    is_array = kind == "array_model"
+    options = {"outputs": {"y": gale.Vector(2, model="old")}} if is_array else {kind: "old"}
+    with pytest.raises(gale.GaleError, match=f"{kind} 'old' of acme was written for .* an earlier"):
+        gale.Study(inputs, **options)

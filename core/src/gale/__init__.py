@@ -5,36 +5,44 @@ with few runs. Start with `run`, or with `Study` to run the simulations yourself
 """
 
 from gale._arrays import Array
-from gale._errors import GaleError, GaleWarning, LostRunError, ModelChangedError, SimulationError
-from gale._fingerprint.fingerprint import Fingerprint
-from gale._modelling.accuracy import Accuracy, Assessment, Evidence
-from gale._modelling.validation import Validation
-from gale._plugins.hookspecs import API_VERSION, hookimpl, hookspec
-from gale._plugins.protocols import (
+from gale._contracts import (
     Acquisition,
     Allocator,
-    ArrayModel,
     Benchmark,
-    DerivedModel,
+    CompositeModel,
     Design,
+    Dispatcher,
     Estimator,
     FailureModel,
-    FidelityModel,
+    Guard,
     Modeller,
     Objective,
     Optimizer,
     Surrogate,
 )
+from gale._errors import (
+    FailureWarning,
+    GaleError,
+    GaleWarning,
+    LostRunError,
+    ModelChangedError,
+    SimulationError,
+)
+from gale._modelling.accuracy import Accuracy, Assessment, Evidence, Validation
+from gale._plugins.hookspecs import API_VERSION, hookimpl, hookspec
 from gale._plugins.registry import (
     Component,
     available,
     broken_plugins,
     create,
     find,
+    hooks,
     installed,
     kinds,
 )
+from gale._record.runs import Runs
 from gale._record.snapshot import Snapshot
+from gale._record.store import Store
 from gale._record.trial import Trial
 from gale._running.runner import run, simulate
 from gale._sampling.allocation import Part, Plan, Step
@@ -44,6 +52,7 @@ from gale._sampling.search import Search
 from gale._space.formula import Formula
 from gale._space.inputs import Choice, Fidelity, Integer, Ordered, Real
 from gale._space.outputs import Curve, Derived, Output, Vector
+from gale._study.assembly import Setup
 from gale._study.study import Study, load
 
 __version__ = "0.1.0"
@@ -54,25 +63,25 @@ __all__ = [
     "Acquisition",
     "Allocator",
     "Array",
-    "ArrayModel",
     "Assessment",
     "Benchmark",
     "Choice",
     "Component",
+    "CompositeModel",
     "Context",
     "Curve",
     "Derived",
-    "DerivedModel",
     "Design",
+    "Dispatcher",
     "Estimator",
     "Evidence",
     "FailureModel",
+    "FailureWarning",
     "Fidelity",
-    "FidelityModel",
-    "Fingerprint",
     "Formula",
     "GaleError",
     "GaleWarning",
+    "Guard",
     "Integer",
     "LostRunError",
     "ModelChangedError",
@@ -84,11 +93,14 @@ __all__ = [
     "Part",
     "Plan",
     "Real",
+    "Runs",
     "Search",
+    "Setup",
     "SimulationError",
     "Snapshot",
     "Spending",
     "Step",
+    "Store",
     "Study",
     "Surrogate",
     "Trial",
@@ -99,6 +111,7 @@ __all__ = [
     "create",
     "find",
     "hookimpl",
+    "hooks",
     "hookspec",
     "installed",
     "kinds",

@@ -17,9 +17,8 @@ def digest(X: Array, y: Array) -> int:
 
     `X` counts in single precision, so that another machine's rounding does not pass for new data.
     """
-    return zlib.crc32(
-        np.ascontiguousarray(y, "<f8").ravel().data, zlib.crc32(X.astype("<f4").tobytes())
-    )
+    of_points = zlib.crc32(X.astype("<f4").tobytes())
+    return zlib.crc32(np.ascontiguousarray(y, "<f8").ravel().data, of_points)
 
 
 def row_digests(X: Array, y: Array) -> list[int]:
@@ -46,3 +45,11 @@ def spread(values: Array) -> float:
         return float(np.sqrt(values.var(axis=0).mean()))
     parts = np.array_split(values, 1 + values.size // _CHUNK, axis=1)
     return float(np.sqrt(sum(part.var(axis=0).sum() for part in parts) / values.shape[1]))
+
+
+def is_logarithmic(grid: Array) -> bool:
+    """Whether a `grid` is spaced more evenly in its logarithm."""
+    if len(grid) < 3 or grid.min() <= 0:
+        return False
+    plain, logs = np.diff(grid), np.diff(np.log(grid))
+    return bool(logs.std() / abs(logs.mean()) < plain.std() / abs(plain.mean()))

@@ -52,3 +52,7 @@ class LostRunError(SimulationError):
 
 class GaleWarning(UserWarning):
     """Something that the user should know, and that does not stop the study."""
+
+
+class FailureWarning(GaleWarning):
+    """A prediction was made where runs fail or lack the output. `Study.fails` tells the places."""

@@ -1,7 +1,5 @@
 """Writes a file so that no reader, crash or full disk ever leaves a part of it."""
 
-from __future__ import annotations
-
 import contextlib
 import os
 import shutil

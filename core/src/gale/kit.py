@@ -4,23 +4,20 @@ import functools
 import importlib
 import os
 import tempfile
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from gale._arrays import Array, digest, magnitude, row_digests, spread
+from gale._arrays import Array, digest, is_logarithmic, magnitude, row_digests, spread
 from gale._errors import GaleError
 from gale._files import write_atomically
-from gale._fingerprint.code import syntax_digest, text_digest
-from gale._modelling.adapter import Model
+from gale._modelling.model import Model
 from gale._modelling.threads import one_thread
-from gale._plugins.methods import model
+from gale._record.snapshot import is_unset
 from gale._space.clusters import clusters, folds
 from gale._space.geometry import clearance, nearest, squared_distances
-from gale._space.missing import is_unset
-from gale._space.outputs import extra_names
-from gale._space.outputs import owner as extra_owner
+from gale._space.outputs import extra_names, extra_owner
+from gale._study.methods import model
 
 __all__ = [
     "Model",
@@ -30,18 +27,16 @@ __all__ = [
     "extra_names",
     "extra_owner",
     "folds",
+    "is_logarithmic",
     "is_unset",
     "magnitude",
     "model",
     "nearest",
-    "noise_variances",
     "one_thread",
     "row_digests",
     "spread",
     "squared_distances",
-    "syntax_digest",
     "tensorflow",
-    "text_digest",
     "training_data",
     "write_atomically",
 ]
@@ -54,21 +49,6 @@ def training_data(X: Any, y: Any, surrogate: str) -> tuple[Array, Array]:
     if not (shaped and np.isfinite(X).all() and np.isfinite(y).all()):
         raise GaleError(f"{surrogate} needs finite data, with X of shape (m, n) and y of (m,).")
     return X, y
-
-
-def noise_variances(extras: Mapping[int, Mapping[str, Any]], X: Array, y: Array) -> Array | None:
-    """The variance that each run states in the `extras` of ``set_extras``; None if no run does.
-
-    A run that states none gets the median. Deviations are kept within a factor of 1,000 of that,
-    so that a covariance matrix with them can be factorised.
-    """
-    if not any(own.get("std") for own in extras.values()):
-        return None
-    std = np.array([extras.get(row, {}).get("std", np.nan) for row in row_digests(X, y)])
-    if not (std > 0).any():
-        return None
-    usual = np.median(std[std > 0])
-    return np.clip(np.where(np.isnan(std), usual, std), 1e-3 * usual, 1e3 * usual) ** 2
 
 
 @functools.cache

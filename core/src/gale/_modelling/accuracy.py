@@ -1,8 +1,5 @@
 """What an estimator is given about one output, and what it answers."""
 
-from __future__ import annotations
-
-import math
 from typing import Any
 
 import attrs
@@ -73,7 +70,7 @@ class Evidence:
     data, output
         All runs, and this output's name.
     model
-        A `gale.kit.Model` or a `gale.DerivedModel`, fitted to the runs at the last level.
+        A `gale.kit.Model`, fitted to the runs at the last level.
     region, failing
         Fixed random points of the feasible region, and for each whether runs give no result there.
     suspects
@@ -94,18 +91,38 @@ class Evidence:
         return found[found[:, 0] >= self.model.first_forecast]
 
 
-def is_constant(accuracy: Accuracy) -> bool:
-    return accuracy.rmse == 0 and math.isnan(accuracy.r2)
+@attrs.frozen
+class Validation:
+    """One output's errors on runs that the surrogate has not seen, from `Study.validate`.
+
+    Attributes
+    ----------
+    r2
+        The share of the results' variance that is explained; NaN if they are all the same.
+    rmse, max_error
+        The root mean square error and the largest error, in the output's units.
+    coverage
+        The share of the results within the 95% interval, noise included; NaN if the surrogate has
+        no standard deviation.
+    runs
+        How many results were scored.
+    claimed
+        The study's own estimate, to compare with.
+    """
+
+    r2: float
+    rmse: float
+    max_error: float
+    coverage: float
+    runs: int
+    claimed: Accuracy
 
 
 def from_json(record: dict[str, Any]) -> dict[str, Accuracy]:
+    """Format 1 has only the first two fields."""
+    known = attrs.fields_dict(Accuracy).keys()
+    fields: Any = {name: {k: own[k] for k in known & own.keys()} for name, own in record.items()}
     return {
-        name: Accuracy(
-            v["r2"],
-            v["rmse"],
-            v.get("trusted", False),
-            v.get("caveat", _EARLIER),
-            least_r2=v.get("least_r2", v["r2"]),
-        )
-        for name, v in record.items()
+        name: Accuracy(**own | {"caveat": own.get("caveat", _EARLIER)})
+        for name, own in fields.items()
     }

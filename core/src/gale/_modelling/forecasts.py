@@ -1,7 +1,5 @@
 """What is kept of the prediction for a run before it is made."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from gale._arrays import Array, magnitude

@@ -5,98 +5,77 @@ Looking at a study between two asks therefore never changes what it proposes. Th
 a look reaches is stored apart, under ``"latest"``, only to spare readers the training.
 """
 
-from __future__ import annotations
-
 import copy
 import functools
+import itertools
 import warnings
 import weakref
-from collections.abc import MutableMapping
-from typing import Any, Protocol
+from collections.abc import Callable, MutableMapping
+from typing import Any
 
+import attrs
 import numpy as np
 
-from gale._arrays import Array, row_digests
+from gale._arrays import Array
 from gale._errors import GaleError, GaleWarning
-from gale._modelling.adapter import Model
-from gale._record.snapshot import Snapshot
+from gale._modelling.model import Model
+from gale._record.runs import Runs
+from gale._record.snapshot import Snapshot, is_unset
 from gale._record.store import Store
-from gale._space.missing import is_unset
-from gale._space.responses import Responses
-from gale._space.space import Space
 
-# A solver's stand-in for "no result", such as 1e308, would overflow when squared.
+# A solver's mark for "no result", such as 1e308, would overflow when squared.
 _LARGEST = 1e70
-_EXTRAS = {"gradient": "gradients, which are only stored", "std": "known noise"}
-
-
-class Source(Protocol):
-    """Where the models come from. `methods` has the modeller and builds failure models."""
-
-    methods: Any
-
-    def model(self, output: str) -> Model:
-        """The one that serves this output from step to step."""
-
-    def mark(self) -> list[int]:
-        """What the models depend on, beside the results and their state."""
+_IN_WORDS = {"gradient": "gradients, which are only stored", "std": "known noise"}
 
 
 class Models:
-    """A fitted model for each output that has results at the last level, and of the failures."""
+    """A fitted model for each output that has results at the last level, and of the failures.
 
-    def __init__(self, store: Store, source: Source, space: Space, outputs: Responses) -> None:
-        self._store = store
-        self._source = source
-        self._space = space
-        self._outputs = outputs
+    `is_final` says whether they are wanted for an answer, for which none may skip its training.
+    """
+
+    def __init__(self, store: Store, assembly: Any, is_final: Callable[[], bool]) -> None:
+        self._store, self._assembly, self._is_final = store, assembly, is_final
+        self._names = list(assembly.outputs.simulated)
         self._fingerprint: list[int] | None = None
-        self._fitted: dict[str, Model] = {}
-        self._every: dict[str, Any] = {}
+        self._every: dict[str, Model] = {}
         self._state: dict[str, Any] = {}
         self.requests, self._unused = 0, set[tuple[str, str]]()
-        self._failures: MutableMapping[Snapshot, dict[str | None, Any]]
-        self._failures = weakref.WeakKeyDictionary()
+        self._failures: MutableMapping[Snapshot, Any] = weakref.WeakKeyDictionary()
 
-    @property
-    def modeller(self) -> Any:
-        return self._source.methods.one("modeller")
-
-    def every(self, data: Snapshot) -> dict[str, Any]:
-        """Each is a `Model`, or a `gale.DerivedModel`."""
+    def every(self, data: Snapshot) -> dict[str, Model]:
         self.requests += 1
         if not data.fine.done:
             where = " at the last level" * bool(data.done)
             raise GaleError(f"The study has no results{where} yet. Run it, or tell it some, first.")
         if (fingerprint := self.fingerprint(data)) != self._fingerprint:
             stored = self.latest(data) or self._store.get("step") or {}
-            names = self._outputs.simulated
-            states = zip(names, stored.get("surrogates") or [None] * len(names), strict=True)
+            states = itertools.zip_longest(self._names, stored.get("surrogates") or ())
             self._fingerprint, fit = None, functools.partial(self._fit, data)
-            self._fitted = {k: fit(k, state) for k, state in states if len(data.fine.rows(k))}
+            self._every = {k: fit(k, state) for k, state in states if len(data.fine.rows(k))}
             self._state = copy.deepcopy(stored.get("modeller", {}))
-            combined = self.modeller.combine(data, dict(self._fitted), fit, self._state)
-            self._every = self._fitted | combined
+            modeller = self._assembly.methods.one("modeller")
+            self._every |= modeller.derive(data, dict(self._every), fit, self._state)
             self._fingerprint = fingerprint
         return self._every
 
     def fitted(self, data: Snapshot) -> dict[str, Model]:
         """Those that are fitted to their output's own results."""
-        return {k: model for k, model in self.every(data).items() if isinstance(model, Model)}
+        return {k: model for k, model in self.every(data).items() if model.sources is None}
 
-    def one(self, data: Snapshot, name: str) -> Any:
+    def one(self, data: Snapshot, name: str) -> Model:
         if name not in (models := self.every(data)):
             raise GaleError(f"No run has given {name!r} yet, so it has no model. Run more.")
         return models[name]
 
-    def failures(self, level: Snapshot, output: str | None = None) -> Any:
-        """The model of where a level's runs fail, or lack this output; None if there is none."""
-        known = self._failures.setdefault(level, {})
-        output = output if output and len(level.rows(output)) < len(level.done) else None
+    def failures(self, runs: Snapshot, output: str | None = None) -> Any:
+        """The model of where one level's `runs` fail or lack this output, or else None."""
+        known = self._failures.setdefault(runs, {})
+        output = output if output and len(runs.rows(output)) < len(runs.done) else None
         if output not in known:
-            good = level.of(output)[0] if output else level.X
-            bad = level.without(output) if output else level.taken[level.where("failed")]
-            model = self._source.methods.new("failure_model") if len(good) and len(bad) else None
+            good = runs.of(output)[0] if output else runs.X
+            bad = runs.without(output) if output else runs.taken[runs.where("failed")]
+            model = self._assembly.methods.new("failure_model") if len(good) and len(bad) else None
             if model is not None:
                 model.fit(good, bad)
             known[output] = model
@@ -107,37 +86,37 @@ class Models:
         return np.zeros(len(X), dtype=bool) if model is None else model.fails(X, side)
 
     def states(self) -> dict[str, Any]:
-        models = map(self._fitted.get, self._outputs.simulated)
+        models = map(self._every.get, self._names)
         return {"surrogates": [m and m.state() for m in models], "modeller": self._state}
 
     def fingerprint(self, data: Snapshot) -> list[int]:
-        return data.fingerprint + self._source.mark()
+        is_scheduled = any(map(self._assembly.schedule, self._names))
+        return data.fingerprint + [1] * (is_scheduled and self._is_final())
 
     def latest(self, data: Snapshot) -> dict[str, Any] | None:
         latest = self._store.get("latest")
         return latest if latest and latest["fingerprint"] == self.fingerprint(data) else None
 
     def _fit(self, data: Snapshot, name: str, state: Any) -> Model:
-        model = self._source.model(name).set_origins(self._space.origins)
-        if state is None and self._fitted and model.has_state:
+        model, runs = self._assembly.model(name), _tamed(data.runs(name), self._is_final())
+        if state is None and len(model.y) and model.has_state:
             model = model.fresh()
-        *coarse, (X, y) = ((X, _tamed(y)) for X, y in (level.of(name) for level in data.levels))
-        extras = data.fine.extras(name)
-        by_row = dict(zip(row_digests(X, y), extras, strict=True)) if any(extras) else {}
-        given = {key for own in extras for key in own if key in _EXTRAS}
-        for key in sorted(given - set(getattr(model.plugin, "uses", ()))):
+        model.fit_runs(runs, state)
+        for key in sorted(runs.given & _IN_WORDS.keys() - model.uses):
             if (name, key) not in self._unused:
                 self._unused.add((name, key))
-                words = f"The surrogate of {name} cannot use its {_EXTRAS[key]}. "
-                advice = "The default surrogate can, in a study without a fidelity."
-                warnings.warn(words + advice, GaleWarning, stacklevel=1)
-        return model.set_extras(by_row).set_coarse(coarse or None).fit(X, y, state)
+                words = f"The surrogate of {name} cannot use its {_IN_WORDS[key]}. The default can."
+                warnings.warn(words, GaleWarning, stacklevel=1)
+        return model
 
 
-def _tamed(y: Array) -> Array:
-    if not y.size or -_LARGEST <= y.min() <= y.max() <= _LARGEST:
-        return y
-    sizes = np.sort(np.abs(y[~is_unset(y)]))
-    usual = float(sizes[(sizes.size - 1) // 2]) if sizes.size else 0.0
-    largest = max(_LARGEST, 1e3 * usual)
-    return np.clip(y, -largest, largest)
+def _tamed(runs: Runs, is_final: bool) -> Runs:
+    """With results that can be squared, and that no model can change."""
+    y = runs.y.view()
+    if y.size and not -_LARGEST <= y.min() <= y.max() <= _LARGEST:
+        sizes = np.sort(np.abs(y[~is_unset(y)]))
+        largest = max(_LARGEST, 1e3 * float(sizes[(sizes.size - 1) // 2]) if sizes.size else 0)
+        y = np.clip(y, -largest, largest)
+    y.flags.writeable = False
+    coarse = [_tamed(each, is_final) for each in runs.coarse]
+    return attrs.evolve(runs, y=y, coarse=coarse, is_final=is_final)

@@ -6,8 +6,6 @@ that changed it can put it back. So one thread at a time holds the limit, none t
 simulator runs in this process, and a simulator waits for it to be put back.
 """
 
-from __future__ import annotations
-
 import contextlib
 import importlib
 import os

@@ -1,1 +1,1 @@
-"""Hooks, contracts, the registry, and the methods of one study."""
+"""The hooks, and the registry that finds what plugins offer through them."""

@@ -23,18 +23,28 @@ Factories = Mapping[str, Callable[..., Any]] | None
 
 
 @hookspec
+def gale_input_kinds() -> Factories:
+    """Subclasses of `gale.Real` or of another input, which users select by ``kind``."""
+
+
+@hookspec
+def gale_output_kinds() -> Factories:
+    """Subclasses of `gale.Output`, `gale.Vector` or `gale.Curve`, likewise."""
+
+
+@hookspec
 def gale_surrogates() -> Factories:
     """Factories of `gale.Surrogate`. One with a ``seed`` parameter gets a seed from the study."""
 
 
 @hookspec
 def gale_array_models() -> Factories:
-    """Factories of `gale.ArrayModel`."""
+    """Factories of `gale.CompositeModel`, for curves and vectors."""
 
 
 @hookspec
 def gale_fidelity_models() -> Factories:
-    """Factories of `gale.FidelityModel`."""
+    """Factories of `gale.CompositeModel`, for levels of fidelity."""
 
 
 @hookspec
@@ -92,14 +102,61 @@ def gale_add_kinds(manager: pluggy.PluginManager) -> None:
     """Declare kinds, by ``manager.add_hookspecs`` with functions marked `gale.hookspec`."""
 
 
-@hookspec
-def gale_fingerprint(study: Any) -> Any:
-    """The `gale.Fingerprint` of the simulator that files beside ``study.path`` describe, or None.
+@hookspec(firstresult=True)
+def gale_default(kind: str) -> str | None:
+    """The name of the method of this kind that serves unless one is chosen; else ``"auto"``."""
 
-    It is called before a study's first answer, and must run none of the user's code.
+
+@hookspec(firstresult=True)
+def gale_adapt(kind: str, given: Any) -> Mapping[str, Any] | None:
+    """For another library's object, the ``name`` and the options of a method that wraps it."""
+
+
+@hookspec(firstresult=True)
+def gale_remedy(name: str) -> str | None:
+    """Advice for a method of this `name` that is missing, or for passing ``"max_points"``."""
+
+
+@hookspec(firstresult=True)
+def gale_formula(text: str) -> Any:
+    """The parsed `text`, with ``names``, ``fold`` and ``__call__`` as a `gale.Formula` has them."""
+
+
+@hookspec(firstresult=True)
+def gale_guard(store: Any, carried: Any) -> Any:
+    """The `gale.Guard` of a `gale.Store`. For a copy of a study, it has what that one `carried`."""
+
+
+@hookspec(firstresult=True)
+def gale_dispatch(study: Any, simulator: Any, options: dict[str, Any]) -> Any:
+    """A context manager that yields a `gale.Dispatcher`, or None to make the runs in this process.
+
+    `options` has the ``executor``, ``workers`` and ``timeout`` of `gale.run`.
+    """
+
+
+@hookspec
+def gale_claim(lock: Any) -> Any:
+    """A context manager that is entered with the runner's lock, which is at this path.
+
+    It yields a function that is called before each write, and raises if the claim is lost.
     """
 
 
 @hookspec(firstresult=True)
-def gale_formula_graph(formula: Any, op: Any, tensors: Any, outputs: Any) -> Any:
-    """A `gale.Formula`'s tensor for `Study.export_mean`, from the `tensors` of its names."""
+def gale_unset(values: Any) -> Any:
+    """Which of an array's `values` are a program's mark for "not set"."""
+
+
+@hookspec(firstresult=True)
+def gale_validate(study: Any, data: Any, models: Any, codes: Any, results: Any) -> Any:
+    """The answer of `Study.validate`, from the study's `gale.Snapshot` and its models by output.
+
+    `codes` has a column for each input, with a choice's position for its value. `results` has an
+    array for each simulated output.
+    """
+
+
+@hookspec(firstresult=True)
+def gale_export_mean(data: Any, models: Any, op: Any, X: Any) -> Any:
+    """The answer of `Study.export_mean`. ``models(output)`` gives a `gale.kit.Model`."""

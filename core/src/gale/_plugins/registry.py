@@ -1,7 +1,5 @@
 """Finds components by name among the installed plugins."""
 
-from __future__ import annotations
-
 import contextlib
 import difflib
 import functools
@@ -16,11 +14,8 @@ import pluggy
 
 from gale._errors import GaleError
 from gale._plugins import hookspecs
-from gale._signatures import parameters
 
-# Names only, for install hints: the core imports none of these.
-_EXTRAS = {name: name for name in ("svgp", "dgcn", "pnn", "pygmo", "uqtestfuns", "dask", "onnx")}
-_EXTRAS |= {"solvers": "solvers"}
+_OWN_KINDS = metadata.EntryPoint("core", "gale._space.kinds", "gale")
 _PLAIN_INSTALL = "In a clone of GALE, `pip install .` installs the standard plugins."
 _PLACEHOLDER = re.compile(r"\{(\w+)\}")
 
@@ -56,11 +51,16 @@ class Component:
     @property
     def options(self) -> dict[str, Any]:
         """Each option with its default, which is `inspect.Parameter.empty` if it is required."""
-        return {
-            p.name: p.default
-            for p in parameters(self.factory)
-            if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)
-        }
+        named = inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY
+        return {p.name: p.default for p in parameters(self.factory) if p.kind in named}
+
+
+def parameters(function: Any) -> list[inspect.Parameter]:
+    """The parameters of a callable; none if it hides its signature."""
+    try:
+        return list(inspect.signature(function).parameters.values())
+    except (TypeError, ValueError):
+        return []
 
 
 def plain(name: str) -> str:
@@ -75,10 +75,10 @@ class _Registry:
         self.origins: dict[str, tuple[str, str]] = {}
         self.broken: dict[str, str] = {}
         self.by_kind: dict[str, list[Component]] = {}
-        modules = {}
+        modules, entries = {}, [_OWN_KINDS, *metadata.entry_points(group="gale")]
         # One at a time: pluggy's own loader stops at the first entry point that fails.
-        for entry in sorted(metadata.entry_points(group="gale"), key=lambda e: e.name):
-            origin = (entry.dist.name, entry.dist.version) if entry.dist else (entry.module, "")
+        for entry in sorted(entries, key=lambda e: e.name):
+            origin = (entry.dist.name, entry.dist.version) if entry.dist else ("gale-core", "")
             with self._guarded(label := f"{entry.name} ({origin[0]})"):
                 modules[label] = _loaded(entry)
                 self.origins[label] = origin
@@ -86,8 +86,8 @@ class _Registry:
         for label in sorted(modules, key=lambda k: not hasattr(modules[k], "gale_add_kinds")):
             with self._guarded(label):
                 self._register(modules[label], label)
-        hooks = vars(self.manager.hook).items()
-        self.kinds = [name[5:-1] for name, hook in hooks if hook.spec and not hook.spec.argnames]
+        relay = vars(self.manager.hook).items()
+        self.kinds = [name[5:-1] for name, hook in relay if hook.spec and not hook.spec.argnames]
 
     @contextlib.contextmanager
     def _guarded(self, label: str) -> Iterator[None]:
@@ -124,11 +124,10 @@ class _Registry:
 def _offered(kind: str, factories: object, package: str, version: str) -> list[Component]:
     if factories is None:
         return []
-    if not isinstance(factories, Mapping) or not all(
-        isinstance(name, str) and callable(factory) for name, factory in factories.items()
-    ):
+    pairs: Any = factories.items() if isinstance(factories, Mapping) else [(None, None)]
+    if not all(isinstance(name, str) and callable(factory) for name, factory in pairs):
         raise GaleError(f"gale_{kind}s() must return a dict from names to classes or functions")
-    return [Component(kind, name, package, version, factory) for name, factory in factories.items()]
+    return [Component(kind, name, package, version, factory) for name, factory in pairs]
 
 
 def _loaded(entry: metadata.EntryPoint) -> Any:
@@ -153,15 +152,20 @@ def kinds() -> list[str]:
     return list(_registry().kinds)
 
 
-def formula_graph(formula: Any, op: Any, tensors: Any, outputs: Any) -> Any:
-    hook = _registry().manager.hook.gale_formula_graph
-    if not hook.get_hookimpls():
-        raise GaleError(f"Exporting a derived output needs gale-plugin-export. {_PLAIN_INSTALL}")
-    return hook(formula=formula, op=op, tensors=tensors, outputs=outputs)
+def hooks() -> Any:
+    """pluggy's relay, through which a plugin calls a hook that it has declared."""
+    return _registry().manager.hook
 
 
-def described_beside(study: Any) -> list[Any]:
-    return _registry().manager.hook.gale_fingerprint(study=study)
+def answer(task: str, **arguments: Any) -> Any:
+    """What a plugin returns from the hook of a `task` that the core does not do itself."""
+    if (found := getattr(hooks(), f"gale_{task}")(**arguments)) is None:
+        raise GaleError(f"No plugin for {task} is installed. {_PLAIN_INSTALL}")
+    return found
+
+
+def default(kind: str) -> str:
+    return hooks().gale_default(kind=kind) or "auto"
 
 
 def installed(kind: str) -> list[Component]:
@@ -203,18 +207,16 @@ def _from_patterns(kind: str, name: str) -> list[Component]:
             pattern = rf"{re.escape(plain(before))}(\d+){re.escape(plain(after))}"
             if match := re.fullmatch(pattern, plain(name)):
                 factory = functools.partial(component.factory, **{slot[1]: int(match[1])})
-                found.append(
-                    attrs.evolve(component, name=before + match[1] + after, factory=factory)
-                )
+                filled = before + match[1] + after
+                found.append(attrs.evolve(component, name=filled, factory=factory))
     return found
 
 
 def _unknown(kind: str, name: str) -> str:
     names = {plain(known): known for known in available(kind)}
     lines = [f"No {kind} named {name!r} is installed."]
-    extra = _EXTRAS.get(plain(name)) or ("uqtestfuns" if name.lower().startswith("uq-") else None)
-    if extra and not any(label.startswith(f"{extra} (") for label in _registry().origins):
-        lines.append(f'It is an extra: in a clone of GALE, run `pip install ".[{extra}]"`.')
+    if hint := hooks().gale_remedy(name=name):
+        lines.append(hint)
     elif close := difflib.get_close_matches(plain(name), names):
         lines.append(f"Did you mean {' or '.join(repr(names[c]) for c in close)}?")
     elif names:
@@ -242,9 +244,8 @@ def create(kind: str, name: str, /, **options: Any) -> Any:
     try:
         return component.factory(**options)
     except ImportError as error:
-        raise GaleError(
-            f"The {title} could not load a library ({error}). Reinstall {component.package}."
-        ) from error
+        remedy = f"Reinstall {component.package}."
+        raise GaleError(f"The {title} could not load a library ({error}). {remedy}") from error
     except (TypeError, ValueError) as error:
         cause = error.args[0] if error.args else error
         raise GaleError(f"The {title} cannot be built with options {options}: {cause}") from error

@@ -1,7 +1,5 @@
 """What plugins keep with a study."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, MutableMapping
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Replaces stored results, and keeps the old ones on record."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Mapping
 from typing import Any
 
@@ -14,7 +12,7 @@ from gale._space.responses import Responses
 
 def revise(store: Store, results: Mapping[int, Any], outputs: Responses) -> bool:
     """Give trials new outputs, or a failure. Says whether the models must start anew."""
-    trials, replaced = dict(store.trials()[1]), []
+    trials, replaced = dict(store.trials()), []
     altered: set[str] = set()
     lost = False
     for number, result in results.items():
@@ -43,19 +41,9 @@ def revise(store: Store, results: Mapping[int, Any], outputs: Responses) -> bool
     return lost or bool(altered)
 
 
-def withdraw_all(store: Store) -> None:
-    """Keep the runs on record only, and drop all that was learnt from them."""
-    for trial in list(store.trials()[1].values()):
-        store.put_trial(attrs.evolve(trial, status="withdrawn", counted=False))
-    for key in ("step", "latest", "stop_reason"):
-        store.put(key, None)
-    store.put("added", {})
-    store.keep_accuracies([])
-
-
 def drop_forecasts(store: Store, names: Collection[str]) -> None:
     """A forecast of the old quantity says nothing of the errors in the new one."""
-    for trial in list(store.trials()[1].values()):
+    for trial in list(store.trials().values()):
         if trial.forecast.keys() & set(names):
             forecast = {k: v for k, v in trial.forecast.items() if k not in names}
             store.put_trial(attrs.evolve(trial, forecast=forecast))
@@ -63,7 +51,7 @@ def drop_forecasts(store: Store, names: Collection[str]) -> None:
 
 def rejudge(store: Store, outputs: Responses, fitting: Collection[int]) -> None:
     """Revive those of the `fitting` runs that lack only what is optional now, and the reverse."""
-    for trial in list(store.trials()[1].values()):
+    for trial in list(store.trials().values()):
         y = trial.y or {}
         lacked = lacking(y, outputs.simulated)
         if trial.status == "failed" and y and not lacked and trial.id in fitting:

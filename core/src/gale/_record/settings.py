@@ -1,67 +1,49 @@
 """A study's settings: checking new ones, and reconciling them with those of a stored study."""
 
-from __future__ import annotations
-
 import json
 import math
-import numbers
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from gale._arguments import is_number, whole
 from gale._errors import GaleError
-from gale._record import evolution, fingerprints
 from gale._record.revisions import drop_forecasts, rejudge
 from gale._record.store import Store
 from gale._record.trial import Trial
-from gale._space.inputs import from_json, to_json
+from gale._space.kinds import from_json, to_json
 from gale._space.responses import Responses
 from gale._space.space import Space
 
-_MAX_RUNS = 1_000_000
 _ALWAYS_STORED = ("named", "constraints", "seed", "budget", "optimizer")
 
 
-def whole(name: str, value: Any, least: int, most: int = _MAX_RUNS) -> int:
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
-        raise GaleError(f"{name} must be a whole number, not {value!r}.")
-    if not least <= int(value) <= most:
-        raise GaleError(f"{name} must be from {least} to {most:,}, not {value}.")
-    return int(value)
-
-
-def update(store: Store, settings: dict[str, Any], space: Space, reference: Any) -> None:
+def update(store: Store, settings: Any, space: Space, reference: Any, guard: Any) -> None:
     """Store changed settings, if the stored runs fit them."""
     old = store.get("settings")
     if old == settings and not (reference and reference != store.get("reference")):
         return
     with store.transaction():
-        fingerprints.keep_units(store, old)
-        is_evolved = evolution.evolve(store, old["inputs"], space)
-        trials = list(store.trials()[1].values())
+        is_evolved = guard.carry_over(old, space.inputs)
+        trials = list(store.trials().values())
         _check_outputs(old, settings, trials)
-        _check_inputs(old, settings, space, trials)
+        for trial in (t for t in trials if t.counted and old["inputs"] != settings["inputs"]):
+            lenient = bool(settings.get("keep_outside")) and trial.status != "pending"
+            if cause := _misfit(trial, space, lenient):
+                raise GaleError(f"{cause} Nothing was changed.")
         store.put("settings", settings)
         if reference or not (settings["constraints"] or settings.get("formulas")):
             store.put("reference", reference)
         was, now = _for_the_models(old), _for_the_models(settings)
         changed = {key for key in now if now[key] != was[key]}
-        _drop_stale_state(store, changed | ({"inputs"} if is_evolved else set()))
+        drop_stale_state(store, changed | ({"inputs"} if is_evolved else set()))
         if any(settings.get(key) != old.get(key) for key in ("outputs", "declared")):
             outputs = Responses.stored(settings, space.inputs)
-            rejudge(
-                store, outputs, [t.id for t in trials if t.y and _misfit(t, space, True) is None]
-            )
+            rejudge(store, outputs, [t.id for t in trials if t.y and not _misfit(t, space, True)])
             same = [k for k in outputs.names if _is_same(outputs.needs(k), old, settings)]
             drop_forecasts(store, set(outputs.formulas) - set(same))
             store.keep_accuracies(same)
-
-
-def forget_models(store: Store) -> None:
-    """Drop all that was learnt from results that have been replaced."""
-    _drop_stale_state(store, {"outputs"})
-    store.keep_accuracies([])
 
 
 def _quantity(settings: dict[str, Any], name: str) -> dict[str, Any]:
@@ -93,7 +75,7 @@ def _for_the_models(settings: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _drop_stale_state(store: Store, changed: set[str]) -> None:
+def drop_stale_state(store: Store, changed: set[str]) -> None:
     step = store.get("step") or {}
     if changed & {"inputs", "outputs", "surrogate", "constraints"}:
         store.put("latest", None)
@@ -118,7 +100,7 @@ def defaults(space: Space) -> dict[str, Any]:
 def describe(space: Space, outputs: Any, seed: Any, budget: Any, initial: Any) -> dict[str, Any]:
     """The settings that were given, checked, as JSON data."""
     settings = {
-        "inputs": [to_json(*item) for item in space.inputs.items()],
+        "inputs": [{"name": k} | to_json("input", v) for k, v in space.inputs.items()],
         "named": space.named,
         "constraints": len(space.functions),
         "formulas": [formula.text for formula in space.formulas],
@@ -130,25 +112,20 @@ def describe(space: Space, outputs: Any, seed: Any, budget: Any, initial: Any) -
     return json.loads(json.dumps({k: v for k, v in settings.items() if v is not None}))
 
 
-def merged(old: dict[str, Any], wanted: dict[str, Any], space: Space) -> dict[str, Any]:
+def merged(old: dict[str, Any], wanted: dict[str, Any]) -> dict[str, Any]:
     """What is switched off leaves no key, so that a study of an earlier release stays as it is."""
-    settings = old | wanted
-    if settings.get("max_cost") and space.fidelity is None:
-        raise GaleError(
-            "max_cost needs an input with levels of fidelity. Add one, or give a budget of runs."
-        )
-    return {k: v for k, v in settings.items() if v or k in _ALWAYS_STORED}
+    return {k: v for k, v in (old | wanted).items() if v or k in _ALWAYS_STORED}
 
 
 def cost_limit(value: Any) -> float | None:
     """None for an infinite one, which lifts the limit."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not float(value) > 0:
+    if not (is_number(value) and value > 0):
         raise GaleError(f"max_cost must be a number above 0, not {value!r}.")
     return float(value) if math.isfinite(value) else None
 
 
 def stored_inputs(settings: dict[str, Any]) -> Any:
-    inputs = {variable["name"]: from_json(variable) for variable in settings["inputs"]}
+    inputs = {variable["name"]: from_json("input", variable) for variable in settings["inputs"]}
     return inputs if settings["named"] else list(inputs.values())
 
 
@@ -173,37 +150,24 @@ def _check_outputs(old: dict[str, Any], new: dict[str, Any], trials: Sequence[Tr
         is_optional = new.get("declared", {}).get(name, {}).get("optional")
         is_new = name not in old["outputs"] or "formula" in was
         if is_new and not is_optional and not all(name in y for y in results):
-            raise GaleError(
-                _of_new_output([k for k in old["outputs"] if k != name], new["outputs"])
-            )
+            raise GaleError(_of_new_output(name, old["outputs"], new["outputs"]))
 
 
-def _check_inputs(
-    old: dict[str, Any], new: dict[str, Any], space: Space, trials: Sequence[Trial]
-) -> None:
-    kept = [trial for trial in trials if trial.counted]
-    if not kept or old["inputs"] == new["inputs"]:
-        return
-    for trial in kept:
-        lenient = bool(new.get("keep_outside")) and trial.status != "pending"
-        if cause := _misfit(trial, space, lenient):
-            raise GaleError(f"{cause} Nothing was changed.")
-
-
-def _misfit(trial: Trial, space: Space, or_outside: bool) -> str | None:
+def _misfit(trial: Trial, space: Space, or_outside: bool) -> str:
+    is_chosen = trial.by_runner and trial.origin == "added"  # perhaps for a tolerance
     try:
-        is_chosen = trial.by_runner and trial.origin == "added"  # perhaps for a tolerance
-        space.codes([trial.params], within_bounds=True, or_outside=or_outside, or_between=is_chosen)
+        cause = space.misfit(space.codes([trial.params]), or_outside, or_between=is_chosen)
     except GaleError as error:
-        return str(error).replace("in row 1", f"in stored run {trial.id}")
-    return None
+        cause = str(error)
+    return cause.replace("in row 1", f"in stored run {trial.id}")
 
 
-def _of_new_output(old: Sequence[str], new: Sequence[str]) -> str:
+def _of_new_output(output: str, stored: Sequence[str], new: Sequence[str]) -> str:
+    old = [name for name in stored if name != output]
     changes = [f"{name!r} is new" for name in new if name not in old]
     changes += [f"{name!r} is gone" for name in old if name not in new]
     return (
-        f"The stored runs have the outputs {list(old)}, but now {' and '.join(changes)}. Read a "
+        f"The stored runs have the outputs {old}, but now {' and '.join(changes)}. Read a "
         "program's new output from its run folders with `gale reread`. Else undo that, declare it "
         "optional, or start anew with `gale accept --withdraw`. Nothing was changed."
     )

@@ -7,14 +7,22 @@ from collections.abc import Container, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
+import attrs
 import numpy as np
 
 from gale._arrays import Array
+from gale._plugins.registry import hooks
+from gale._record.runs import Runs
 from gale._record.trial import Trial
 from gale._space.draws import sample
-from gale._space.missing import is_unset
 from gale._space.responses import Responses
 from gale._space.space import Space
+
+
+def is_unset(values: Any) -> Array:
+    """Which `values` are a program's mark for "not set": -1e300, 1e30 or 9.9e37, not 1.989e30."""
+    found = hooks().gale_unset(values=(array := np.atleast_1d(np.asarray(values, dtype=float))))
+    return np.zeros(array.shape, bool) if found is None else found
 
 
 class Snapshot:
@@ -50,9 +58,8 @@ class Snapshot:
 
     @cached_property
     def codes(self) -> Array:
-        return self._space.codes(
-            {k: [t.params[k] for t in self.counted] for k in self._space.inputs}
-        )
+        """The inputs of the `counted` trials, with a choice's position for its value."""
+        return self._space.codes({k: [t.params[k] for t in self.counted] for k in self.inputs})
 
     @cached_property
     def taken(self) -> Array:
@@ -75,13 +82,9 @@ class Snapshot:
 
     @cached_property
     def _split(self) -> list[Snapshot]:
-        level = self._space.level(self.codes)
-        return [
-            Snapshot(
-                [self.counted[i] for i in np.flatnonzero(level == k)], self._space, self._outputs
-            )
-            for k in range(len(self._space.levels))
-        ]
+        space, levels = self._space, range(len(self._space.levels))
+        groups = ([t for t in self.counted if space.level(t.params) == k] for k in levels)
+        return [Snapshot(trials, space, self._outputs) for trials in groups]
 
     @cached_property
     def X(self) -> Array:
@@ -97,6 +100,10 @@ class Snapshot:
         """The inputs as formulas take them: at `X`, or else of the runs that are done."""
         codes = self.codes[self.where("done")] if X is None else self._space.decode(X)
         return self._space.numbers(codes)
+
+    def encode(self, codes: Array) -> Array:
+        """Points of the unit cube from `codes`, which have a choice's position for its value."""
+        return self._space.encode(codes)
 
     def params(self, x: Array) -> dict[str, Any]:
         """The point `x` as the user's values, by name."""
@@ -140,37 +147,41 @@ class Snapshot:
     def rows(self, name: str) -> Array:
         """The positions in `done` of the runs that have this output."""
         if name not in self._rows:
-            values = self.results(name)
-            self._rows[name] = np.flatnonzero(
-                ~np.isnan(values if values.ndim == 1 else values[:, 0])
-            )
+            self._rows[name] = np.flatnonzero(~np.isnan(np.atleast_2d(self.results(name).T)[0]))
         return self._rows[name]
+
+    def ids(self, name: str) -> Array:
+        """The ids of the runs that have this output."""
+        return np.array([self.done[row].id for row in self.rows(name)], dtype=int)
 
     def of(self, name: str) -> tuple[Array, Array]:
         """The points and the results of the runs that have this output."""
         rows, values = self.rows(name), self.results(name)
         return (self.X, values) if len(rows) == len(values) else (self.X[rows], values[rows])
 
-    def extras(self, name: str) -> list[dict[str, Any]]:
-        """For each of `rows`, the dict that ``set_extras`` of `gale.Surrogate` describes."""
-        declared, found = self.outputs[name], []
-        noise, has_gradient = (getattr(declared, key, None) for key in ("noise", "gradient"))
-        for row in self.rows(name):
-            given = self.done[row].extras
-            own = {"values": given.get(f"{name}[]")}
-            if noise and not is_unset(given.get(f"{name}_std", 0)):
-                own["std"] = given.get(f"{name}_std", None if noise is True else noise)
-            if has_gradient:
-                slopes = [given.get(f"{name}/{k}", np.nan) for k in self.columns]
-                gradient = np.where(is_unset(slopes), np.nan, slopes) * self._stretches[row]
-                if not np.isnan(gradient).all():
-                    own |= {"gradient": gradient, "inputs": self.columns, "run": self.done[row].id}
-            found.append({key: value for key, value in own.items() if value is not None})
-        return found
+    def runs(self, name: str) -> Runs:
+        """All that a model of this output is fitted to: the last level's runs, and the coarse."""
+        *coarse, fine = (level._runs(name) for level in self.levels)  # noqa: SLF001
+        return attrs.evolve(fine, coarse=coarse)
 
-    @cached_property
-    def _stretches(self) -> Array:
-        return self._space.stretches(self.codes[self.where("done")])
+    def _runs(self, name: str) -> Runs:
+        (X, y), declared, rows = self.of(name), self.outputs[name], self.rows(name)
+        trials, gradient, std = [self.done[row] for row in rows], None, None
+
+        def given(key: str, default: float = np.nan) -> Array:
+            found = [np.broadcast_to(t.extras.get(key, default), y.shape[1:]) for t in trials]
+            return np.where(is_unset(found), np.nan, found).reshape(y.shape)
+
+        if declared.noise:
+            std = given(f"{name}_std", np.nan if declared.noise is True else declared.noise)
+        if declared.gradient:
+            stretches = self._space.stretches(self.codes[self.where("done")][rows])
+            slopes = np.stack([given(f"{name}/{k}") for k in self.columns], axis=1)
+            gradient = (slopes.T * stretches.T).T
+        gradient, std = (None if v is None or np.isnan(v).all() else v for v in (gradient, std))
+        behind = np.fromiter((dict.get(t.extras, f"{name}[]") for t in trials), object, len(y))
+        values = behind if any(own is not None for own in behind) else None
+        return Runs(X, y, gradient, std, values, self.ids(name), self.columns, self._space.origins)
 
     def without(self, name: str) -> Array:
         # The points that were tried, and did not give this output.
@@ -195,7 +206,5 @@ class Snapshot:
         scalars = np.transpose([self.results(k) for k, d in simulated.items() if d.size is None])
         checksum = zlib.crc32(ids.tobytes() + scalars.astype("<f8").tobytes())
         for name in (k for k, d in simulated.items() if d.size):
-            checksum = zlib.crc32(
-                self.results(name).astype("<f8", copy=False).ravel().data, checksum
-            )
+            checksum = zlib.crc32(np.asarray(self.results(name), "<f8").ravel().data, checksum)
         return [len(ids), checksum]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import hashlib
 import json
 import os
@@ -17,39 +18,35 @@ from typing import Any
 
 import numpy as np
 
+from gale._arrays import Array
 from gale._errors import GaleError
-from gale._record.lock import missing_locks, refuse_if_replaced
+from gale._record.lock import check_claims, missing_locks, sole_runner
 from gale._record.schema import APPLICATION_ID, FIRST, FORMAT, migration
-from gale._record.trial import Trial
+from gale._record.trial import OnDemand, StoredArray, Trial
 
 _PATIENCE = 60.0
+_BYTES_READ_AT_ONCE = 8 * 4096
 
 
 class Store:
-    """Reads and writes a study file, or a database in memory if there is no path.
+    """A study's file at `path`, or its database in memory, as a `Guard` is given it.
 
-    The journal stays in SQLite's default mode, since WAL does not work on network disks.
+    Members without a description are not public.
     """
 
     def __init__(self, path: Path | None, settings: dict[str, Any] | None = None) -> None:
-        """Open the file. If there is none and `settings` are given, make it."""
-        self.path = path
-        self.has_written = False
-        self._lock = threading.RLock()
+        # If there is no file and `settings` are given, it is made.
+        self.path, self.has_written, self._lock = path, False, threading.RLock()
         self._trials: dict[int, Trial] = {}
-        self._revision = 0
-        self._depth = 0
+        self._revision = self.changes = self._depth = 0
         with self._explained():
-            if path is None:
-                self._db = _initialised(":memory:", settings)
-            else:
-                if path.is_dir():
-                    raise GaleError(f"{path} is a folder. Name a file, such as study.gale.")
-                if settings is not None and not (path.exists() and path.stat().st_size):
-                    _create(path, settings)
-                if not path.exists():
-                    raise GaleError(f"There is no study at {path}. Check the path.")
-                self._db = _connect(path)
+            if path and path.is_dir():
+                raise GaleError(f"{path} is a folder. Name a file, such as study.gale.")
+            if path and settings is not None and not is_written(path):
+                _create(path, settings)
+            if path and not path.exists():
+                raise GaleError(f"There is no study at {path}. Check the path.")
+            self._db = _connect(path) if path else _initialised(":memory:", settings)
             self._close = weakref.finalize(self, self._db.close)
             try:
                 if path is not None:
@@ -63,10 +60,8 @@ class Store:
             self._close()
 
     def _verify(self, path: Path) -> None:
-        (application,), (version,), (pages,), (page_size,) = (
-            self._db.execute(f"PRAGMA {name}").fetchone()
-            for name in ("application_id", "user_version", "page_count", "page_size")
-        )
+        names = "application_id", "user_version", "page_count", "page_size"
+        application, version, pages, page_size = (self._query(f"PRAGMA {k}")[0][0] for k in names)
         if application != APPLICATION_ID or version < 1:
             what = "is not a GALE study" if pages else "is empty, so truncated or never written"
             raise GaleError(f"{path} {what}. It was left as it is; check the path.")
@@ -102,7 +97,7 @@ class Store:
     def transaction(self) -> Iterator[None]:
         """Everything written inside is stored together or not at all. Transactions nest."""
         with self._lock:
-            refuse_if_replaced(self.path)
+            check_claims(self.path)
             outer = self._depth == 0
             self._depth += 1
             try:
@@ -110,7 +105,7 @@ class Store:
                 yield
                 self._query("COMMIT" if outer else "RELEASE part")
             except BaseException:
-                self._trials, self._revision = {}, 0
+                self._trials, self._revision, self.changes = {}, 0, self.changes + 1
                 if self._db.in_transaction:
                     for undo in ["ROLLBACK"] if outer else ["ROLLBACK TO part", "RELEASE part"]:
                         self._query(undo)
@@ -119,18 +114,18 @@ class Store:
                 self._depth -= 1
 
     def copy(self, path: Path | None) -> Store:
-        """The whole study at one moment, in memory or in a new file."""
         if path is not None and path.exists():
             raise GaleError(f"{path} exists already. Give another name.")
         other = Store(path, {})
         with self._explained():
             if self._depth:
                 raise GaleError("A study cannot be copied inside a transaction. End it first.")
-            other.fill_from(self._db)
+            self._db.backup(other._db)
         return other
 
-    def fill_from(self, source: sqlite3.Connection) -> None:
-        source.backup(self._db)
+    def claim(self) -> contextlib.AbstractContextManager[None]:
+        """A ``with`` block that no runner shares. It raises `GaleError` if one is at work."""
+        return sole_runner(self.path)
 
     def __getstate__(self) -> bytes:
         """The database's own bytes, which come back as a store in memory."""
@@ -144,60 +139,66 @@ class Store:
         with self._explained(), tempfile.TemporaryDirectory(prefix="gale-") as folder:
             (file := Path(folder, "study.gale")).write_bytes(state)
             with contextlib.closing(_connect(file)) as source:
-                self.fill_from(source)
+                source.backup(self._db)
 
-    def trials(self) -> tuple[int, dict[int, Trial]]:
-        """A number that grows with every change, and the trials by id, other processes' too."""
+    def trials(self) -> dict[int, Trial]:
+        """The trials by id, with those that other processes have stored. Do not change it."""
         with self._explained():
             rows = self._query("SELECT * FROM trials WHERE revision > ?", self._revision)
-            for row in sorted(rows):
-                id, params, status, origin, y, reason, forecast, counted, by_runner = row[:9]
-                params, y, forecast = map(json.loads, (params, y, forecast))
-                fields = (status, origin, self.unpacked(y), reason, forecast)
-                seconds, extras = (*row[11:], None, None)[:2]  # earlier formats lack them
-                later = seconds, self.unpacked(json.loads(extras or "{}")) or {}
-                self._trials[id] = Trial(
-                    id, params, *fields, bool(counted), bool(by_runner), *later
-                )
+            for id, params, status, origin, y, reason, forecast, counted, *rest in sorted(rows):
+                by_runner, _, _, seconds, extras = (*rest, None, None)[:5]  # format 1 has three
+                y, extras = (self.unpacked(json.loads(text or "{}")) for text in (y, extras))
+                fields = json.loads(params), status, origin, y, reason, json.loads(forecast)
+                later = bool(counted), bool(by_runner), seconds, extras
+                self._trials[id] = Trial(id, *fields, *later)
             self._revision = max([self._revision, *(row[9] for row in rows)])
-            return self._revision, self._trials
+            self.changes += bool(rows)
+            return self._trials
+
+    def revision(self) -> int:
+        """A number that grows whenever the trials change."""
+        self.trials()
+        return self.changes
 
     def put_trial(self, t: Trial) -> None:
+        """Store the trial `t`, in place of any that has its id."""
         self.has_written = True
         with self.transaction():
+            y, extras = (json.dumps(self.packed(each)) for each in (t.y, t.extras))
             self._write(
                 "INSERT OR REPLACE INTO trials VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, "
                 "(SELECT coalesce(max(revision), 0) + 1 FROM trials), ?, ?, ?)",
-                *(t.id, json.dumps(t.params), t.status, t.origin, json.dumps(self.packed(t.y))),
-                *(t.reason, json.dumps(t.forecast), t.counted, t.by_runner, time.time(), t.seconds),
-                json.dumps(self.packed(t.extras)),
+                *(t.id, json.dumps(t.params), t.status, t.origin, y, t.reason),
+                *(json.dumps(t.forecast), t.counted, t.by_runner, time.time(), t.seconds, extras),
             )
 
     def packed(self, y: dict[str, Any] | None) -> dict[str, Any] | None:
-        """Results as JSON data. Arrays are stored apart, under the digest of their bytes."""
-        packed = y and dict(y)
-        for name in [name for name, value in (y or {}).items() if isinstance(value, np.ndarray)]:
-            assert packed
-            raw = packed[name].astype("<f8").tobytes()
-            packed[name] = {"array": hashlib.sha256(raw).hexdigest()}
-            self._write("INSERT OR IGNORE INTO arrays VALUES (?, ?)", packed[name]["array"], raw)
-        return packed
+        # Results as JSON data. Arrays are stored apart, under the digest of their bytes.
+        def apart(array: Array) -> dict[str, str]:
+            key = hashlib.sha256(raw := array.astype("<f8").tobytes()).hexdigest()
+            self._write("INSERT OR IGNORE INTO arrays VALUES (?, ?)", key, raw)
+            return {"array": key}
 
-    def unpacked(self, y: dict[str, Any] | None) -> dict[str, Any] | None:
-        def array(key: str) -> Any:
-            rows = self._query("SELECT value FROM arrays WHERE key = ?", key)
-            if not rows or hashlib.sha256(rows[0][0]).hexdigest() != key:
-                raise GaleError(_damaged(self.path))
-            return np.frombuffer(rows[0][0], "<f8")
+        return y and {k: apart(v) if isinstance(v, np.ndarray) else v for k, v in y.items()}
 
-        return y and {k: array(v["array"]) if isinstance(v, dict) else v for k, v in y.items()}
+    def unpacked(self, y: Any) -> Any:
+        def array(key: str) -> Array | StoredArray:
+            read = functools.partial(_array, weakref.ref(self), self.path, key)
+            sizes = self._query("SELECT length(value) FROM arrays WHERE key = ?", key)
+            is_large = self.path and sizes and sizes[0][0] > _BYTES_READ_AT_ONCE
+            return StoredArray(read) if is_large else read()
+
+        y = y and {k: array(v["array"]) if isinstance(v, dict) else v for k, v in y.items()}
+        return OnDemand(y) if y and StoredArray in map(type, y.values()) else y
 
     def get(self, key: str, default: Any = None) -> Any:
+        """The JSON data that is stored under a `key`, or else the `default`."""
         with self._explained():
             rows = self._query("SELECT value FROM documents WHERE key = ?", key)
             return json.loads(rows[0][0]) if rows else default
 
     def put(self, key: str, value: Any) -> None:
+        """Store the JSON data `value` under a `key`."""
         try:
             text = json.dumps(value)
         except TypeError as error:
@@ -215,7 +216,7 @@ class Store:
         self._write("INSERT INTO accuracy VALUES (?, ?)", runs, json.dumps(value))
 
     def keep_accuracies(self, outputs: Collection[str]) -> None:
-        """Keep of the log only these outputs."""
+        """Keep, of the history of the accuracy, only these `outputs`."""
         log = self.accuracies()
         self._write("DELETE FROM accuracy")
         for runs, value in log:
@@ -223,7 +224,23 @@ class Store:
                 self.put_accuracy(runs, kept)
 
 
+def is_written(path: Path) -> bool:
+    return path.exists() and path.stat().st_size > 0
+
+
+def _array(owner: weakref.ref[Store], path: Path | None, key: str) -> Array:
+    """A trial outlives its study, and then opens the file again."""
+    with contextlib.ExitStack() as cleanup:
+        if (store := owner()) is None or not store._close.alive:  # noqa: SLF001
+            cleanup.callback((store := Store(path)).close)
+        rows = store._query("SELECT value FROM arrays WHERE key = ?", key)  # noqa: SLF001
+    if not rows or hashlib.sha256(rows[0][0]).hexdigest() != key:
+        raise GaleError(_damaged(path))
+    return np.frombuffer(rows[0][0], "<f8")
+
+
 def _connect(path: Path | str) -> sqlite3.Connection:
+    """The journal stays in SQLite's default mode, since WAL does not work on network disks."""
     db = sqlite3.connect(path, timeout=_PATIENCE, isolation_level=None, check_same_thread=False)
     db.execute("PRAGMA trusted_schema = OFF")
     return db
@@ -247,13 +264,13 @@ def _create(path: Path, settings: dict[str, Any]) -> None:
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         _initialised(draft, settings).close()
-        if not (path.exists() and path.stat().st_size):
+        if not is_written(path):
             # SQLite would play the journal of a deleted study into its successor.
             Path(f"{path.resolve()}-journal").unlink(missing_ok=True)
         try:
             os.link(draft, path)  # fails, as it should, if another process was first
         except OSError:
-            if not (path.exists() and path.stat().st_size):
+            if not is_written(path):
                 draft.replace(path)
     finally:
         with contextlib.suppress(OSError):
@@ -268,13 +285,12 @@ def _diagnosis(path: Path | None, error: Exception) -> str:
     code = getattr(error, "sqlite_errorname", "")
     if "closed database" in str(error):
         return "The study has been closed. Open it again with gale.load."
-    if code == "SQLITE_NOTADB" and path is not None and path.stat().st_size < 100:
-        return f"{path} is truncated, or not a GALE study. It was left as it is; check the path."
     if code == "SQLITE_NOTADB":
-        return f"{path} is not a GALE study. It was left as it is; check the path."
+        short = "truncated, or " * bool(path and path.stat().st_size < 100)
+        return f"{path} is {short}not a GALE study. It was left as it is; check the path."
     if code.startswith("SQLITE_CORRUPT") or isinstance(error, json.JSONDecodeError):
         return _damaged(path)
-    if code.startswith(("SQLITE_IOERR", "SQLITE_BUSY")) and (cause := missing_locks(path)):
+    if code.startswith(("SQLITE_IOERR", "SQLITE_BUSY")) and path and (cause := missing_locks(path)):
         return cause
     if code == "SQLITE_FULL" or code.startswith("SQLITE_IOERR"):
         return (

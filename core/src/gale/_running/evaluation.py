@@ -1,18 +1,13 @@
 """One call of the simulator, wherever it is made."""
 
-from __future__ import annotations
-
 import contextlib
 import errno
 import time
-from collections.abc import Mapping
 from typing import Any
 
 from gale._errors import GaleError, LostRunError, SimulationError
 from gale._modelling.threads import users_threads
-from gale._record.receipts import Receipts
-from gale._record.trial import Trial, ending, failure, outcome
-from gale._space.outputs import Declaration
+from gale._record.trial import Outputs, Trial, ending, failure, outcome
 
 Ending = dict[str, Any] | LostRunError
 """The fields of the trial that change, or a fault that is not the simulation's."""
@@ -20,13 +15,7 @@ Ending = dict[str, Any] | LostRunError
 _EXHAUSTED = (errno.EMFILE, errno.ENFILE, errno.ENOSPC, errno.EDQUOT)
 
 
-def evaluate(
-    f: Any,
-    trial: Trial,
-    named: bool,
-    outputs: Mapping[str, Declaration],
-    receipts: Receipts | None = None,
-) -> Ending:
+def evaluate(f: Any, trial: Trial, named: bool, outputs: Outputs, receipts: Any = None) -> Ending:
     """It returns and never raises, since an exception may not survive the way between processes."""
     began = time.perf_counter()  # on Windows, monotonic ticks only every 16 ms
     try:
@@ -45,8 +34,8 @@ def evaluate(
             with contextlib.suppress(GaleError):
                 fields = ending(error, outputs)
     fields["seconds"] = time.perf_counter() - began
-    if receipts is not None:
-        receipts.write(trial, fields)
+    if receipts and fields["status"] == "done":  # a kill may be the cause of a failure
+        receipts.write(trial, fields["y"] | fields["extras"], fields["seconds"])
     return fields
 
 

@@ -1,30 +1,23 @@
 """Keeps the workers busy, and records what they return."""
 
-from __future__ import annotations
-
-import concurrent.futures as futures
-import time
-import warnings
-from collections.abc import Callable, Sequence
+import contextlib
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import attrs
 
-from gale._errors import GaleError, GaleWarning, LostRunError, SimulationError
-from gale._record.receipts import Receipts
-from gale._record.trial import Trial
-from gale._running.dispatch import Dispatcher, Submission
-from gale._running.evaluation import Ending, evaluate
+from gale._arguments import check_positive, whole
+from gale._errors import GaleError, LostRunError, SimulationError
+from gale._plugins.registry import answer, hooks
+from gale._record.trial import Trial, failure
+from gale._running.evaluation import evaluate
 from gale._running.signals import Interrupts
-from gale._running.stopping import failure_limit, failure_message
-from gale._sampling.proposer import Chooser
-from gale._space.rounding import Rounding
 from gale._study.access import RunnerAccess
 from gale._study.study import Study
 
-_POLL = 0.2
-_MOST_LOSSES = 3
-_SECONDS_BEFORE_SAYING_IT_WAITS = 30
+_MOST_LOSSES, _MOST_WORKERS = 3, 1000
+# So many failures in a row show that the set-up is at fault, and not the points.
+_FAILURES_AT_START, _FAILURES_IN_A_ROW = 5, 15
 
 
 @attrs.define
@@ -34,164 +27,160 @@ class _Job:
     losses: int = 0
 
 
-@attrs.define
 class Loop:
-    """Without a `dispatcher`, runs are made in this process."""
+    """It takes the arguments that `run` and `simulate` share, and checks them at once."""
 
-    f: Any
-    study: Study
-    access: RunnerAccess
-    dispatcher: Dispatcher | None
-    workers: int
-    retries: int
-    interrupts: Interrupts
-    callback: Callable[[Study], object] | None
-    receipts: Receipts | None = None
-    after_first: Callable[[], None] | None = None
-    choose: Chooser | None = None
-    queue: list[_Job] = attrs.field(factory=list)
-    running: dict[Submission, _Job] = attrs.field(factory=dict)
-    streak: list[int] = attrs.field(factory=list)
-    fault: LostRunError | None = None
-    news_at: float = attrs.field(factory=time.monotonic)
+    def __init__(
+        self, f: Any, workers: Any, executor: Any, retries: int, timeout: Any, callback: Any
+    ) -> None:
+        if not callable(f) and not hasattr(f, "run_trial"):
+            raise GaleError(f"The simulator must be a function, not {f!r}.")
+        workers = None if workers is None else whole("workers", workers, 1, _MOST_WORKERS)
+        check_positive("timeout", timeout)
+        self.f, self._retries, self._callback = f, whole("retries", retries, 0, 100), callback
+        self._options = {"executor": executor, "workers": workers, "timeout": timeout}
+        self._queue, self._running, self._streak = list[_Job](), dict[int, _Job](), list[int]()
+        self._fault: LostRunError | None = None
 
-    @property
-    def rounding(self) -> Rounding | None:
-        return getattr(self.f, "round_inputs", None)
+    @contextlib.contextmanager
+    def started(self, study: Study, access: RunnerAccess) -> Iterator[None]:
+        """Sets the simulator and its executor up, and winds them down however the block ends."""
+        self.study, self.access, given, guard = study, access, self.f, access.engine.guard
+        with Interrupts() as self._interrupts, contextlib.ExitStack() as cleanup:
+            study.check(given)
+            self.f = given.for_study(study) if hasattr(given, "for_study") else given
+            self.rounding = getattr(self.f, "round_inputs", None)
+            call = {"study": study, "simulator": self.f, "options": self._options}
+            is_plain = list(self._options.values()) in ([None, None, None], [None, 1, None])
+            found = hooks().gale_dispatch(**call) if is_plain else answer("dispatch", **call)
+            self._dispatcher = pool = found and cleanup.enter_context(found)
+            # Adopted jobs are results, though none is stored yet.
+            self._after_first = settle = guard.begin(study, given, bool(pool and pool.adopted))
+            # A job keeps its own result. A receipt would also keep that of a cancelled run.
+            self._receipts = None if pool and pool.keeps_runs else guard.receipts()
+            cleanup.callback(self._wind_down, settle)
+            try:
+                yield
+            except KeyboardInterrupt as interrupt:
+                with contextlib.suppress(KeyboardInterrupt), self._interrupts.held():
+                    self._salvage(cancel=not self._interrupts.by_system)
+                    cleanup.close()
+                interrupt.study = study  # type: ignore[attr-defined]
+                raise
+            except BaseException:
+                with contextlib.suppress(GaleError):
+                    self._salvage(cancel=False)
+                raise
 
-    def until(self, stop: Callable[[], str | None], unfinished: Sequence[Trial]) -> str:
-        """Make the `unfinished` runs, and ask for more until `stop` gives a reason."""
+    def until(self, stop: Callable[[], Any], unfinished: Sequence[Trial], ask: Any) -> str:
+        """Make the `unfinished` runs, and `ask` for more until `stop` gives a reason."""
         self._take_up(unfinished)
-        reason = None
+        reason, pool, held = None, self._dispatcher, self._interrupts.held
         while True:
-            self.interrupts.check()
-            self._collect()
-            if len(self.streak) >= failure_limit(self.access.data) and not self.running:
+            self._interrupts.check()
+            for run, job in list(self._running.items()):
+                with held(only_the_first=True):
+                    ending = pool.poll(run)
+                if ending is not None:
+                    self._end(job, ending)
+            if len(self._streak) >= self._failure_limit() and not self._running:
                 self._give_up()
             # The first reason stands, but results that are still to come may undo a met target.
-            if reason is None or (reason == "target_r2" and not self.running):
+            if reason is None or (reason == "target_r2" and not self._running):
                 reason = stop()
             if reason == "max_time":
-                with self.interrupts.held(only_the_first=True):
-                    self._recall_waiting()
-            if self._has_room() and (job := self._next(reason)):
-                self._start(job)
-            elif self.running:
-                with self.interrupts.held(only_the_first=True):
-                    self._wait()
+                with held(only_the_first=True):
+                    self._running = {k: v for k, v in self._running.items() if not pool.recall(k)}
+            may_start = self._has_room() and reason != "max_time" and self._fault is None
+            if may_start and not self._queue and not reason and (trial := ask()):
+                self._queue.append(_Job(trial))
+            if may_start and self._queue:
+                self._start(self._queue.pop(0))
+            elif self._running:
+                with held(only_the_first=True):
+                    pool.wait(self._running)
             else:
                 break
-        if self.fault is not None:
-            self.fault.study = self.study
-            raise self.fault
-        if self.streak and not self.access.data.done:
+        if self._fault is not None:
+            self._fault.study = self.study
+            raise self._fault
+        if self._streak and not self.access.engine.data.done:
             self._give_up()
         return reason or self.study.limit_reached or "exhausted"
 
-    def review(self) -> None:
+    def _wind_down(self, settle: Callable[[], None] | None) -> None:
+        with contextlib.suppress(GaleError):  # the study's file may be what has failed
+            self.access.adopt_receipts()
+            if settle:
+                settle()
+            self._review()
+
+    def _review(self) -> None:
         """Let the simulator revise the stored runs, by what they show together."""
         if hasattr(self.f, "review"):
             self.f.review(self.study)
 
-    def salvage(self, *, cancel: bool) -> None:
-        """Keep the results that have come in. The other runs stay pending.
-
-        They are ended, unless the executor can keep them for a later call and `cancel` is false.
-        """
-        for submission, job in self.running.items():
-            if self.dispatcher and not submission.future.done():
-                if cancel or not self.dispatcher.keeps_runs:
-                    self.dispatcher.abort(submission)
-            elif isinstance(fields := submission.ending(), dict) and fields["y"]:
+    def _salvage(self, *, cancel: bool) -> None:
+        """Keep the results that have come in. The other runs stay pending."""
+        for run, job in self._running.items():
+            if isinstance(fields := self._dispatcher.abandon(run, cancel), dict) and fields["y"]:
                 self._record(job.trial, fields)
-        self.running.clear()
+        self._running.clear()
 
     def _take_up(self, unfinished: Sequence[Trial]) -> None:
         """Runs that the executor has already are followed at once, however many they are."""
-        data = self.access.data
-        with self.interrupts.held():
+        data = self.access.engine.data
+        with self._interrupts.held():
             for trial in unfinished:
-                if self.dispatcher and trial.id in self.dispatcher.adopted:
+                if self._dispatcher and trial.id in self._dispatcher.adopted:
                     self._start(_Job(trial))
                 else:
-                    self.queue.append(_Job(self.access.rounded(trial, self.rounding)))
+                    self._queue.append(_Job(self.access.rounded(trial, self.rounding)))
         if not data.done:
-            self.streak = [t.id for t in data.counted if t.status == "failed" and t.by_runner]
+            self._streak = [t.id for t in data.counted if t.status == "failed" and t.by_runner]
+
+    def _failure_limit(self) -> int:
+        return _FAILURES_IN_A_ROW if self.access.engine.data.done else _FAILURES_AT_START
 
     def _has_room(self) -> bool:
-        limit = failure_limit(self.access.data)
         # While nothing has worked, start no more runs than it takes to find that out.
-        doubtful = len(self.streak) + (0 if self.access.data.done else len(self.running))
-        return len(self.running) < self.workers and (not self.streak or doubtful < limit)
-
-    def _next(self, reason: str | None) -> _Job | None:
-        if reason == "max_time" or self.fault is not None:
-            return None
-        if self.queue:
-            return self.queue.pop(0)
-        trial = None if reason else self.access.ask(self.rounding, self.choose)
-        return _Job(trial) if trial else None
+        doubtful = len(self._streak) + (0 if self.access.engine.data.done else len(self._running))
+        is_free = len(self._running) < (self._dispatcher.workers if self._dispatcher else 1)
+        return is_free and (not self._streak or doubtful < self._failure_limit())
 
     def _start(self, job: _Job) -> None:
-        task = (self.f, job.trial, self.access.named, self.access.outputs, self.receipts)
-        if self.dispatcher is None:
-            self._end(job, evaluate(*task))
-            return
+        engine = self.access.engine
+        task = (self.f, job.trial, engine.space.named, engine.outputs.simulated, self._receipts)
+        if self._dispatcher is None:
+            return self._end(job, evaluate(*task))
         try:
-            with self.interrupts.held():
-                self.running[self.dispatcher.submit(job.trial, *task)] = job
+            with self._interrupts.held():
+                self._dispatcher.submit(job.trial, evaluate, *task)
+                self._running[job.trial.id] = job
         except LostRunError as error:
             self._stop_for(job, error)
 
-    def _wait(self) -> None:
-        futures.wait([each.future for each in self.running], _POLL, futures.FIRST_COMPLETED)
-        if time.monotonic() - self.news_at > _SECONDS_BEFORE_SAYING_IT_WAITS:
-            self.news_at = time.monotonic()
-            if not any(submission.has_begun() for submission in self.running):
-                self.news_at += 10 * _SECONDS_BEFORE_SAYING_IT_WAITS
-                warnings.warn("Waiting for a free worker.", GaleWarning, stacklevel=1)
-
-    def _recall_waiting(self) -> None:
-        """Runs that have not begun stay pending."""
-        for submission in list(self.running):
-            if self.dispatcher and not submission.has_begun():
-                self.dispatcher.abort(submission)
-                if submission.future.cancelled():
-                    del self.running[submission]
-
-    def _collect(self) -> None:
-        for submission, job in list(self.running.items()):
-            with self.interrupts.held(only_the_first=True):
-                ending = self.dispatcher.poll(submission) if self.dispatcher else None
-            if ending is not None:
-                self._end(job, ending, submission)
-
-    def _end(self, job: _Job, result: Ending, submission: Any = None) -> None:
-        with self.interrupts.held():
-            self.running.pop(submission, None)
-            self.news_at = time.monotonic()
+    def _end(self, job: _Job, result: Any) -> None:
+        with self._interrupts.held():
+            self._running.pop(job.trial.id, None)
             if isinstance(result, LostRunError):
-                self.queue.append(attrs.evolve(job, losses=job.losses + 1))
-                if job.losses + 1 >= _MOST_LOSSES:
-                    self._stop_for(job, result)
-                return
-            failed = result["status"] == "failed"
-            if failed and job.attempt < self.retries:
-                self.queue.append(attrs.evolve(job, attempt=job.attempt + 1))
-                return
+                self._queue.append(attrs.evolve(job, losses=job.losses + 1))
+                return self._stop_for(job, result) if job.losses + 1 >= _MOST_LOSSES else None
+            if isinstance(result, SimulationError):
+                result = failure(str(result)) | {"seconds": result.seconds}
+            if (failed := result["status"] == "failed") and job.attempt < self._retries:
+                return self._queue.append(attrs.evolve(job, attempt=job.attempt + 1))
             self._record(job.trial, result)
             if not failed:
-                self.review()
-            if self.after_first is not None and not failed:
-                self.after_first()
-                self.after_first = None
-            self.streak = [*self.streak, job.trial.id] if failed else []
-        if self.callback is not None:
-            self.callback(self.study)
+                self._review()
+                self._after_first = self._after_first and self._after_first()
+            self._streak = [*self._streak, job.trial.id] if failed else []
+        if self._callback is not None:
+            self._callback(self.study)
 
     def _stop_for(self, job: _Job, cause: LostRunError) -> None:
         """Start nothing more, but let the runs that are under way end."""
-        self.fault = self.fault or LostRunError(
+        self._fault = self._fault or LostRunError(
             f"Run {job.trial.id} could not be made: {cause}\nFinished runs are kept, and the rest "
             "stay pending and are not charged as failures. Mend the cause and start again."
         )
@@ -202,10 +191,15 @@ class Loop:
         except GaleError as error:
             result = fields["y"] or fields["reason"]
             raise GaleError(f"{error} The result of run {trial.id} was: {result}") from error
-        if self.receipts is not None:
-            self.receipts.discard(trial.id)
+        if self._receipts is not None:
+            self._receipts.discard(trial.id)
 
     def _give_up(self) -> None:
-        error = SimulationError(failure_message(self.access.write_off(self.streak)))
+        streak = self.access.write_off(self._streak)
+        error = SimulationError(
+            f"The last {len(streak)} runs all failed, so the study has stopped. Run "
+            f"{streak[-1].id}: {streak[-1].reason}\nMend the cause and start again. These runs "
+            "were not charged to the budget."
+        )
         error.study = self.study
         raise error

@@ -1,20 +1,18 @@
 """Simulates the points that a study asks for, or those that the caller gives."""
 
-from __future__ import annotations
-
-import math
+import functools
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from gale._arguments import check_positive, whole
 from gale._errors import GaleError, LostRunError
+from gale._plugins.registry import parameters
 from gale._record.lock import sole_runner
-from gale._record.settings import cost_limit, whole
+from gale._record.settings import cost_limit
 from gale._record.trial import Trial
-from gale._running.execution import Execution, check_positive
+from gale._running.loop import Loop
 from gale._running.stopping import Stopping
-from gale._sampling.proposer import Chooser
-from gale._signatures import parameters
 from gale._study.study import Study
 
 
@@ -45,7 +43,7 @@ def run(
         ``for_study(study)``, which is called before the first run and returns the simulator to use;
         its ``outputs`` are then the default for the study's. That simulator may have
         ``round_inputs(params)``, which returns the inputs as it will really take them. With
-        ``fingerprint(study)`` it says what its results depend on, as a `Fingerprint`. Its
+        ``fingerprint(study)`` it says what its results depend on, as a fingerprint. Its
         ``review(study)`` is called after each result, and may `Study.revise` the stored runs.
     inputs
         The inputs as for `Study`; or a study, to continue it.
@@ -79,16 +77,13 @@ def run(
     LostRunError
         If runs cannot be made through no fault of the simulation. They stay pending.
     """
-    execution = Execution(f, workers, executor, retries, timeout, callback)
-    check_positive("max_time", max_time, math.inf)
+    loop = Loop(f, workers, executor, retries, timeout, callback)
+    check_positive("max_time", max_time)
     check_positive("target_r2", target_r2, 1)
     if hasattr(f, "for_study") and not isinstance(inputs, Study):
         options.setdefault("outputs", getattr(f, "outputs", None))
     study = _study(inputs, options)
-    checks: dict[str, Any] = {
-        "budget": lambda value: whole("budget", value, 1),
-        "max_cost": cost_limit,
-    }
+    checks: Any = {"budget": functools.partial(whole, "budget", least=1), "max_cost": cost_limit}
     given = [key for key in checks if study is inputs and options.get(key) is not None]
     limits = {key: checks[key](options[key]) for key in given}
     if not any([*limits.values(), study.budget, study.max_cost, target_r2, max_time]):
@@ -96,11 +91,13 @@ def run(
     stopping = Stopping(study, target_r2, max_time)
     with study.claim() as access:
         try:
-            with execution.loop(study, access) as loop:
+            with loop.started(study, access):
                 if limits:
-                    access.set_limits(limits)
+                    access.engine.set_limits(limits)
                 access.set_stop_reason(None)
-                access.set_stop_reason(loop.until(stopping.reason, access.unfinished()))
+                ask = functools.partial(access.engine.ask, True, loop.rounding)
+                with access.engine.serving("sampling"):
+                    access.set_stop_reason(loop.until(stopping.reason, access.unfinished(), ask))
                 study.accuracy()
         except (KeyboardInterrupt, LostRunError):
             access.set_stop_reason("interrupted")
@@ -144,21 +141,18 @@ def simulate(
         Run the function's points as they are, also between an input's steps or listed values, where
         a real part may lie.
     """
-    execution = Execution(f, workers, executor, retries, timeout, callback)
+    loop = Loop(f, workers, executor, retries, timeout, callback)
     if not isinstance(study, Study):
         raise GaleError(f"simulate needs a gale.Study to store the runs in, not {study!r}.")
-    with study.claim() as access, execution.loop(study, access) as loop:
+    with study.claim() as access, loop.started(study, access):
         ids = [] if callable(points) else access.reserve(points, loop.rounding)
+        engine = access.engine
         unfinished = [t for t in access.unfinished() if t.origin == "added" or t.id in ids]
+        ask = functools.partial(engine.take, lambda: points(study), between_steps, loop.rounding)
+        before = len(engine.data.trials)
+        loop.until(lambda: None if callable(points) else "given", unfinished, ask)
         if callable(points):
-            loop.choose, before = (
-                Chooser(lambda: points(study), between_steps),
-                len(access.data.trials),
-            )
-            loop.until(lambda: None, unfinished)
-            ids = [t.id for t in (*unfinished, *access.data.trials[before:]) if t.by_runner]
-        else:
-            loop.until(lambda: "given", unfinished)
+            ids = [t.id for t in (*unfinished, *engine.data.trials[before:]) if t.by_runner]
     trials = study.trials
     return [trials[number - 1] for number in ids]
 
@@ -175,7 +169,5 @@ def _study(inputs: Any, options: dict[str, Any]) -> Study:
             pass
         return Study(inputs, **options)
     if others := sorted(options.keys() - {"budget", "max_cost"}):
-        raise GaleError(
-            f"A study that exists takes only a new budget or max_cost, not {others[0]!r}."
-        )
+        raise GaleError(f"A study that exists takes only budget or max_cost, not {others[0]!r}.")
     return inputs

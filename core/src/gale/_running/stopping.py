@@ -1,22 +1,14 @@
 """Decides when a run should end."""
 
-from __future__ import annotations
-
+import math
 import time
-from collections.abc import Sequence
 
 import attrs
 
-from gale._modelling.accuracy import is_constant
-from gale._record.snapshot import Snapshot
-from gale._record.trial import Trial
 from gale._study.study import Study
 
 HOLD = 5
 """The target must be met at this many results in a row, and the last estimate be trusted."""
-
-FAILURES_AT_START = 5
-FAILURES_IN_A_ROW = 15
 
 
 @attrs.define
@@ -39,23 +31,10 @@ class Stopping:
         if target is None or len(self.study.X) < self.study.initial:
             return False
         now = self.study.accuracy()
-        varying = [name for name, a in now.items() if not is_constant(a)]
+        varying = [name for name, a in now.items() if not (a.rmse == 0 and math.isnan(a.r2))]
         if not varying or not all(a.trusted for a in now.values()):
             return False
         recent = [*self.study.history().values()][-HOLD:]
         held = (name in each and each[name].r2 >= target for each in recent for name in varying)
         is_sure = all(now[name].least_r2 >= target for name in varying)
         return len(recent) == HOLD and all(held) and is_sure
-
-
-def failure_limit(data: Snapshot) -> int:
-    """How many failures in a row show that the set-up is at fault and not the points."""
-    return FAILURES_IN_A_ROW if data.done else FAILURES_AT_START
-
-
-def failure_message(streak: Sequence[Trial]) -> str:
-    return (
-        f"The last {len(streak)} runs all failed, so the study has stopped. Run {streak[-1].id}: "
-        f"{streak[-1].reason}\nMend the cause and start again. These runs were not charged to the "
-        "budget."
-    )

@@ -1,7 +1,5 @@
 """A plugin's acquisition, optimizer and design, made complete and checked."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
@@ -17,66 +15,37 @@ def needs(acquisition: Any) -> tuple[str, ...]:
     return tuple(getattr(acquisition, "needs", ()))
 
 
-def _nothing(*arguments: Any) -> Any:
-    return None
-
-
 class Strategy:
     """Every member of `gale.Acquisition`; those that `plugin` lacks do nothing."""
 
-    def __init__(self, plugin: Any) -> None:
-        self.plugin = plugin
-        self.needs = needs(plugin)
-        self.screenable: bool = getattr(plugin, "screenable", False)
-        wishes = getattr(plugin, "optimizer", None) or "candidates"
-        self.optimizers = list(wishes) if isinstance(wishes, tuple | list) else [wishes]
-        self.takes_notes = hasattr(plugin, "note")
-        self.check = getattr(plugin, "check", _nothing)
-        self.prepare = getattr(plugin, "prepare", _nothing)
-        self.shortlist = getattr(plugin, "shortlist", _nothing)
-        self.note = getattr(plugin, "note", _nothing)
+    def __init__(self, plugin: Any, key: str) -> None:
+        self.plugin, self.key, self.needs = plugin, key, needs(plugin)
+        self.check, self.prepare, self.shortlist = (
+            getattr(plugin, name, lambda *_: None) for name in ("check", "prepare", "shortlist")
+        )
 
     def score(self, context: Context, X: Array) -> Array:
-        scores = np.asarray(self.plugin.score(context, X), dtype=float)
-        if scores.shape != (len(X),):
-            raise GaleError(
-                f"{type(self.plugin).__name__}.score returned shape {scores.shape} for {len(X)} "
-                f"points. It must return one number a point: shape ({len(X)},)."
-            )
+        scores = _shaped(self.plugin, "score", (len(X),), "one number a point", context, X)
         return np.fmax(scores, -np.inf)  # NaN never wins
 
 
-class Maximizer:
-    """Every member of `gale.Optimizer`."""
-
-    def __init__(self, plugin: Any) -> None:
-        self.plugin = plugin
-        self.pointwise: bool = getattr(plugin, "pointwise", False)
-
-    def maximize(self, score: Any, search: Search) -> Array:
-        x = np.asarray(self.plugin.maximize(score, search), dtype=float)
-        if x.shape != (search.dimension,):
-            raise GaleError(
-                f"{type(self.plugin).__name__}.maximize returned shape {x.shape}. It "
-                f"must return one point: shape ({search.dimension},)."
-            )
-        return x
+def maximize(optimizer: Any, score: Any, search: Search) -> Array:
+    return _shaped(optimizer, "maximize", (search.dimension,), "one point", score, search)
 
 
-class StartDesign:
-    """A `gale.Design`, which is asked only once for each `turn`."""
+def start_design(design: Any, count: int, search: Search) -> Array:
+    X = np.array(design.points(count, search), dtype=float)
+    if X.shape[1:] != (search.dimension,) or not ((X >= 0) & (X <= 1)).all():
+        raise GaleError(
+            f"{type(design).__name__}.points returned shape {X.shape}, or left the unit cube. It "
+            f"must return ({count}, {search.dimension}) numbers from 0 to 1."
+        )
+    return X
 
-    def __init__(self, plugin: Any) -> None:
-        self.plugin = plugin
-        self._made: dict[int, Array] = {}
 
-    def points(self, count: int, search: Search, turn: int) -> Array:
-        if turn not in self._made:
-            X = np.array(self.plugin.points(count, search), dtype=float)
-            if X.shape[1:] != (search.dimension,) or not ((X >= 0) & (X <= 1)).all():
-                raise GaleError(
-                    f"{type(self.plugin).__name__}.points returned shape {X.shape}, or left the "
-                    f"unit cube. It must return ({count}, {search.dimension}) numbers from 0 to 1."
-                )
-            self._made[turn] = X
-        return self._made[turn]
+def _shaped(plugin: Any, member: str, shape: tuple[int], what: str, *arguments: Any) -> Array:
+    found = np.asarray(getattr(plugin, member)(*arguments), dtype=float)
+    if found.shape != shape:
+        title = f"{type(plugin).__name__}.{member}"
+        raise GaleError(f"{title} returned shape {found.shape}. It must return {what}: {shape}.")
+    return found

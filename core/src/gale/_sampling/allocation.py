@@ -1,14 +1,12 @@
 """What an allocator is given at each step, and what it answers."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 
 import attrs
 import numpy as np
 
 from gale._arrays import Array
-from gale._modelling.adapter import Model
+from gale._modelling.model import Model
 from gale._record.snapshot import Snapshot
 from gale._record.trial import Trial
 

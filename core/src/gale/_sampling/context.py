@@ -1,44 +1,17 @@
 """What an acquisition sees of the study during one step."""
 
-from __future__ import annotations
-
-import contextlib
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable
 from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
 
 from gale._arrays import Array
-from gale._modelling.adapter import Model
+from gale._modelling.model import Model
 from gale._sampling.search import Search
 from gale._space.geometry import Nearest, Neighbours
 
 T = TypeVar("T")
-
-
-class Terms:
-    """Remembers what has been computed for the one array that is being scored."""
-
-    def __init__(self) -> None:
-        self._scored: Array | None = None
-        self._known: dict[str, Any] = {}
-
-    def once(self, name: str, X: Array, compute: Callable[[Array], T]) -> T:
-        if X is not self._scored:
-            self._scored, self._known = X, {}
-        if name not in self._known:
-            self._known[name] = compute(X)
-        return self._known[name]
-
-    @contextlib.contextmanager
-    def assuming(self, X: Array) -> Iterator[Callable[[Array, Array], None]]:
-        """Gives a function that makes a mean and a deviation pass for the model's, at `X`."""
-        self._scored, self._known = X, {}
-        try:
-            yield lambda mean, std: self._known.update(mean=mean, both=(mean, std))
-        finally:
-            self._scored = None
 
 
 class Context:
@@ -71,31 +44,27 @@ class Context:
 
     def __init__(
         self,
-        X: Array,
-        y: Array,
         fitted: Model,
         model: Model,
         search: Search,
         state: dict[str, Any],
-        *,
         with_std: bool = False,
         feedback: tuple[int, Any] | None = None,
-        terms: Terms | None = None,
     ) -> None:
-        self.X = X
-        self.y = y
-        self.observed = len(fitted.y)
+        self.X, self.y, self.observed = model.X, model.y, len(fitted.y)
         self.surrogate = model.plugin
-        self.search = search
-        self.rng = search.rng
-        self.state = state
-        self.feedback = feedback
-        self._fitted = fitted
-        self._model = model
-        self._with_std = with_std
-        self._neighbours = Neighbours(X)
-        self._once = (terms or Terms()).once
-        self._maxima: dict[Hashable, float] = {}
+        self.search, self.rng, self.state, self.feedback = search, search.rng, state, feedback
+        self._fitted, self._model, self._with_std = fitted, model, with_std
+        self._neighbours, self._maxima = Neighbours(self.X), dict[Hashable, float]()
+        self._scored: Array | None = None
+        self._terms: dict[str, Any] = {}
+
+    def _once(self, name: str, X: Array, compute: Callable[[Array], T]) -> T:
+        if X is not self._scored:
+            self._scored, self._terms = X, {}
+        if name not in self._terms:
+            self._terms[name] = compute(X)
+        return self._terms[name]
 
     def nearest(self, X: Array) -> Nearest:
         """For each row of `X`, the ``index`` of the nearest run and the ``distance`` to it."""

@@ -1,14 +1,15 @@
 """What the levels of fidelity cost."""
 
-from __future__ import annotations
-
-from collections.abc import Iterable
+import warnings
+from collections.abc import Callable, Mapping
+from typing import Any
 
 import attrs
 import numpy as np
 
 from gale._arrays import Array
-from gale._modelling.adapter import Model
+from gale._errors import GaleError, GaleWarning
+from gale._modelling.model import Model
 from gale._record.snapshot import Snapshot
 from gale._space.space import Space
 
@@ -40,22 +41,40 @@ class CostBudget:
     """`each` is the cost of a run at each level, and `spent` that of all its runs so far."""
 
     def __init__(self, space: Space, data: Snapshot, limit: float | None) -> None:
+        self._space, self._data = space, data
         self.runs = np.array([len(level.counted) for level in data.levels])
-        times = [[t.seconds for t in level.counted if t.seconds] for level in data.levels]
-        self.is_guessed = space.cost is None and not all(times)
-        self.each = _measured(times) if space.cost is None else np.array(space.cost)
+        self._times = [[t.seconds for t in level.counted if t.seconds] for level in data.levels]
+        self.each = _measured(self._times) if space.cost is None else np.array(space.cost)
         self.spent = self.runs * self.each
         self.affords = self.each <= (limit or np.inf) * (1 + 1e-9) - self.spent.sum()
 
-    def spending(self, models: Iterable[Model]) -> list[Spending]:
+    def warn_if_guessed(self) -> None:
+        name, is_known = self._space.fidelity, self._space.cost or all(self._times)
+        if name and self._data.fine.done and not is_known:
+            words = (
+                f"The levels of {name} have no cost, and no run times were told, so each is taken "
+                "to cost ten times the one below. Declare cost = [...]."
+            )
+            warnings.warn(words, GaleWarning, stacklevel=4)
+
+    def spending(self, fitted: Callable[[Snapshot], Mapping[str, Model]]) -> dict[Any, Spending]:
+        if self._space.fidelity is None:
+            return {}
+        models = fitted(self._data).values() if self._data.fine.done else ()
         known = [worth for model in models if (worth := model.worth())]
         worths = [*np.max(known, axis=0).tolist(), None] if known else [None] * len(self.runs)
-        return list(map(Spending, self.runs.tolist(), self.spent.tolist(), worths))
+        found = map(Spending, self.runs.tolist(), self.spent.tolist(), worths)
+        return dict(zip(self._space.levels, found, strict=True))
+
+
+def check_limit(space: Space, limit: float | None) -> None:
+    if limit and space.fidelity is None:
+        remedy = "Add one, or give a budget of runs."
+        raise GaleError(f"max_cost needs an input with levels of fidelity. {remedy}")
 
 
 def _measured(times: list[list[float]]) -> Array:
     timed = [k for k, seconds in enumerate(times) if seconds]
     nearest = [min(timed, key=lambda t: abs(t - k), default=0) for k in range(len(times))]
-    return np.array(
-        [np.mean(times[t] or 1.0) * _GUESSED_RATIO ** (k - t) for k, t in enumerate(nearest)]
-    )
+    costs = (np.mean(times[t] or 1.0) * _GUESSED_RATIO ** (k - t) for k, t in enumerate(nearest))
+    return np.fromiter(costs, float)

@@ -1,68 +1,65 @@
 """The function that an optimizer maximises in one step."""
 
-from __future__ import annotations
-
+import copy
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
-import attrs
 import numpy as np
-from numpy.typing import NDArray
 
 from gale._arrays import Array
-from gale._modelling.adapter import Model
+from gale._record.snapshot import Snapshot
 from gale._sampling.adapters import Strategy
-from gale._sampling.context import Context, Terms
-from gale._sampling.search import Region
+from gale._sampling.allocation import Part
+from gale._sampling.context import Context
+from gale._sampling.search import Search
 from gale._space.geometry import SAME_POINT, clearance
 
-_WORTH_SCREENING = 100_000
-_FIRST_LOOK = 64
-_BLOCK = 2048
 
-
-@attrs.frozen
 class Scorer:
-    """One part's acquisition at one step. `absent` models where runs lack its output."""
+    """One part's acquisition at one step, with what it remembers under its `key` in the `state`.
 
-    strategy: Strategy
-    context: Context
-    model: Model
-    terms: Terms
-    weight: float = 1.0
-    absent: Any = None
+    `data` are the runs at the part's level. Those without its output count as expected, and
+    `absent` models where they lie.
+    """
+
+    def __init__(
+        self, part: Part, strategy: Strategy, data: Snapshot, search: Search, state: Any
+    ) -> None:
+        self.strategy, self.key, self.weight = strategy, strategy.key, part.weight
+        self.absent: Any = None
+        rows, key = data.rows(part.output), strategy.key
+        X = np.vstack([data.taken[data.where("pending", "failed")], np.delete(data.X, rows, 0)])
+        model = part.model.knowing(X, part.model.mean(X)) if len(X) else part.model
+        notes = [by_key(state.get("notes", {}).get(str(run))) for run in data.ids(part.output)]
+        feedback = [None, *((row, own[key]) for row, own in enumerate(notes) if key in own)][-1]
+        own = copy.deepcopy(by_key(state.get("acquisitions")).get(key, {}))
+        self.context = Context(part.model, model, search, own, "std" in strategy.needs, feedback)
+        strategy.prepare(self.context)
 
     def score(self, X: Array) -> Array:
         return self.strategy.score(self.context, X)
 
-    def upper_bound(self, X: Array) -> Array:
-        """What a screenable score cannot exceed, given the surrogate's cheap bounds."""
-        low, high, std = self.model.screen(X)
-        ends = []
-        with self.terms.assuming(X) as assume:
-            for mean in (low, high):
-                assume(mean, std)
-                ends.append(self.score(X))
-        return np.maximum(*ends)
+
+def by_key(stored: Any) -> dict[str, Any]:
+    """Format 1 has a list, with an entry for each output."""
+    return {str(j): v for j, v in enumerate(stored)} if isinstance(stored, list) else stored or {}
 
 
 class StepObjective:
     """The outputs' acquisitions, summed, with a discount where runs tend to fail."""
 
-    def __init__(self, parts: Sequence[Scorer], region: Region, failures: Any = None) -> None:
-        self.parts = parts
-        self._region = region
-        self._space = region.space
-        self._failures = failures
-        self._unrestricted = self._space.continuous and not self._space.constraints
-        self._plain = len(parts) == 1 and failures is None and parts[0].absent is None
+    def __init__(self, parts: Sequence[Scorer], search: Search, failures: Any) -> None:
+        self.parts, self._search, self._failures = parts, search, failures
+        is_plain = len(parts) == 1 and failures is None and parts[0].absent is None
+        self.sole = (parts[0].strategy.plugin, parts[0].context) if is_plain else None
 
     def __call__(self, X: Array) -> Array:
-        if self._unrestricted or self._region.are_candidates(X):
+        space = self._search.space
+        if (space.continuous and not space.constraints) or X is self._search.drawn:
             return self.values(X)
-        X = self._space.snap(X)
-        allowed = self._space.feasible(X) & (clearance(X, self._region.taken) > SAME_POINT)
+        X = space.snap(X)
+        allowed = space.feasible(X) & (clearance(X, self._search.taken) > SAME_POINT)
         scores = np.full(len(X), -np.inf)
         if allowed.any():
             scores[allowed] = self.values(X[allowed])
@@ -70,59 +67,24 @@ class StepObjective:
 
     def values(self, X: Array) -> Array:
         """The scores, whether or not the points may be run."""
-        if self._plain:
+        if self.sole:
             return self.parts[0].score(X)
-        own = self._at_candidates if X is self._region.candidates() else self._each(X)
-        total = np.zeros(len(X))
-        for part, scores, (low, span) in zip(self.parts, own, self._ranges, strict=True):
-            total += (
-                (scores - low) / span * part.weight * (part.absent.weight(X) if part.absent else 1)
-            )
+        total, are_candidates = np.zeros(len(X)), X is self._search.candidates()
+        for part, (known, low, span) in zip(self.parts, self._at_candidates, strict=True):
+            scores = (known if are_candidates else part.score(X)) - low
+            total += scores / span * part.weight * (part.absent.weight(X) if part.absent else 1)
         return total if self._failures is None else total * self._failures.weight(X)
 
     def argmax(self, X: Array) -> int:
-        if self._can_screen(X):
-            rows = self._contenders(X)
-            scores = self.values(X[rows])
-        else:
-            rows, scores = np.arange(len(X)), self(X)
-        best = rows[scores == scores.max()]
-        if len(best) > 1:
-            # A flat score says nothing, so fill the largest gap.
-            return int(best[clearance(X[best], self._region.taken).argmax()])
-        return int(best[0])
-
-    def _contenders(self, X: Array) -> NDArray[np.intp]:
-        """The rows whose upper bound reaches the best exact score among the most promising."""
-        blocks = np.array_split(X, 1 + len(X) // _BLOCK)
-        bound = np.concatenate([self.parts[0].upper_bound(b) for b in blocks])
-        first = np.argpartition(-bound, _FIRST_LOOK)[:_FIRST_LOOK]
-        scores = self.values(X[first])
-        return np.union1d(np.flatnonzero(bound >= scores.max()), first[scores.argmax()])
-
-    def _can_screen(self, X: Array) -> bool:
-        part = self.parts[0]
-        return (
-            self._plain
-            and self._region.are_candidates(X)
-            and len(X) > max(_FIRST_LOOK, _WORTH_SCREENING / len(part.context.X))
-            and part.strategy.screenable
-            and part.model.can_screen
-        )
-
-    def _each(self, X: Array) -> list[Array]:
-        return [part.score(X) for part in self.parts]
+        """Where the scores are equal they say nothing, so the largest gap is filled."""
+        best = np.flatnonzero((scores := self(X)) == scores.max())
+        return int(best[clearance(X[best], self._search.taken).argmax() if len(best) > 1 else 0])
 
     @cached_property
-    def _at_candidates(self) -> list[Array]:
-        return self._each(self._region.candidates())
-
-    @cached_property
-    def _ranges(self) -> list[tuple[float, float]]:
-        """Shift and scale that take each output's candidate scores into [0, 1], free of units."""
-        ranges = []
-        for scores in self._at_candidates:
-            finite = scores[np.isfinite(scores)]
-            low = finite.min(initial=0.0)
-            ranges.append((low, finite.max(initial=low) - low or 1.0))
-        return ranges
+    def _at_candidates(self) -> list[tuple[Array, float, float]]:
+        """Each part's scores, and the shift and scale that take them into [0, 1], free of units."""
+        found = []
+        for scores in (part.score(self._search.candidates()) for part in self.parts):
+            low = (finite := scores[np.isfinite(scores)]).min(initial=0.0)
+            found.append((scores, low, finite.max(initial=low) - low or 1.0))
+        return found

@@ -1,7 +1,5 @@
 """Groups of runs that are so close that one gives the others away."""
 
-from __future__ import annotations
-
 import numpy as np
 from numpy.typing import NDArray
 

@@ -1,7 +1,5 @@
 """Constraints on the inputs: formulas, which are stored, and functions, which are not."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
@@ -10,16 +8,14 @@ import numpy as np
 from gale._arrays import Array
 from gale._errors import GaleError
 from gale._space.formula import Formula
-from gale._space.inputs import Choice, Fidelity, Input
+from gale._space.inputs import Input
 
 _MOST = 1000
 
 
 def parse(given: Any, inputs: Mapping[str, Input]) -> list[Formula | Callable[..., Any]]:
     listed = isinstance(given, Iterable) and not isinstance(given, str)
-    found: list[Any] = [
-        Formula(c) if isinstance(c, str) else c for c in (given if listed else [None])
-    ]
+    found: Any = [Formula(c) if isinstance(c, str) else c for c in (given if listed else [None])]
     if not all(map(callable, found)) or len(found) > _MOST:
         raise GaleError(
             f'constraints must be a list of functions, or of formulas such as "a < 2 * b", each '
@@ -38,12 +34,8 @@ def parse(given: Any, inputs: Mapping[str, Input]) -> list[Formula | Callable[..
 
 def examples(inputs: Mapping[str, Input]) -> dict[str, Any]:
     """A value for each input that a formula may name."""
-    return {
-        name: 1.0
-        for name, variable in inputs.items()
-        if not isinstance(variable, Fidelity)
-        and not (isinstance(variable, Choice) and any(isinstance(c, str) for c in variable.choices))
-    }
+    texts = {k for k, v in inputs.items() for c in getattr(v, "choices", ()) if isinstance(c, str)}
+    return {name: 1.0 for name, variable in inputs.items() if variable.width and name not in texts}
 
 
 def check_names(formula: Formula, known: Mapping[str, Any], inputs: Mapping[str, Input]) -> None:

@@ -1,7 +1,5 @@
 """Random points of the feasible region."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from gale._arrays import Array
@@ -28,9 +26,8 @@ def sample(space: Space, count: int, rng: np.random.Generator) -> Array:
             batch = space.spread(rng.random((1000, len(space.free))))
             kept.append(batch[space.feasible(batch)])
             drawn += len(batch)
-            if sum(map(len, kept)) >= (
-                count if drawn < _CONSTRAINED_DRAWS or not space.functions else _ENOUGH
-            ):
+            wanted = count if drawn < _CONSTRAINED_DRAWS or not space.functions else _ENOUGH
+            if sum(map(len, kept)) >= wanted:
                 break
         points = np.vstack(kept)[:count]
     if len(points) == 0:

@@ -1,56 +1,12 @@
-"""The formula language: arithmetic on whole arrays, which is parsed and never given to `eval`."""
+"""A formula, whose language a plugin provides."""
 
-from __future__ import annotations
-
-import functools
-import itertools
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import attrs
-import numpy as np
 
 from gale._arrays import Array
-from gale._errors import GaleError
-from gale._space.curves import CURVE_FUNCTIONS
-from gale._space.grammar import Node, parse
-
-_OPERATORS: dict[str, Callable[..., Any]] = {
-    "+": np.add,
-    "-": np.subtract,
-    "*": np.multiply,
-    "/": np.divide,
-    "**": np.power,
-    "negative": np.negative,
-    "positive": np.positive,
-}
-_ELEMENTWISE = {
-    name: getattr(np, name) for name in ("abs", "sqrt", "exp", "log", "log10", "sin", "cos", "tan")
-}
-_COMPARISONS = {"<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal}
-_COMPARISONS |= {"==": np.equal, "!=": np.not_equal}
-_REDUCTIONS: dict[str, Callable[..., Any]] = {
-    "min": np.min,
-    "max": np.max,
-    "sum": np.sum,
-    "mean": np.mean,
-    "rms": lambda values, axis: np.sqrt(np.mean(values**2, axis)),
-}
-
-
-# Sides of a comparison are equal if they differ by less than this share of their terms' sizes.
-_ROUNDING = 1e-14
-
-
-class _Term(NamedTuple):
-    """A part of a formula. That of a sum has the `size` of its terms, which sets its rounding."""
-
-    value: Array
-    grid: Any = None
-    size: Array | None = None
-
-    def magnitude(self) -> Array:
-        return np.abs(self.value) if self.size is None else self.size
+from gale._plugins.registry import answer
 
 
 @attrs.frozen
@@ -72,11 +28,10 @@ class Formula:
     """
 
     text: str
-    _tree: Node = attrs.field(init=False, repr=False, eq=False)
+    _parsed: Any = attrs.field(init=False, repr=False, eq=False)
 
     def __attrs_post_init__(self) -> None:
-        tree = parse(self.text, list(_ELEMENTWISE), [*_REDUCTIONS, *CURVE_FUNCTIONS])
-        object.__setattr__(self, "_tree", tree)
+        object.__setattr__(self, "_parsed", answer("formula", text=self.text))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Formula, (self.text,)
@@ -84,7 +39,7 @@ class Formula:
     @property
     def names(self) -> tuple[str, ...]:
         """The names that it needs values for, in the order of their first use."""
-        return tuple(dict.fromkeys(self._tree.names()))
+        return self._parsed.names
 
     def fold(self, step: Callable[[str, Any, list[Any]], Any]) -> Any:
         """Translate it from the inside out, calling ``step(kind, label, operands)`` for each part.
@@ -94,7 +49,7 @@ class Formula:
         ``number``, ``name``, ``index``, and ``chain`` and ``compare``, whose label lists the
         operators between the operands.
         """
-        return _folded(self._tree, step)
+        return self._parsed.fold(step)
 
     def __call__(self, values: Mapping[str, Any], grids: Mapping[str, Any] | None = None) -> Array:
         """Compute it at k points, as (k,) or (k, size).
@@ -109,99 +64,4 @@ class Formula:
         grids
             The grid of each curve by name, for ``at``, ``integral`` and ``crossing``.
         """
-        arrays = {name: self._array(name, values) for name in self.names}
-        if len(counts := {len(array) for array in arrays.values()} - {1}) > 1:
-            raise self._error(f"its names have values for {sorted(counts)} points")
-        with np.errstate(all="ignore"):
-            result = self.fold(functools.partial(self._step, arrays, grids or {})).value
-        result = np.broadcast_to(result, (max(counts, default=1), *result.shape[1:]))
-        is_condition = self._tree.kind in ("compare", "and", "or", "not")
-        return result == 1 if is_condition else result.copy()
-
-    def _array(self, name: str, values: Mapping[str, Any]) -> Array:
-        if name not in values:
-            raise self._error(f"{name!r} is not known. Use one of: {', '.join(values)}")
-        array = np.atleast_1d(values[name])
-        is_numeric = array.dtype.kind in "biuf" or all(
-            isinstance(value, int | float) for value in array.flat
-        )
-        if not is_numeric or array.ndim > 2 or 0 in array.shape[1:]:
-            raise self._error(f"{name!r} must be a number, or an array of them, at each point")
-        return array.astype(float, copy=False)
-
-    def _step(self, arrays: Any, grids: Any, kind: str, label: Any, terms: list[_Term]) -> _Term:
-        if kind == "number":
-            return _Term(np.array([label]))
-        if kind == "name":
-            return _Term(arrays[label], grids.get(label))
-        first = terms[0].value
-        if kind == "index":
-            size = first.shape[1] if first.ndim == 2 else 0
-            if not -size <= label < size:
-                what = f"an array of {size}" if size else "a single number"
-                raise self._error(f"{what} has no [{label}]. Positions count from 0")
-            return _Term(first[:, label])
-        if kind in _REDUCTIONS and len(terms) == 1:
-            return _Term(_REDUCTIONS[kind](np.atleast_2d(first.T).T, axis=1))
-        operands = self._aligned([term.value for term in terms])
-        if kind in CURVE_FUNCTIONS:
-            function, count, usage = CURVE_FUNCTIONS[kind]
-            grid = terms[0].grid
-            misused = grid is None or len(terms) != count or first.shape[1:] != (len(grid),)
-            if misused or (kind == "at" and terms[1].value.ndim > 1):
-                raise self._error(f"{kind} takes {usage}")
-            return _Term(function(np.asarray(grid), *operands))
-        grid = next((term.grid for term in terms if term.grid is not None), None)
-        is_sum = kind == "negative" or (kind == "chain" and label[0] in "+-")
-        if not (is_sum or kind == "compare"):
-            return _Term(_elementwise(kind, label, operands), grid)
-        sizes = self._aligned([term.magnitude() for term in terms])
-        if is_sum:
-            return _Term(_elementwise(kind, label, operands), grid, np.sum(sizes, axis=0))
-        slacks = [_ROUNDING * (left + right) for left, right in itertools.pairwise(sizes)]
-        return _Term(_all(list(map(_compared, label, operands, operands[1:], slacks))), grid)
-
-    def _aligned(self, operands: list[Array]) -> list[Array]:
-        """A point's single number goes with each entry of that point's array."""
-        if len(sizes := {operand.shape[1] for operand in operands if operand.ndim == 2}) > 1:
-            raise self._error(f"it combines arrays of the sizes {sorted(sizes)}")
-        columns = [a[:, None] if sizes and a.ndim == 1 else a for a in operands]
-        return list(np.broadcast_arrays(*columns))
-
-    def _error(self, cause: str) -> GaleError:
-        return GaleError(f"The formula {self.text!r} cannot be computed: {cause}.")
-
-
-def _elementwise(kind: str, label: Any, operands: list[Array]) -> Array:
-    """Truth is 1 or 0, and NaN where it is not known."""
-    if kind in _REDUCTIONS:
-        return _REDUCTIONS[kind](np.stack(operands), axis=0)
-    if kind == "chain":
-        total = operands[0]
-        for symbol, operand in zip(label, operands[1:], strict=True):
-            total = _OPERATORS[symbol](total, operand)
-        return total
-    if kind in ("and", "or", "not"):
-        truths = [np.sign(np.abs(operand)) for operand in operands]
-        return _all(truths) if kind == "and" else _either(kind, truths)
-    return (_OPERATORS | _ELEMENTWISE)[kind](*operands)
-
-
-def _compared(symbol: str, left: Array, right: Array, slack: Array) -> Array:
-    left = np.where(np.abs(left - right) < slack, right, left)
-    return np.where(np.isnan(left) | np.isnan(right), np.nan, _COMPARISONS[symbol](left, right))
-
-
-def _all(truths: list[Array]) -> Array:
-    """One that is false decides, even beside one that is not known."""
-    return functools.reduce(lambda a, b: np.where((a == 0) | (b == 0), 0.0, a * b), truths)
-
-
-def _either(kind: str, truths: list[Array]) -> Array:
-    none = _all([1 - truth for truth in truths])
-    return none if kind == "not" else 1 - none
-
-
-def _folded(node: Node, step: Callable[[str, Any, list[Any]], Any]) -> Any:
-    # A nested function would refer to itself, and so keep `step` and its arrays until a collection.
-    return step(node.kind, node.label, [_folded(child, step) for child in node.children])
+        return self._parsed(values, grids)

@@ -1,96 +1,74 @@
-"""The kinds of input, as users declare them."""
+"""The kinds of input, and how each is converted.
 
-from __future__ import annotations
+A value has three forms: the user's own; its *code*, a float that is the number itself or the
+position of a choice; and its columns in the unit cube.
+"""
 
 import math
-import numbers
-import reprlib
 from collections.abc import Collection, Iterable
-from typing import Any, ClassVar
+from decimal import Decimal
+from typing import Any
 
 import attrs
 import numpy as np
 
+from gale._arguments import finite, is_number, short_repr, short_text
+from gale._arrays import Array
 from gale._errors import GaleError
 
-MAX_CHOICES = 100
-_MOST_VALUES, _MOST_LEVELS, _MOST_STEPS = 10_000, 10, 1e9
+_MOST_CHOICES, _MOST_VALUES, _MOST_LEVELS, _MOST_STEPS = 100, 10_000, 10, 1e9
 
 
-def finite(value: Any, what: str = "low and high") -> float:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
-        raise GaleError(f"{what} must be finite numbers, not {value!r}.")
-    return float(value)
+@attrs.frozen(kw_only=True, repr=False)
+class _Input:
+    was: Any = None
+    fix: Any = None
+    formerly: str | None = attrs.field(default=None, converter=short_text)
+    __repr__ = short_repr
+
+    def __attrs_post_init__(self: Any) -> None:
+        for key in ("was", "fix"):
+            if (given := getattr(self, key)) is not None:
+                object.__setattr__(self, key, self.checked(given, key))
 
 
-def _whole(value: Any) -> int:
-    if not finite(value).is_integer() or abs(value) > 1e8:
-        raise GaleError(f"low and high must be whole numbers within ±1e8, not {value!r}.")
-    return int(value)
+@attrs.frozen(kw_only=True, repr=False)
+class _Numeric(_Input):
+    low: float
+    high: float
+    unit: str | None = attrs.field(default=None, converter=short_text)
+    width = 1
+    """The number of its columns in the unit cube."""
 
+    def __attrs_post_init__(self) -> None:
+        if self.low >= self.high:
+            raise GaleError(
+                f"low ({self.low:g}) must be below high ({self.high:g}). Swap them, or hold the "
+                "input with fix."
+            )
+        super().__attrs_post_init__()
+        if self.fix is not None and not self.low <= self.fix <= self.high:
+            raise GaleError(
+                f"fix must be from {self.low:g} to {self.high:g}, not {self.fix:g}. Correct it, or "
+                "widen the bounds."
+            )
 
-def unit_text(unit: Any) -> str | None:
-    if unit is not None and not (isinstance(unit, str) and len(unit) <= 100):
-        raise GaleError(f'unit must be short text, such as "mm", not {unit!r}.')
-    return unit or None
+    def checked(self, given: Any, key: str) -> Any:
+        """The `given` value as runs have it, even outside the bounds. An error names the `key`."""
+        if not is_number(given) or not math.isfinite(given):
+            raise GaleError(f"{key} must be a finite number, not {given!r}.")
+        return self.value(given)
 
+    def encode(self, codes: Array) -> Array:
+        """The columns in the unit cube, (k, `width`), of k values. A choice's is its position."""
+        return (codes[:, None] - self.low) / (self.high - self.low)
 
-def short_repr(declared: Any) -> str:
-    """Without the fields that are left unset."""
-    fields = attrs.asdict(declared, recurse=False).items()
-    listed = (f"{k}={reprlib.repr(v)}" for k, v in fields if v is not None)
-    return f"{type(declared).__name__}({', '.join(listed)})"
-
-
-def _check_order(low: float, high: float) -> None:
-    if low >= high:
-        raise GaleError(
-            f"low ({low:g}) must be below high ({high:g}). Swap them, or hold the input with fix."
-        )
-
-
-def _former_name(name: Any) -> str | None:
-    if name is not None and not (isinstance(name, str) and name):
-        raise GaleError(f'formerly must be the earlier name, such as "b", not {name!r}.')
-    return name
-
-
-def one_value(variable: Any, given: Any, key: str) -> Any:
-    """`given` as the input's runs would have it. It may lie outside the bounds."""
-    given = given.item() if isinstance(given, np.generic) else given
-    if isinstance(variable, Choice | Fidelity):
-        if given not in variable.choices:
-            raise GaleError(f"{key} must be one of {list(variable.choices)}, not {given!r}.")
-        return variable.choices[variable.choices.index(given)]
-    if isinstance(given, bool) or not isinstance(given, numbers.Real) or not math.isfinite(given):
-        raise GaleError(f"{key} must be a finite number, not {given!r}.")
-    number = float(given)
-    if isinstance(variable, Integer):
-        if not number.is_integer():
-            raise GaleError(f"{key} must be a whole number, not {given!r}.")
-        return int(number)
-    if getattr(variable, "log", False) and number <= 0:
-        raise GaleError(f"{key} must be above 0 in a log range, not {given!r}.")
-    return next((value for value in getattr(variable, "values", ()) if value == number), number)
-
-
-def _check_was_and_fix(variable: Any) -> None:
-    for key in ("was", "fix"):
-        if (given := getattr(variable, key)) is not None:
-            object.__setattr__(variable, key, one_value(variable, given, key))
-    if (fix := variable.fix) is None or isinstance(variable, Choice):
-        return
-    if isinstance(variable, Ordered) and fix not in variable.values:
-        raise GaleError(f"fix must be one of the values, not {fix:g}. Add it to them.")
-    if not variable.low <= fix <= variable.high:
-        raise GaleError(
-            f"fix must be from {variable.low:g} to {variable.high:g}, not {fix:g}. Correct it, or "
-            "widen the bounds."
-        )
+    def value(self, code: float) -> Any:
+        return float(code)
 
 
 @attrs.frozen(repr=False)
-class Real:
+class Real(_Numeric):
     """A continuous input, such as ``Real(8, 30, unit="mm")``.
 
     Parameters
@@ -116,31 +94,74 @@ class Real:
     high: float = attrs.field(converter=finite)
     log: bool = attrs.field(default=False, converter=bool)
     step: float | None = attrs.field(default=None, kw_only=True)
-    unit: str | None = attrs.field(default=None, converter=unit_text, kw_only=True)
-    was: float | None = attrs.field(default=None, kw_only=True)
-    fix: float | None = attrs.field(default=None, kw_only=True)
-    formerly: str | None = attrs.field(default=None, converter=_former_name, kw_only=True)
-    __repr__ = short_repr
 
     def __attrs_post_init__(self) -> None:
-        _check_order(self.low, self.high)
+        super().__attrs_post_init__()
         if self.log and self.low <= 0:
             raise GaleError(
                 f"A log range must be positive, but low is {self.low:g}. Raise low, or drop log."
             )
         if self.step is not None:
             object.__setattr__(self, "step", finite(self.step, "low, high and step"))
-            width = self.high - self.low
-            if not width / _MOST_STEPS <= self.step <= width * (1 + 1e-9):
+            span = self.high - self.low
+            if not span / _MOST_STEPS <= self.step <= span * (1 + 1e-9):
                 raise GaleError(
-                    f"step must be from {width / _MOST_STEPS:g} to high − low ({width:g}), not "
+                    f"step must be from {span / _MOST_STEPS:g} to high − low ({span:g}), not "
                     f"{self.step:g}. Correct it, or leave it out."
                 )
-        _check_was_and_fix(self)
+
+    @property
+    def count(self) -> float:
+        """How many values new runs may take; infinite if it is continuous."""
+        return int((self.high - self.low) / self.step + 1e-9) + 1 if self.step else math.inf
+
+    def checked(self, given: Any, key: str) -> Any:
+        if (number := super().checked(given, key)) <= 0 and self.log:
+            raise GaleError(f"{key} must be above 0 in a log range, not {given!r}.")
+        return number
+
+    def encode(self, codes: Array) -> Array:
+        """The columns in the unit cube, (k, ``width``), of k values."""
+        if self.log:
+            return np.log(codes / self.low)[:, None] / math.log(self.high / self.low)
+        return super().encode(codes)
+
+    def decode(self, columns: Array) -> Array:
+        """The nearest values that new runs may take, (k,), to k rows of its columns."""
+        values = self._along(columns[:, 0])
+        return self._at(np.rint((values - self.low) / self.step)) if self.step else values
+
+    def quantile(self, u: Array) -> Array:
+        """Values that are spread as runs are, from numbers `u` that are spread evenly in [0, 1]."""
+        if self.step and self.log:
+            return Real.decode(self, u[:, None])
+        return self._at(np.floor(u * self.count)) if self.step else self._along(u)
+
+    def holds(self, codes: Array) -> Array:
+        """Which values a stored run may have. One made elsewhere may lie between the steps."""
+        slack = 1e-9 * (self.high - self.low)
+        least = self.low - (1e-9 * self.low if self.log else slack)
+        return (codes >= least) & (codes <= self.high + slack)
+
+    def _along(self, u: Array) -> Array:
+        low, high = self.low, self.high
+        return np.clip(low * (high / low) ** u if self.log else low + u * (high - low), low, high)
+
+    def _at(self, steps: Array) -> Array:
+        """To as many decimals as were written, so that three steps of 0.1 are 0.3."""
+        written = (Decimal(repr(x)).as_tuple().exponent for x in (self.low, self.step))
+        values = self.low + np.minimum(steps, self.count - 1) * self.step
+        return np.minimum(np.round(values, -min(0, *map(int, written))), self.high)
+
+
+def _whole(value: Any) -> int:
+    if not finite(value).is_integer() or abs(value) > 1e8:
+        raise GaleError(f"low and high must be whole numbers within ±1e8, not {value!r}.")
+    return int(value)
 
 
 @attrs.frozen(repr=False)
-class Integer:
+class Integer(_Numeric):
     """A whole number from `low` to `high`, both included.
 
     `unit`, `was`, `fix` and `formerly` are as for `Real`.
@@ -148,47 +169,27 @@ class Integer:
 
     low: int = attrs.field(converter=_whole)
     high: int = attrs.field(converter=_whole)
-    unit: str | None = attrs.field(default=None, converter=unit_text, kw_only=True)
-    was: int | None = attrs.field(default=None, kw_only=True)
-    fix: int | None = attrs.field(default=None, kw_only=True)
-    formerly: str | None = attrs.field(default=None, converter=_former_name, kw_only=True)
-    __repr__ = short_repr
 
-    def __attrs_post_init__(self) -> None:
-        _check_order(self.low, self.high)
-        _check_was_and_fix(self)
+    @property
+    def count(self) -> int:
+        return self.high - self.low + 1
 
+    def checked(self, given: Any, key: str) -> Any:
+        if (number := super().checked(given, key)) != given:
+            raise GaleError(f"{key} must be a whole number, not {given!r}.")
+        return number
 
-def _labels(choices: Iterable[Any]) -> tuple[Any, ...]:
-    if isinstance(choices, str | set) or not isinstance(choices, Iterable):
-        raise GaleError(f'choices must be a list such as ["a", "b"], not {choices!r}.')
-    labels = tuple(c.item() if isinstance(c, np.generic) else c for c in choices)
-    if not 2 <= len(labels) <= MAX_CHOICES:
-        raise GaleError(f"choices must list from 2 to {MAX_CHOICES} values, not {len(labels)}.")
-    for label in labels:
-        if not isinstance(label, str | int | float) or label != label or label == "":
-            raise GaleError(f"A choice must be a number or text that is not empty, not {label!r}.")
-    if len(set(labels)) < len(labels) or len(set(map(str, labels))) < len(labels):
-        raise GaleError(f"choices {list(labels)} name a value twice. Remove the repeat.")
-    return labels
+    def decode(self, columns: Array) -> Array:
+        return self.low + np.rint(np.clip(columns[:, 0], 0, 1) * (self.high - self.low))
 
+    def quantile(self, u: Array) -> Array:
+        return np.minimum(self.low + np.floor(u * self.count), self.high)
 
-@attrs.frozen(repr=False)
-class Choice:
-    """One of 2 to 100 `choices` that have no order, such as ``Choice(["steel", "titanium"])``.
+    def holds(self, codes: Array) -> Array:
+        return (codes >= self.low) & (codes <= self.high) & (codes == np.rint(codes))
 
-    They are texts or numbers. For the surrogate, every pair of them is equally far apart. `was`,
-    `fix` and `formerly` are as for `Real`.
-    """
-
-    choices: tuple[Any, ...] = attrs.field(converter=_labels)
-    was: Any = attrs.field(default=None, kw_only=True)
-    fix: Any = attrs.field(default=None, kw_only=True)
-    formerly: str | None = attrs.field(default=None, converter=_former_name, kw_only=True)
-    __repr__ = short_repr
-
-    def __attrs_post_init__(self) -> None:
-        _check_was_and_fix(self)
+    def value(self, code: float) -> int:
+        return int(code)
 
 
 def _ascending(values: Iterable[Any]) -> tuple[float, ...]:
@@ -203,40 +204,100 @@ def _ascending(values: Iterable[Any]) -> tuple[float, ...]:
 
 
 @attrs.frozen(repr=False)
-class Ordered:
+class Ordered(_Numeric):
     """One of a list of numbers, such as the catalogue sizes ``Ordered([6, 8, 12])``.
 
     Unlike a `Choice`, the `values` are modelled as numbers. `unit`, `was`, `fix` and `formerly`
-    are as for `Real`.
+    are as for `Real`. `low` and `high` are the smallest value and the largest.
     """
 
     values: tuple[float, ...] = attrs.field(converter=_ascending)
-    unit: str | None = attrs.field(default=None, converter=unit_text, kw_only=True)
-    was: float | None = attrs.field(default=None, kw_only=True)
-    fix: float | None = attrs.field(default=None, kw_only=True)
-    formerly: str | None = attrs.field(default=None, converter=_former_name, kw_only=True)
-    __repr__ = short_repr
-
-    def __attrs_post_init__(self) -> None:
-        _check_was_and_fix(self)
+    low: float = attrs.field(init=False, default=attrs.Factory(lambda v: v.values[0], True))
+    high: float = attrs.field(init=False, default=attrs.Factory(lambda v: v.values[-1], True))
 
     @property
-    def low(self) -> float:
-        """The smallest value."""
-        return self.values[0]
+    def count(self) -> int:
+        return len(self.values)
+
+    def checked(self, given: Any, key: str) -> Any:
+        if (number := super().checked(given, key)) not in self.values and key == "fix":
+            raise GaleError(f"fix must be one of the values, not {number:g}. Add it to them.")
+        return number
+
+    def decode(self, columns: Array) -> Array:
+        places = self.encode(values := np.array(self.values, dtype=float))[:, 0]
+        return values[np.searchsorted((places[1:] + places[:-1]) / 2, columns[:, 0])]
+
+    def quantile(self, u: Array) -> Array:
+        return np.array(self.values, float)[np.minimum(u * self.count, self.count - 1).astype(int)]
+
+    def holds(self, codes: Array) -> Array:
+        return np.isin(codes, self.values)
+
+    def value(self, code: float) -> float:
+        return next((value for value in self.values if value == code), float(code))
+
+
+def _labels(given: Iterable[Any], noun: str = "choice") -> tuple[Any, ...]:
+    if isinstance(given, str | set) or not isinstance(given, Iterable):
+        raise GaleError(f'{noun}s must be a list such as ["a", "b"], not {given!r}.')
+    labels = tuple(c.item() if isinstance(c, np.generic) else c for c in given)
+    if not 2 <= len(labels) <= _MOST_CHOICES:
+        raise GaleError(f"{noun}s must list from 2 to {_MOST_CHOICES} values, not {len(labels)}.")
+    for label in labels:
+        if not isinstance(label, str | int | float) or label != label or label == "":
+            raise GaleError(f"A {noun} must be a number or text that is not empty, not {label!r}.")
+    if len(set(labels)) < len(labels) or len(set(map(str, labels))) < len(labels):
+        raise GaleError(f"{noun}s {list(labels)} name a value twice. Remove the repeat.")
+    return labels
+
+
+@attrs.frozen(repr=False)
+class Labelled(_Input):
+    """An input whose code is its value's position among the `choices`."""
+
+    choices: tuple[Any, ...] = attrs.field(converter=_labels)
+
+    def checked(self, given: Any, key: str) -> Any:
+        if given not in self.choices:
+            raise GaleError(f"{key} must be one of {list(self.choices)}, not {given!r}.")
+        return self.choices[self.choices.index(given)]
+
+    def holds(self, codes: Array) -> Array:
+        return np.ones(len(codes), dtype=bool)
+
+    def value(self, code: float) -> Any:
+        return self.choices[int(code)]
+
+
+@attrs.frozen(repr=False)
+class Choice(Labelled):
+    """One of 2 to 100 `choices` that have no order, such as ``Choice(["steel", "titanium"])``.
+
+    They are texts or numbers. For the surrogate, every pair of them is equally far apart. `was`,
+    `fix` and `formerly` are as for `Real`.
+    """
 
     @property
-    def high(self) -> float:
-        """The largest value."""
-        return self.values[-1]
+    def count(self) -> int:
+        return len(self.choices)
+
+    @property
+    def width(self) -> int:
+        return 1 if self.count == 2 else self.count
+
+    def encode(self, codes: Array) -> Array:
+        return codes[:, None] if self.count == 2 else np.eye(self.count)[codes.astype(int)]
+
+    def decode(self, columns: Array) -> Array:
+        return 1.0 * (columns[:, 0] > 0.5 if self.count == 2 else columns.argmax(axis=1))
+
+    def quantile(self, u: Array) -> Array:
+        return np.minimum(np.floor(u * self.count), self.count - 1)
 
 
 def _levels(levels: Iterable[Any]) -> tuple[Any, ...]:
-    try:
-        labels = _labels(levels)
-    except GaleError as error:
-        raise GaleError(str(error).replace("choice", "level")) from None
-    if len(labels) > _MOST_LEVELS:
+    if len(labels := _labels(levels, "level")) > _MOST_LEVELS:
         raise GaleError(f"levels may list at most {_MOST_LEVELS} values. Keep the most useful.")
     return labels
 
@@ -248,10 +309,11 @@ def _costs(cost: Any) -> tuple[float, ...] | None:
 
 
 @attrs.frozen(repr=False)
-class Fidelity:
+class Fidelity(Labelled):
     """A solver's setting that trades accuracy for time, such as the size of the mesh.
 
-    The study chooses each run's level, and predicts the last. It may have one such input.
+    The study chooses each run's level, and predicts the last. It may have one such input. It has no
+    column in the unit cube, which is the same at every level. Its `choices` are the levels.
 
     Parameters
     ----------
@@ -265,36 +327,27 @@ class Fidelity:
 
     levels: tuple[Any, ...] = attrs.field(converter=_levels)
     cost: tuple[float, ...] | None = attrs.field(default=None, converter=_costs)
-    was: Any = attrs.field(default=None, kw_only=True)
-    formerly: str | None = attrs.field(default=None, converter=_former_name, kw_only=True)
-    fix: ClassVar[None] = None
-    __repr__ = short_repr
+    choices: Any = attrs.field(init=False, default=attrs.Factory(lambda v: v.levels, True))
+    fix: None = attrs.field(init=False, default=None)
+    width, count = 0, 1
 
     def __attrs_post_init__(self) -> None:
-        _check_was_and_fix(self)
-        cost = self.cost
-        if cost is not None and (len(cost) != len(self.levels) or min(cost) <= 0):
+        super().__attrs_post_init__()
+        if self.cost is not None and (len(self.cost) != len(self.levels) or min(self.cost) <= 0):
             raise GaleError(f"cost needs {len(self.levels)} numbers above 0, one for each level.")
-        if cost is not None and cost[-1] < max(cost):
+        if self.cost is not None and self.cost[-1] < max(self.cost):
             raise GaleError(
                 "The last level is taken for the truth, but it costs less than another. List the "
                 "levels and their costs from coarse to fine."
             )
 
-    @property
-    def choices(self) -> tuple[Any, ...]:
-        """The levels, which tables and templates treat as they do a `Choice`'s values."""
-        return self.levels
+    def encode(self, codes: Array) -> Array:
+        return np.empty((len(codes), 0))
+
+    def decode(self, columns: Array) -> Array:
+        return np.full(len(columns), len(self.levels) - 1.0)
+
+    quantile = decode
 
 
 Input = Real | Integer | Choice | Ordered | Fidelity
-_KINDS = {kind.__name__.lower(): kind for kind in (Real, Integer, Choice, Ordered, Fidelity)}
-
-
-def to_json(name: str, variable: Input) -> dict[str, Any]:
-    fields = {k: v for k, v in attrs.asdict(variable).items() if v is not None}
-    return {"name": name, "kind": type(variable).__name__.lower(), **fields}
-
-
-def from_json(record: dict[str, Any]) -> Input:
-    return _KINDS[record["kind"]](**{k: v for k, v in record.items() if k not in ("name", "kind")})

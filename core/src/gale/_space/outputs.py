@@ -1,7 +1,5 @@
 """The kinds of output, as users declare them."""
 
-from __future__ import annotations
-
 import json
 from collections.abc import Mapping
 from typing import Any
@@ -9,25 +7,20 @@ from typing import Any
 import attrs
 import numpy as np
 
-from gale._arrays import Array
+from gale._arguments import finite, short_repr, short_text
+from gale._arrays import Array, is_logarithmic
 from gale._errors import GaleError
-from gale._space.curves import is_logarithmic
 from gale._space.formula import Formula
-from gale._space.inputs import finite, short_repr, unit_text
-from gale._space.missing import unmasked
+from gale._space.tables import unmasked
 
 MAX_SIZE = 100_000
 
 
-def _bound(value: Any) -> float | None:
-    return None if value is None else finite(value)
-
-
 @attrs.frozen(kw_only=True, repr=False)
 class _Declared:
-    unit: str | None = attrs.field(default=None, converter=unit_text)
-    low: float | None = attrs.field(default=None, converter=_bound)
-    high: float | None = attrs.field(default=None, converter=_bound)
+    unit: str | None = attrs.field(default=None, converter=short_text)
+    low: float | None = attrs.field(default=None, converter=attrs.converters.optional(finite))
+    high: float | None = attrs.field(default=None, converter=attrs.converters.optional(finite))
     optional: bool = attrs.field(default=False, converter=bool)
     __repr__ = short_repr
 
@@ -42,17 +35,34 @@ def _flag(given: Any) -> bool | None:
 
 def _noise(given: Any) -> bool | float | None:
     if given is None or isinstance(given, bool | np.bool_):
-        return True if given else None
+        return _flag(given)
     if finite(given, "noise") <= 0:
         raise GaleError(f"noise must be true, or a deviation above 0, not {given!r}.")
     return float(given)
 
 
+@attrs.frozen(kw_only=True, repr=False)
+class _Simulated(_Declared):
+    gradient: bool | None = attrs.field(default=None, converter=_flag)
+    noise: bool | float | None = attrs.field(default=None, converter=_noise)
+
+    def numbers(self, value: Any) -> Any:
+        """The number, or the ``size`` numbers, that are stored and modelled for a run's `value`.
+
+        It must also take what it returns. A `ValueError` fails the run, with its text as the cause.
+        """
+        return value
+
+    def behind(self, value: Any) -> Any:
+        """None, or an array of any size that is stored beside those numbers: `Runs.values`."""
+
+
 @attrs.frozen(repr=False)
-class Output(_Declared):
+class Output(_Simulated):
     """An output that is a single number.
 
-    `Vector`, `Curve` and `Derived` take `unit`, `low`, `high` and `optional` too.
+    `Vector` and `Curve` take these parameters too. Their derivatives are arrays like their values,
+    and a deviation is such an array or one number.
 
     Parameters
     ----------
@@ -69,17 +79,12 @@ class Output(_Declared):
         number, which is the standard deviation of all runs.
     """
 
-    gradient: bool | None = attrs.field(default=None, converter=_flag, kw_only=True)
-    noise: bool | float | None = attrs.field(default=None, converter=_noise, kw_only=True)
     size = None
 
 
 def _size(size: Any) -> int:
-    if (
-        isinstance(size, bool)
-        or not isinstance(size, int | np.integer)
-        or not 1 <= size <= MAX_SIZE
-    ):
+    is_whole = isinstance(size, int | np.integer) and not isinstance(size, bool)
+    if not (is_whole and 1 <= size <= MAX_SIZE):
         raise GaleError(
             f"An array has from 1 to {MAX_SIZE:,} values, not {size!r}. Thin out a larger one."
         )
@@ -94,10 +99,10 @@ def _model(model: Any) -> Any:
 
 
 @attrs.frozen(repr=False)
-class Vector(_Declared):
+class Vector(_Simulated):
     """An output of several values that have no order, such as the forces in a set of bolts.
 
-    It also takes `unit`, `low`, `high` and `optional`, as `Output` does.
+    It also takes the parameters of `Output`.
 
     Parameters
     ----------
@@ -133,17 +138,11 @@ def _grid(given: Any) -> Array:
     return grid
 
 
-def _axis(name: Any) -> str | None:
-    if name is not None and not (isinstance(name, str) and 0 < len(name) <= 100):
-        raise GaleError(f'axis must be a short name, such as "time", not {name!r}.')
-    return name
-
-
 @attrs.frozen(repr=False)
-class Curve(_Declared):
+class Curve(_Simulated):
     """An output with a value at each place of a fixed grid, such as a voltage over time.
 
-    It also takes `unit`, `low`, `high` and `optional`, as `Output` does.
+    It also takes the parameters of `Output`.
 
     Parameters
     ----------
@@ -156,7 +155,7 @@ class Curve(_Declared):
     """
 
     grid: Array = attrs.field(converter=_grid, eq=lambda grid: grid.tobytes())
-    axis: str | None = attrs.field(default=None, converter=_axis, kw_only=True)
+    axis: str | None = attrs.field(default=None, converter=short_text, kw_only=True)
     model: Any = attrs.field(default=None, converter=_model, kw_only=True, hash=False)
 
     @property
@@ -176,9 +175,7 @@ def _text(formula: Any) -> str:
 
 def _route(model: Any) -> str | None:
     if model not in (None, "auto", "formula", "direct"):
-        raise GaleError(
-            f'A derived output\'s model is "auto", "formula" or "direct", not {model!r}.'
-        )
+        raise GaleError(f'Its model must be "auto", "formula" or "direct", not {model!r}.')
     return None if model == "auto" else model
 
 
@@ -199,11 +196,10 @@ class Derived(_Declared):
 
     formula: str = attrs.field(converter=_text)
     model: str | None = attrs.field(default=None, converter=_route, kw_only=True)
-    size = None
+    size = gradient = noise = None
 
 
 Declaration = Output | Vector | Curve | Derived
-_KINDS = {kind.__name__.lower(): kind for kind in (Output, Vector, Curve, Derived)}
 
 
 def extra_names(outputs: Mapping[str, Declaration], inputs: Mapping[str, Any]) -> dict[str, str]:
@@ -213,28 +209,17 @@ def extra_names(outputs: Mapping[str, Declaration], inputs: Mapping[str, Any]) -
     """
     found: dict[str, str] = {}
     for name, declared in outputs.items():
-        if getattr(declared, "gradient", None):
+        if declared.gradient:
             found |= {f"{name}/{k}": name for k, v in inputs.items() if hasattr(v, "low")}
-        if getattr(declared, "noise", None):
+        if declared.noise:
             found[f"{name}_std"] = name
     return found
 
 
-def owner(outputs: Mapping[str, Declaration], key: Any) -> str | None:
+def extra_owner(outputs: Mapping[str, Declaration], key: Any) -> str | None:
     """The one of the declared `outputs` whose derivative or deviation `key` names, or None."""
     for name, declared in outputs.items() if isinstance(key, str) and key not in outputs else ():
-        is_slope = getattr(declared, "gradient", None) and key.startswith(f"{name}/")
-        if is_slope or (getattr(declared, "noise", None) and key == f"{name}_std"):
+        is_slope = declared.gradient and key.startswith(f"{name}/")
+        if is_slope or (declared.noise and key == f"{name}_std"):
             return name
     return None
-
-
-def to_json(declared: Declaration) -> dict[str, Any]:
-    fields = attrs.asdict(declared, recurse=False)
-    fields |= {"grid": declared.grid.tolist()} if isinstance(declared, Curve) else {}
-    kept = {key: value for key, value in fields.items() if value is not None and value is not False}
-    return {"kind": type(declared).__name__.lower(), **kept}
-
-
-def from_json(record: Mapping[str, Any]) -> Declaration:
-    return _KINDS[record["kind"]](**{k: v for k, v in record.items() if k != "kind"})

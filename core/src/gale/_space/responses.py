@@ -1,19 +1,17 @@
 """A study's outputs as a whole: which are simulated, and how the others follow from them."""
 
-from __future__ import annotations
-
 import graphlib
 from collections.abc import Container, Iterable, Mapping
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from gale._arrays import Array
 from gale._errors import GaleError
-from gale._space import constraints, outputs
+from gale._space import constraints, kinds
 from gale._space.formula import Formula
 from gale._space.inputs import Input
-from gale._space.outputs import Curve, Declaration, Derived, Output
+from gale._space.outputs import Curve, Declaration, Derived, Output, extra_names
 
 _MOST_OUTPUTS, _MOST_VALUES = 100, 1_000_000
 
@@ -30,10 +28,8 @@ class Responses:
         if not self.simulated:
             raise GaleError("Every output is derived. Add those that the simulator gives.")
         if sum(d.size or 1 for d in self.simulated.values()) > _MOST_VALUES:
-            raise GaleError(
-                f"A run may give at most {_MOST_VALUES:,} values in all. Thin them out."
-            )
-        self.extras = outputs.extra_names(self.declared, inputs)
+            raise GaleError(f"A run may give at most {_MOST_VALUES:,} values. Thin them out.")
+        self.extras = extra_names(self.declared, inputs)
         for name in self.extras.keys() & {*inputs, *self.declared}:
             raise GaleError(
                 f"{name!r} is the name of a derivative or the deviation of {self.extras[name]}. "
@@ -43,15 +39,12 @@ class Responses:
         self._check_formulas(inputs)
 
     @classmethod
-    def stored(cls, settings: Mapping[str, Any], inputs: Mapping[str, Input]) -> Responses:
-        records = settings.get("declared", {})
-        plain = {"kind": "output"}
-        return cls(
-            {k: outputs.from_json(records.get(k, plain)) for k in settings["outputs"]}, inputs
-        )
+    def stored(cls, settings: Mapping[str, Any], inputs: Mapping[str, Input]) -> Self:
+        special = {k: kinds.from_json("output", v) for k, v in settings.get("declared", {}).items()}
+        return cls({k: special.get(k, Output()) for k in settings["outputs"]}, inputs)
 
     def to_json(self) -> dict[str, Any]:
-        special = {k: outputs.to_json(d) for k, d in self.declared.items() if d != Output()}
+        special = {k: kinds.to_json("output", d) for k, d in self.declared.items() if d != Output()}
         return {"outputs": self.names, "declared": special}
 
     def position(self, name: str) -> int:
@@ -113,9 +106,7 @@ def _declared(given: Any, inputs: Mapping[str, Input]) -> dict[str, Declaration]
     declared = dict(given) if isinstance(given, Mapping) else dict.fromkeys(names, Output())
     for name in names:
         if names.count(name) > 1 or name in inputs:
-            raise GaleError(
-                f"The name {name!r} is used twice among inputs and outputs. Rename one."
-            )
+            raise GaleError(f"{name!r} is used twice among inputs and outputs. Rename one.")
         if not isinstance(declared[name], Declaration):
             raise GaleError(
                 f"Output {name!r} is {declared[name]!r}. Give a gale.Output(), gale.Vector, "

@@ -1,7 +1,5 @@
 """Each simulated output's values, from one run's result or from a table of results."""
 
-from __future__ import annotations
-
 import contextlib
 import reprlib
 from collections.abc import Mapping
@@ -9,18 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from gale._arrays import Array
 from gale._errors import GaleError
-from gale._space.missing import unmasked
-from gale._space.outputs import Declaration, owner
+from gale._space.outputs import Output, extra_owner
 from gale._space.responses import Responses
-from gale._space.tables import columns, labelled, numbers
+from gale._space.tables import columns, labelled, numbers, unmasked
 
-_MOST_KEPT = 50_000
+_MOST_BEHIND_A_PEAK = 50_000
 
 
-def of_one_run(result: Any, outputs: Mapping[str, Declaration], lenient: bool) -> dict[str, Any]:
-    """From a number, a sequence or a dict. What is missing is NaN or None.
+def of_one_run(result: Any, outputs: Mapping[str, Any], lenient: bool = False) -> dict[str, Any]:
+    """Each output as it was given, from a number, a sequence or a dict. A missing one is None.
 
     A dict may leave out an output that is optional, and with `lenient` any but not all.
     """
@@ -33,77 +29,92 @@ def of_one_run(result: Any, outputs: Mapping[str, Declaration], lenient: bool) -
                 f"The result has no {missing[0]!r}, only {reprlib.repr(list(table))}. Return each "
                 "output under its name, or correct `outputs`."
             )
-        values = [None if column is None else column[0] for column in found.values()]
-    elif result is None:
+        return {name: None if column is None else column[0] for name, column in found.items()}
+    if result is None:
         raise GaleError(f"The output {next(iter(outputs))!r} must be one real number, not None.")
-    else:
-        values = _in_turn(unmasked(result), outputs)
-    return {k: _value(k, d.size, v) for (k, d), v in zip(outputs.items(), values, strict=True)}
+    return dict(zip(outputs, _in_turn(unmasked(result), outputs), strict=True))
 
 
-def extras_of(result: Any, outputs: Mapping[str, Declaration]) -> dict[str, Any]:
+def converted(name: str, declared: Any, value: Any) -> Any:
+    """A float, or an array that is read-only; None if it is missing."""
+    try:
+        value = value if _is_missing(value) else declared.numbers(unmasked(value))
+    except (TypeError, ValueError) as error:
+        raise GaleError(f"The output {name!r} cannot be {reprlib.repr(value)}: {error}") from None
+    return _value(name, declared.size, value)
+
+
+def extras_of(result: Any, given: dict[str, Any], outputs: Mapping[str, Any]) -> dict[str, Any]:
     """From a dict, or its attribute ``extras``. What is unusable is left out, and fails no run."""
-    given, found = getattr(result, "extras", result), {}
-    for key in (f"{name}[]" for name, d in outputs.items() if d.size is None):
-        if isinstance(given, Mapping) and key in given and key not in outputs:
-            with contextlib.suppress(GaleError, ValueError):
-                if 1 < (size := np.size(given[key])) <= _MOST_KEPT:
-                    found[key] = _value(key, size, np.ravel(given[key]))
-    for key in given if isinstance(given, Mapping) else ():
-        if (name := owner(outputs, key)) is not None:
-            with contextlib.suppress(GaleError):
-                value = _value(key, None, given[key])
-                if value is not None and (value >= 0 or key != f"{name}_std"):
+    extras, found = getattr(result, "extras", result), {}
+    for key, value in extras.items() if isinstance(extras, Mapping) else ():
+        with contextlib.suppress(GaleError, ValueError):
+            if name := extra_owner(outputs, key):
+                is_one = key == f"{name}_std" and np.size(value) == 1
+                value = _value(key, None if is_one else outputs[name].size, value)
+                if value is not None and (key != f"{name}_std" or np.all(value >= 0)):
                     found[key] = value
-    return {key: values for key, values in found.items() if np.isfinite(values).all()}
+            elif key not in outputs and (declared := outputs.get(str(key).removesuffix("[]"))):
+                is_a_kinds = type(declared).behind is not Output.behind
+                if is_a_kinds or 1 < np.size(value) <= _MOST_BEHIND_A_PEAK:
+                    found[key] = _value(key, np.size(value), np.ravel(value))
+    for name, value in given.items():
+        if not _is_missing(value) and (behind := outputs[name].behind(value)) is not None:
+            found[f"{name}[]"] = _value(name, np.size(behind), np.ravel(behind))
+    return {k: v for k, v in found.items() if v is not None and np.isfinite(v).all()}
 
 
-def of_a_table(y: Any, outputs: Responses, points: int, names: list[str]) -> dict[str, Array]:
-    """(m,) or (m, size) for each of `names` that the table has, and for all that it must have."""
-    table, keys = labelled(unmasked(y))
-    declared = {name: outputs.declared[name] for name in names}
-    one_series = getattr(table, "ndim", 2) == 1 and len(names) == 1
-    if any(isinstance(key, str) for key in keys) and not one_series:
-        table = {key: table[key] for key in keys}
-        given = {name: _named(table, name, d.size) for name, d in declared.items()}
-        for name in (k for k, d in declared.items() if given[k] is None and not d.optional):
-            raise GaleError(
-                f"There is no column for the output {name!r}. The columns are "
-                f"{reprlib.repr(list(keys))}: rename one, or pass an array."
-            )
-        found = {k: _column(k, d.size, given[k], points) for k, d in declared.items()}
-    elif all(d.size is None for d in declared.values()):
+def rows_of(y: Any, outputs: Responses, points: int) -> list[Any]:
+    """The result of each run in a table."""
+    (table, keys), simulated = labelled(unmasked(y)), outputs.simulated
+    is_one_series = getattr(table, "ndim", 2) == 1 and len(simulated) == 1
+    if any(isinstance(key, str) for key in keys) and not is_one_series:
+        found = _by_name({key: table[key] for key in keys}, outputs, points)
+    elif all(type(d) is Output for d in simulated.values()):
         # `study.y` has the derived outputs too.
-        whole = np.shape(table)[1:] == (len(outputs.scalars),) and set(names) < set(outputs.scalars)
-        every = outputs.scalars if whole else names
-        named = dict(zip(every, columns(table, every, "output"), strict=True))
-        found = {name: numbers(name, named[name], "output") for name in names}
+        names = outputs.scalars if np.shape(table)[1:] == (len(outputs.scalars),) else [*simulated]
+        named = dict(zip(names, columns(table, names, "output"), strict=True))
+        found = {name: numbers(name, named[name], "output") for name in simulated}
     else:
-        rows = (
-            [table]
-            if points == 1 and np.isscalar(table[0])
-            else list(np.asarray(table) if hasattr(table, "loc") else table)
-        )
-        runs = [of_one_run(row, declared, lenient=False) for row in rows]
-        found = {
-            k: _column(k, d.size, [run[k] for run in runs], points) for k, d in declared.items()
-        }
-    for values in found.values():
-        if len(values) != points:
+        is_one_run = points == 1 and np.isscalar(table[0])
+        found = {"": [table] if is_one_run else np.asarray(table) if keys else table}
+    for name, column in found.items():
+        if len(column) != points:
             raise GaleError(
-                f"X has {points} rows and y has {len(values)}. Give one result a point."
+                f"X has {points} rows and y has {len(column)}. Give one result a point."
             )
+        if name == f"{outputs.extras.get(name)}_std" and (np.hstack([0, *column]) < 0).any():
+            raise GaleError(
+                f"{name!r} needs a value or NaN for each run, and no deviation below 0."
+            )
+    return list(found.get("", ({k: v[i] for k, v in found.items()} for i in range(points))))
+
+
+def _by_name(table: Mapping[str, Any], outputs: Responses, points: int) -> dict[str, Any]:
+    found = {key: list(table[key]) for name in outputs.simulated if (key := f"{name}[]") in table}
+    for key, name in ({k: k for k in outputs.simulated} | outputs.extras).items():
+        declared = outputs.declared[name]
+        if (column := _named(table, key, declared.size)) is None:
+            if key == name and not declared.optional:
+                raise GaleError(
+                    f"There is no column for the output {name!r}. The columns are "
+                    f"{reprlib.repr(list(table))}: rename one, or pass an array."
+                )
+            column = [None] * points
+        if declared.size is None:
+            column = columns({key: column}, [key], "output")[0]
+            is_plain = key != name or type(declared) is Output
+            found[key] = list(numbers(key, column, "output") if is_plain else column)
+        else:
+            rows = list(np.asarray(column) if hasattr(column, "loc") else unmasked(column))
+            rows = [np.nan if row is None else row for row in rows]
+            is_one_run = points == 1 and len(rows) == declared.size and np.isscalar(rows[0])
+            found[key] = [rows] if is_one_run else rows
     return found
 
 
-def extras_of_a_table(y: Any, outputs: Responses, points: int) -> dict[str, Array]:
-    """Its columns of derivatives and deviations."""
-    table, keys = labelled(unmasked(y))
-    found = {k: _column(k, None, table[k], points) for k in outputs.extras if k in list(keys)}
-    for key, values in found.items():
-        if len(values) != points or (key == f"{outputs.extras[key]}_std" and (values < 0).any()):
-            raise GaleError(f"{key!r} needs a value or NaN for each run, and no deviation below 0.")
-    return found
+def _is_missing(value: Any) -> bool:
+    return value is None or (isinstance(value, float) and value != value)
 
 
 def _named(table: Mapping[str, Any], name: str, size: int | None) -> Any:
@@ -118,21 +129,7 @@ def _named(table: Mapping[str, Any], name: str, size: int | None) -> Any:
     return np.column_stack([numbers(key, np.atleast_1d(table[key]), "output") for key in wide])
 
 
-def _column(name: str, size: int | None, given: Any, points: int) -> Array:
-    shape = (points,) if size is None else (points, size)
-    if given is None:
-        return np.full(shape, np.nan)
-    if size is None:
-        return numbers(name, columns({name: given}, [name], "output")[0], "output")
-    rows = list(np.asarray(given) if hasattr(given, "loc") else unmasked(given))
-    rows = [rows] if points == 1 and len(rows) == size and np.isscalar(rows[0]) else rows
-    found = np.full((len(rows), size), np.nan)
-    for i, row in enumerate(rows):
-        found[i] = np.nan if (value := _value(name, size, row)) is None else value
-    return found
-
-
-def _in_turn(result: Any, outputs: Mapping[str, Declaration]) -> list[Any]:
+def _in_turn(result: Any, outputs: Mapping[str, Any]) -> list[Any]:
     """One entry for each output, or else all their values in a row."""
     sizes = [d.size for d in outputs.values()]
     if len(sizes) == 1 and sizes[0] and not (isinstance(result, list | tuple) and len(result) == 1):
@@ -146,9 +143,8 @@ def _in_turn(result: Any, outputs: Mapping[str, Declaration]) -> list[Any]:
             "one value for each, or name them all in `outputs`"
             + ("." if any(sizes) else ", where a gale.Curve or gale.Vector takes many.")
         )
-    return [
-        part if s else part[0] for part, s in zip(np.split(values, ends[:-1]), sizes, strict=True)
-    ]
+    parts = np.split(values, ends[:-1])
+    return [part if size else part[0] for part, size in zip(parts, sizes, strict=True)]
 
 
 def _value(name: str, size: int | None, value: Any) -> Any:

@@ -1,7 +1,5 @@
 """Moves a point to one that the simulator takes exactly as it is stored."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Any
 
@@ -22,7 +20,8 @@ def settle(
     space: Space, params: dict[str, Any], rounding: Rounding, taken: Array
 ) -> dict[str, Any] | None:
     """The rounded point, or one near it if that is out of bounds, infeasible or already taken."""
-    if (rounded := rounding(params)) == params or is_usable(space, rounded, taken):
+    level = space.level(params)
+    if (rounded := space.at(level, rounding(params))) == params or is_usable(space, rounded, taken):
         return rounded
     centre, rng = space.encode(space.codes([params])), np.random.default_rng(len(taken))
     is_fixed = [name in space.fixed for name in space.owners]
@@ -30,7 +29,7 @@ def settle(
         steps = rng.uniform(-radius, radius, (_DRAWS, space.dimension))
         steps = steps[np.argsort(np.linalg.norm(steps, axis=1))]
         near = np.where(is_fixed, centre, centre + steps)
-        nearby = [rounding(space.params(codes)) for codes in space.decode(near)]
+        nearby = [space.at(level, rounding(space.params(codes))) for codes in space.decode(near)]
         for point in {tuple(point.values()): point for point in nearby}.values():
             if is_usable(space, point, taken):
                 return point
@@ -39,7 +38,8 @@ def settle(
 
 def is_usable(space: Space, params: dict[str, Any], taken: Array, between: bool = False) -> bool:
     try:
-        codes = space.codes([params], within_bounds=True, or_between=between)
+        codes = space.codes([params])
     except GaleError:
         return False
-    return bool(clearance(space.encode(codes), taken)[0] > SAME_POINT and space.allows(codes)[0])
+    is_new = clearance(space.encode(codes), taken)[0] > SAME_POINT
+    return bool(is_new and not space.misfit(codes, or_between=between) and space.allows(codes)[0])

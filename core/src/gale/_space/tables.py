@@ -1,19 +1,34 @@
 """Columns from the tables that users pass: arrays, frames, dicts of columns and lists of dicts."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gale._arrays import Array
 from gale._errors import GaleError
-from gale._space.missing import unmasked
+
+_DEEPEST = 3
 
 
-def columns(table: Any, names: Sequence[str], role: str) -> list[NDArray[Any]]:
+def unmasked(value: Any, depth: int = 0) -> Any:
+    """With NaN for what is masked, also within lists. NumPy's conversions would drop the mask."""
+    if isinstance(value, list | tuple) and depth < _DEEPEST:
+        if all(issubclass(kind, float | int | str) for kind in set(map(type, value))):
+            return value
+        return [unmasked(entry, depth + 1) for entry in value]
+    # A netCDF variable is no array itself, but converts to a masked one.
+    is_lazy = hasattr(value, "__array__") and hasattr(value, "set_auto_mask")
+    array = value[...] if is_lazy else value
+    if not np.ma.isMaskedArray(array) or array.dtype.names:
+        return array
+    if not np.ma.is_masked(array):
+        return np.asarray(array)
+    kind = {"c": complex, "f": float, "i": float, "u": float}.get(array.dtype.kind, object)
+    return np.asarray(np.ma.filled(array.astype(kind), np.nan))[()]
+
+
+def columns(table: Any, names: Sequence[str], role: str) -> list[Array]:
     """The columns of a table, by name where it has names and else by position."""
     table, keys = labelled(table)
     # In a Series of one quantity, text labels name the rows.
@@ -77,13 +92,13 @@ def in_order_of(X: Any, y: Any) -> Any:
     return y.loc[labels] if same and all(isinstance(label, str) for label in labels) else y
 
 
-def _array(values: Any) -> NDArray[Any]:
+def _array(values: Any) -> Array:
     values = unmasked(values)
     # A plain np.asarray would turn the numbers beside a text choice into text.
     return np.asarray(values) if hasattr(values, "__array__") else np.array(values, dtype=object)
 
 
-def numbers(name: str, column: NDArray[Any], role: str) -> Array:
+def numbers(name: str, column: Array, role: str) -> Array:
     """A column as floats."""
     try:
         if np.iscomplexobj(column):

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import contextlib
+import functools
+import itertools
 import os
 import secrets
 from collections.abc import Callable, Iterable, Iterator, Mapping, MutableMapping, Sequence
@@ -11,31 +13,30 @@ from typing import Any
 
 import attrs
 import numpy as np
-from numpy.typing import NDArray
 
+from gale._arguments import check_positive, whole
 from gale._arrays import Array
 from gale._errors import GaleError
-from gale._fingerprint.fingerprint import Fingerprint
-from gale._modelling.accuracy import Accuracy, from_json
-from gale._modelling.adapter import Model
-from gale._modelling.validation import Validation
-from gale._plugins.registry import formula_graph
+from gale._modelling.accuracy import Accuracy, Validation, from_json
+from gale._modelling.prediction import Predictor
+from gale._plugins.registry import answer
 from gale._record import revisions
-from gale._record.lock import sole_runner
 from gale._record.notes import Notes
-from gale._record.settings import cost_limit, describe, stored_inputs, whole
+from gale._record.settings import cost_limit, describe, stored_inputs
 from gale._record.snapshot import Snapshot
 from gale._record.store import Store
 from gale._record.trial import Trial, comparable, ending, failure
 from gale._sampling.costs import Spending
-from gale._space.inputs import Input, finite
+from gale._sampling.proposer import Proposer
+from gale._space.inputs import Input
 from gale._space.outputs import Declaration, Output
 from gale._space.responses import Responses
 from gale._space.space import Space
 from gale._study import adding
 from gale._study.access import RunnerAccess
+from gale._study.assembly import Assembly
 from gale._study.engine import Engine
-from gale._study.guard import Guard
+from gale._study.methods import OF_A_STUDY
 
 
 class Study:
@@ -215,7 +216,7 @@ class Study:
         return self._engine.shown(self._engine.data.trials)
 
     @property
-    def X(self) -> NDArray[Any]:
+    def X(self) -> Array:
         """The inputs of the successful runs, (m, n); an object array if an input is a choice."""
         data = self._engine.data
         return self._engine.space.values(data.codes[data.where("done")])
@@ -236,7 +237,9 @@ class Study:
         They are stored as pending trials, and later points keep away from them.
         """
         self.check()
-        return self._engine.ask(whole("n", n, 0), by_runner=False)
+        self._engine.costs().warn_if_guessed()
+        asked = iter(functools.partial(self._engine.ask, by_runner=False), None)
+        return list(itertools.islice(asked, whole("n", n, 0)))
 
     def tell(
         self,
@@ -262,22 +265,16 @@ class Study:
         """
         if (y is None) == (failed is None):
             raise GaleError("Give either a result or failed='the reason', and not both.")
-        if seconds is not None and finite(seconds, "seconds") <= 0:
-            raise GaleError(f"seconds must be above 0, not {seconds}.")
-        simulated = self._engine.outputs.simulated
-        fields = (
-            failure(str(failed))
-            if y is None
-            else ending([y] if isinstance(y, str) else y, simulated)
-        )
+        check_positive("seconds", seconds)
+        simulated, y = self._engine.outputs.simulated, [y] if isinstance(y, str) else y
+        fields = failure(str(failed)) if y is None else ending(y, simulated)
         with self.transaction():
             self.check()
             old = self._engine.trial(trial)
             stored = {name: (old.y or {}).get(name) for name in simulated}
             if old.status == "done" and comparable(stored) != comparable(fields["y"]):
-                raise GaleError(
-                    f"Run {old.id} has the result {stored}. To replace it, withdraw it first."
-                )
+                remedy = "To replace it, withdraw it first."
+                raise GaleError(f"Run {old.id} has the result {stored}. {remedy}")
             if old.status != "done":
                 self._engine.record(old, fields | {"seconds": seconds and float(seconds)})
 
@@ -327,15 +324,10 @@ class Study:
         ----------
         simulator
             The one that the study is about from now on, as `gale.run` takes it, or its
-            `Fingerprint`. By default the latest, and that of a study.toml beside the study's file.
+            fingerprint. By default the latest, and that of a study.toml beside the study's file.
         """
-        guard = self._engine.guard
         with self._engine.lock:
-            if isinstance(simulator, Fingerprint):
-                guard.offer(simulator, self)
-            elif simulator is not None:
-                guard.admit(simulator, self)
-            guard.check(self)
+            self._engine.guard.check(self, simulator)
 
     def changes(self, simulator: Any = None) -> list[str]:
         """In words, what has changed in the model since its results were stored.
@@ -343,9 +335,7 @@ class Study:
         The `simulator` is as for `check`.
         """
         with self._engine.lock:
-            if simulator is not None:
-                self._engine.guard.offer(simulator, self)
-            return self._engine.guard.changes(self).clauses()
+            return self._engine.guard.changes(self, simulator) or []
 
     def accept(self, *, withdraw: bool = False) -> list[str]:
         """Carry on with a model that has changed, and return the `changes` that this cleared.
@@ -358,7 +348,7 @@ class Study:
             Whether the stored results no longer hold. All runs then stay on record only.
         """
         with self.claim(), self._engine.lock:
-            return self._engine.guard.accept(self, withdraw)
+            return self._engine.guard.accept(self, withdraw) or []
 
     def superseded(self) -> list[Trial]:
         """The trials that `revise` has replaced, as they were, the oldest first."""
@@ -370,10 +360,10 @@ class Study:
 
     def copy(self, path: str | os.PathLike[str] | None = None) -> Study:
         """An independent copy of the study as it is now: in memory, or in a new file at `path`."""
-        return _copied(self._engine.copy(_file(path)), *self._engine.guard.carried(self))
+        return _joined(*self._engine.parts(_file(path)), self._engine.guard.carried(self))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _copied, (self._engine, *self._engine.guard.carried(self))
+        return _joined, (*self._engine.parts(None), self._engine.guard.carried(self))
 
     def close(self) -> None:
         """Release the study's file, as the end of a ``with`` block does. Nothing is lost."""
@@ -391,12 +381,9 @@ class Study:
 
         What it yields is the runner's, and not part of the public API.
         """
-        with sole_runner(self.path):
-            try:
-                (access := RunnerAccess(self._engine)).adopt_receipts()
-                yield access
-            finally:
-                self._engine.is_running = False
+        with self._engine.store.claim():
+            (access := RunnerAccess(self._engine)).adopt_receipts()
+            yield access
 
     def predict(
         self,
@@ -430,13 +417,11 @@ class Study:
         codes = self._engine.space.points(X)
         names = self._engine.outputs.scalars if output is None else [self._known(output)]
         with self._answering() as data:
-            found = self._engine.predictor(data, calibrated).predict(codes, names, return_std)
+            predictor = Predictor(self._engine.assessments, data, calibrated)
+            found = predictor.predict(codes, names, return_std)
         mean = self._shaped(lambda name: found[name][0], output, len(codes))
-        return (
-            (mean, self._shaped(lambda name: found[name][1], output, len(codes)))
-            if return_std
-            else mean
-        )
+        std = self._shaped(lambda name: found[name][1], output, len(codes))
+        return (mean, std) if return_std else mean
 
     def draw(
         self,
@@ -466,15 +451,16 @@ class Study:
         seed = secrets.randbits(63) if seed is None else whole("seed", seed, 0, 2**63 - 1)
         names = self._engine.outputs.scalars if output is None else [self._known(output)]
         with self._answering() as data:
-            found = self._engine.predictor(data, calibrated).draw(codes, names, count, seed)
+            predictor = Predictor(self._engine.assessments, data, calibrated)
+            found = predictor.draw(codes, names, count, seed)
         return self._shaped(found.__getitem__, output, count, len(codes))
 
-    def feasible(self, X: Any) -> NDArray[np.bool_]:
+    def feasible(self, X: Any) -> Array:
         """For each point of `X`, whether it keeps to the constraints."""
         self._engine.require_functions()
         return self._engine.space.allows(self._engine.space.points(X))
 
-    def fails(self, X: Any, output: str | None = None, *, side: int = 0) -> NDArray[np.bool_]:
+    def fails(self, X: Any, output: str | None = None, *, side: int = 0) -> Array:
         """For each point, whether it lies in a region where runs fail.
 
         Parameters
@@ -504,18 +490,24 @@ class Study:
         codes = self._engine.space.points(X)
         results = adding.results(self._engine, X, y, len(codes))
         with self._answering() as data:
-            return self._engine.predictor(data).validate(codes, results)
+            given = {"models": self._engine.models.every(data), "codes": codes, "results": results}
+            return answer("validate", study=self, data=data, **given)
 
     def suspects(self, output: str | None = None) -> list[Trial]:
         """The trials whose results look wrong, for any output or for the named `output`.
 
         They stay in the data until you `withdraw` them.
         """
-        return self._engine.suspects(self.outputs if output is None else [self._known(output)])
+        names = self.outputs if output is None else [self._known(output)]
+        with self._engine.computing() as data:
+            sources = {source for name in names for source in data.sources(name)}
+            found = {run for k in sources for run in self._engine.assessments.suspects(data, k)}
+        return self._engine.shown(trial for trial in data.done if trial.id in found)
 
     def spending(self) -> dict[Any, Spending]:
         """Each level of fidelity's runs, cost and worth. Empty if the study has no `Fidelity`."""
-        return self._engine.spending()
+        with self._engine.computing():
+            return self._engine.costs().spending(self._engine.models.fitted)
 
     def history(self) -> dict[int, dict[str, Accuracy]]:
         """The accuracy as it was estimated along the way, by the number of results."""
@@ -528,31 +520,32 @@ class Study:
         It is NaN where a run lacks the output, or is at a coarse level.
         """
         with self._answering() as data:
-            predicted = self._engine.predictor(data).out_of_sample
+            predicted = Predictor(self._engine.assessments, data).out_of_sample
             return self._shaped(predicted, output and self._known(output), len(data.done))
 
     def surrogate(self, output: str | None = None) -> Any:
         """The fitted model of an `output`, by default the first. It works in the unit cube."""
         with self._answering() as data:
-            model = self._engine.models.one(data, self._known(output or self.outputs[0]))
-            return model.plugin if isinstance(model, Model) else model
+            return self._engine.models.one(data, self._known(output or self.outputs[0])).plugin
 
     def export_mean(self, op: Any, X: Any) -> dict[str, Any]:
         """Each output's prediction as a graph, (k, size or 1), for an exporter.
 
         `op` adds a node, as for a `Surrogate`. The tensor `X` is (k, inputs) in the user's units,
-        with a choice's position for its value and no column for a fidelity. Derived outputs need
-        the package ``gale-plugin-export``.
+        with a choice's position for its value and no column for a fidelity. It needs the package
+        ``gale-plugin-export``.
         """
         with self._answering() as data:
-            return self._engine.predictor(data).export(op, X, formula_graph)
+            models = functools.partial(self._engine.models.one, data)
+            means = answer("export_mean", data=data, models=models, op=op, X=X)
+        return {name: means[name] for name in self.outputs}
 
     def acquisition_values(self, X: Any) -> Array:
         """The acquisition's score at `X`, for plots. Maxima in its formula are taken over `X`."""
         unit = self._engine.space.encode(self._engine.space.points(X))
         self.check()
-        with self._engine.asking() as data:
-            return self._engine.proposer(data).values(unit)
+        with self._engine.serving("sampling"), self._engine.computing() as data:
+            return Proposer(self._engine, data).values(unit)
 
     def __repr__(self) -> str:
         statuses = [trial.status for trial in self._engine.data.trials]
@@ -563,11 +556,9 @@ class Study:
             " + ".join(self.methods.values()),
         ]
         if history := self.history():
-            figures = ", ".join(
-                f"{k} {a.r2:.4f}" + " (not trusted)" * (not a.trusted)
-                for k, a in history[max(history)].items()
-            )
-            parts.append(f"estimated R² at {max(history)} runs: {figures}")
+            latest = history[max(history)].items()
+            figures = (f"{k} {a.r2:.4f}" + " (not trusted)" * (not a.trusted) for k, a in latest)
+            parts.append(f"estimated R² at {max(history)} runs: {', '.join(figures)}")
         if self.stop_reason:
             parts.append(f"stopped: {self.stop_reason}")
         return f"<Study {'; '.join(parts)}>"
@@ -596,9 +587,8 @@ class Study:
         return stacked[..., 0] if len(found) == 1 else stacked
 
 
-def _copied(engine: Engine, offered: Fingerprint | None, beside: list[Fingerprint]) -> Study:
-    engine.guard = Guard(engine.store, offered, beside)
-    return Study(engine)
+def _joined(store: Store, space: Space, settings: Any, methods: Any, carried: Any) -> Study:
+    return Study(Engine(store, space, settings, Assembly(methods, settings, space), carried))
 
 
 def load(
@@ -625,8 +615,7 @@ def load(
         The constraints that are functions. They are needed to choose runs and by `Study.feasible`,
         but not to predict. Stored formulas hold beside them.
     """
-    kinds = ("design", "estimator", "failure_model", "modeller", "allocator", "fidelity_model")
-    if unknown := [name for name in methods if name not in kinds]:
+    if unknown := [name for name in methods if name not in OF_A_STUDY]:
         raise GaleError(
             f"load takes only methods and constraints, not {unknown[0]!r}. To change a setting, "
             "use gale.Study(inputs, path=..., ...)."

@@ -7,6 +7,7 @@ that fails raises `AssertionError`, which says what to correct.
 
 from gale.testing._estimators import check_estimator
 from gale.testing._executors import check_executor
+from gale.testing._kinds import check_input_kind, check_output_kind
 from gale.testing._models import (
     check_array_model,
     check_failure_model,
@@ -34,8 +35,10 @@ __all__ = [
     "check_executor",
     "check_failure_model",
     "check_fidelity_model",
+    "check_input_kind",
     "check_modeller",
     "check_optimizer",
+    "check_output_kind",
     "check_surrogate",
     "context",
 ]

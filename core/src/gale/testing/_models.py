@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 
 from gale._arrays import Array
-from gale._modelling.adapter import Model
-from gale._plugins.methods import model, record
-from gale._space.outputs import Derived, Output
+from gale._modelling.model import Model
+from gale._record.runs import Runs
+from gale._space.outputs import Curve, Derived, Output
+from gale._study.assembly import Setup, composite
+from gale._study.methods import model, record
 from gale._study.study import Study
 from gale.testing._checking import Farthest, builder, doing, require, require_array, wave
 
@@ -18,42 +20,35 @@ _GRID = np.linspace(0, 1, 12)
 
 def check_array_model(subject: Any, /, surrogate: Any = "gp", **options: Any) -> None:
     """Check that it learns a curve, has parts to sample by, and restores its state."""
-    build = builder("array_model", subject, options)
+    setup = Setup(Curve(_GRID), record("surrogate", surrogate), model)
 
     def curves(X: Array) -> Array:
         return wave(X)[:, None] * (1 + _GRID) + 50 * np.outer(X[:, 1], _GRID**2)
 
-    def attached() -> Any:
-        (plugin := build()).attach(record("surrogate", surrogate), len(_GRID), _GRID)
-        return plugin
-
-    _check_compound(Model(attached(), attached), curves, runs=30)
+    _check_composite(composite(builder("array_model", subject, options), setup), curves, 30, [])
 
 
 def check_fidelity_model(subject: Any, /, surrogate: Any = "gp", **options: Any) -> None:
     """Check that it gains from coarse runs and does without them, and the rest as for an array."""
-    build = builder("fidelity_model", subject, options)
-    coarse = np.random.default_rng(1).random((80, 2))
+    setup = Setup(Output(), record("surrogate", surrogate), model)
+    whole = composite(builder("fidelity_model", subject, options), setup)
+    X = np.random.default_rng(1).random((80, 2))
 
     def fine(X: Array) -> Array:
         return wave(X) + 60 * np.sin(8 * X[:, 0]) * X[:, 1]
 
-    def attached() -> Any:
-        (plugin := build()).attach(record("surrogate", surrogate), model)
-        return plugin
-
-    levels = [(coarse, fine(coarse) - 30 - 5 * coarse[:, 0])]
-    _check_compound(Model(attached(), attached).set_coarse(levels), fine, runs=8)
+    coarse = Runs(X, fine(X) - 30 - 5 * X[:, 0])
+    _check_composite(whole, fine, 8, [coarse])
     with doing("fitting before any coarse run has ended"):
-        alone = Model(attached(), attached).set_coarse([(coarse[:0], np.empty(0))])
-        require_array(alone.fit(coarse, fine(coarse)).mean(coarse[:3]), (3,), "predict(X)")
+        alone = whole.fresh().fit_runs(Runs(X, fine(X), coarse=[coarse[:0]]))
+        require_array(alone.mean(X[:3]), (3,), "predict(X)")
 
 
-def _check_compound(whole: Model, f: Callable[[Array], Array], runs: int) -> None:
+def _check_composite(whole: Model, f: Callable[[Array], Array], runs: int, coarse: Any) -> None:
     rng = np.random.default_rng(0)
     X, T = rng.random((runs, 2)), rng.uniform(0.05, 0.95, (50, 2))
     with doing("fitting and predicting"):
-        mean, std = whole.fit(X, f(X)).mean_and_std(T)
+        mean, std = whole.fit_runs(Runs(X, f(X), coarse=coarse)).mean_and_std(T)
         require_array(mean, f(T).shape, "predict(X)")
         require_array(std, f(T).shape, "The deviation")
         require((std >= 0).all(), "The deviation must not be negative.")
@@ -63,7 +58,10 @@ def _check_compound(whole: Model, f: Callable[[Array], Array], runs: int) -> Non
             "It hardly learns a smooth response. Use all the runs, in the user's units.",
         )
     with doing("listing its parts"):
-        require(parts := list(whole.parts(T, 1)), "It has no parts, so no run could be chosen.")
+        require(
+            parts := list(whole.parts(T, len(coarse))),
+            "It has no parts, so no run could be chosen.",
+        )
         for part, effect in parts:
             require(isinstance(part, Model), "Each part must be a model from gale.kit.model.")
             require(np.array_equal(part.X, X), "Each part must be fitted to the same runs.")

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from gale._arrays import Array
-from gale._plugins.methods import model
 from gale._sampling.context import Context
-from gale._sampling.search import Region, Search
+from gale._sampling.search import Search
 from gale._space.inputs import Choice, Fidelity, Integer, Real
 from gale._space.space import Space
+from gale._study.methods import model
 from gale._study.study import Study
 from gale.testing._checking import Farthest, builder, doing, require, require_array, wave
 
@@ -26,8 +26,8 @@ def context(X: Array, y: Array, surrogate: Any = "gp", seed: int = 0) -> Context
     """
     X, y = np.asarray(X, dtype=float), np.asarray(y, dtype=float)
     fitted = model(surrogate, seed).fit(X, y)
-    region = Region(Space([(0, 1)] * X.shape[1]), X, np.random.default_rng(seed))
-    return Context(X, y, fitted, fitted, Search(region, seed, None), {})
+    search = Search(Space([(0, 1)] * X.shape[1]), X, np.random.default_rng(seed), seed)
+    return Context(fitted, fitted, search, {})
 
 
 def check_acquisition(subject: Any, /, surrogate: Any = "gp", **options: Any) -> None:
@@ -123,6 +123,8 @@ def check_allocator(subject: Any, /, surrogate: Any = "gp", **options: Any) -> N
 
 
 class _Peak:
+    sole = None
+
     def __init__(self, peak: Array) -> None:
         self._peak = peak
 
@@ -135,7 +137,7 @@ class _Peak:
 
 def _search(inputs: Any = _SQUARE) -> Search:
     space = Space(inputs)
-    return Search(Region(space, np.empty((0, space.dimension)), np.random.default_rng(0)), 0, None)
+    return Search(space, np.empty((0, space.dimension)), np.random.default_rng(0))
 
 
 def _advance(study: Study, runs: int) -> Study:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from gale._arrays import Array
-from gale._modelling.adapter import offers
+from gale._modelling.model import offers
 from gale.testing._checking import builder, doing, require, require_array, wave
 
 

@@ -94,7 +94,7 @@ def test_a_run_between_trainings_is_taken_in():
     study = filled(moving, {"name": "grid", "points": 4})
     study.ask()
     study.add(T[:2], moving(T[:2]))
-    with study._engine.asking():  # for an answer it would be trained
+    with study._engine.serving("sampling"):  # for an answer it would be trained
         np.testing.assert_allclose(study.predict(T[:2], output="y"), moving(T[:2]), atol=1e-4)
 
 
@@ -121,8 +121,8 @@ def test_the_number_of_components_follows_the_data():
     def count(waves):
         Y = np.cos(np.pi * x * np.arange(1, waves + 1)) @ shapes[:waves]
         model = gale.create("array_model", "components", surrogate="gp")
-        model.attach("gp", 60, None)
-        model.fit(x, Y + rng.normal(0, 1e-3, Y.shape))
+        model.attach(gale.Setup(gale.Vector(60), "gp", gale.kit.model))
+        model.fit(gale.Runs(x, Y + rng.normal(0, 1e-3, Y.shape)))
         return int(model.describe().split()[0])
 
     assert 3 <= count(3) <= 5 and 24 <= count(24) <= 26

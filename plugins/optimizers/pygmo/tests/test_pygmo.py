@@ -30,4 +30,4 @@ def test_looking_ahead_gives_plain_seas_answer_in_few_calls():
 @pytest.mark.parametrize(("surrogate", "chosen"), [("gp", "pygmo"), ("sklearn", "de")])
 def test_it_is_preferred_except_for_batched_surrogates(surrogate, chosen):
     study = gale.Study([(0, 1)], surrogate=surrogate, acquisition="mepe")
-    assert type(study._engine.methods.optimizer.plugin) is gale.find("optimizer", chosen).factory
+    assert type(study._engine.methods.optimizer) is gale.find("optimizer", chosen).factory

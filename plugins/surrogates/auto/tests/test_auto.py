@@ -145,6 +145,9 @@ def test_a_wild_member_does_not_hide_the_differences_among_the_others():
 class Adjoint(Company):
     uses = ("gradient",)
 
+    def fit(self, X, y, runs):
+        super().fit(X, y)
+
 
 def test_a_member_that_is_out_of_reach_of_the_gradients_is_tried_on_one_fold():
     X, Parrot.fits = np.random.default_rng(1).random((100, 2)), 0

@@ -1,7 +1,6 @@
 import gale
 import numpy as np
 import pytest
-from gale.kit import row_digests
 from gale_plugin_nets import _network, _training
 from gale_plugin_nets._network import Pass
 from gale_plugin_nets._posterior import Slack
@@ -118,10 +117,7 @@ def test_a_withdrawn_result_is_forgotten():
 
 
 def with_stated_noise(y, std):
-    extras = {row: {"std": s} for row, s in zip(row_digests(X, y), std, strict=True)}
-    model = gale.create("surrogate", "nets", members=3)
-    model.set_extras(extras)
-    return model.fit(X, y)
+    return gale.create("surrogate", "nets", members=3).fit(X, y, gale.Runs(X, y, std=std))
 
 
 @pytest.mark.slow

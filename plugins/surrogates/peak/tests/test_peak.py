@@ -1,7 +1,6 @@
 import gale
 import numpy as np
 import pytest
-from gale.kit import row_digests
 from gale_plugin_peak._places import Places
 from hypothesis import given, seed
 from hypothesis import strategies as st
@@ -18,9 +17,7 @@ def column(X):
 
 def fitted(y, columns, **options):
     model = gale.create("surrogate", "peak", **options)
-    extras = [{} if values is None else {"values": values} for values in columns]
-    model.set_extras(dict(zip(row_digests(X, y), extras, strict=True)))
-    return model.fit(X, y)
+    return model.fit(X, y, gale.Runs(X, y, values=np.fromiter(columns, object)))
 
 
 def rmse(model, truth):

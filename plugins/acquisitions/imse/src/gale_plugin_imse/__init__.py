@@ -10,3 +10,8 @@ def gale_acquisitions() -> dict[str, type]:
     from gale_plugin_imse._imse import IMSE
 
     return {"imse": IMSE}
+
+
+@gale.hookimpl
+def gale_default(kind: str) -> str | None:
+    return "imse" if kind == "acquisition" else None

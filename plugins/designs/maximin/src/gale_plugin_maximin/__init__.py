@@ -10,3 +10,8 @@ def gale_designs() -> dict[str, type]:
     from gale_plugin_maximin._hypercube import Maximin
 
     return {"maximin": Maximin}
+
+
+@gale.hookimpl
+def gale_default(kind: str) -> str | None:
+    return "maximin" if kind == "design" else None

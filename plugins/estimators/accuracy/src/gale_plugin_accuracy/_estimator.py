@@ -59,14 +59,14 @@ class AccuracyEstimator:
             attrs.evolve(e, errors=e.errors / unit, std=e.std / unit if model.has_std else e.std)
             for e in (errors.left_out(), checks)
         ]
-        is_reduction = size > 1 and not isinstance(model, Model)
+        is_reduction = size > 1 and model.sources is not None
         on_array = model.y.ndim > 1 or is_reduction
         if len(data.levels) > 1 and not on_array:  # coarse runs improve it between two checks
             checks = checks.brought_up_to(left_out)
         faults = _faults(evidence, checks, coverage) + _beyond_bounds(evidence)
-        extras = data.fine.extras(evidence.output)
-        notes = _left_out_share(evidence, failing) + _never_given(evidence.output, data, extras)
-        stated = np.array([own.get("std", np.nan) for own in extras]) / unit
+        notes = _left_out_share(evidence, failing) + _never_given(evidence.output, data, model)
+        stated = np.full(len(model.y), np.nan) if model.runs.std is None else model.runs.std
+        stated = magnitude(stated) / unit
         if (stated > 0).any() and model.has_std:
             stated = np.where(np.isnan(stated), np.nanmedian(stated), stated)
             mse, noise = against_the_clean_response(checks, stated, variance, len(stated)), 0.0
@@ -90,7 +90,7 @@ class AccuracyEstimator:
         # The output's variance over the region, which the runs themselves do not represent.
         total = (spread(mean) / unit) ** 2 + min(mse, 1.0)
         most = mse + _OWN_ERROR * max(mse - noise, _OF_NOISE * mse)
-        notes.append(getattr(getattr(model, "plugin", None), "caveat", ""))
+        notes.append(getattr(model.plugin, "caveat", ""))
         beside = [spot for spot in beside_fixed(data, model.X) if spot not in coverage.spots]
         unseen: list[Any] = [*coverage.spots, *beside, misses, Outskirts.of(coverage.reference)]
         return Assessment(
@@ -167,9 +167,9 @@ def _beyond_bounds(evidence: Evidence) -> list[str]:
     return [] if worst is None else [f"A result of {worst:.6g} {words}"]
 
 
-def _never_given(output: str, data: Snapshot, extras: list[dict[str, Any]]) -> list[str]:
+def _never_given(output: str, data: Snapshot, model: Model) -> list[str]:
     """What is declared and never comes has probably been given under another name."""
-    declared, given = data.outputs[output], {key for own in extras for key in own}
+    declared, given = data.outputs[output], model.runs.given
     names = {
         "gradient": ("gradient", f"a gradient. Name each derivative {output}/INPUT."),
         "noise": ("std", f"its standard deviation. Name that {output}_std."),

@@ -5,7 +5,7 @@ from __future__ import annotations
 import attrs
 import numpy as np
 from gale import Array, Evidence
-from gale.kit import Model, spread
+from gale.kit import spread
 
 from gale_plugin_accuracy._checks import Errors
 from gale_plugin_accuracy._unexplained import plain_error, unexplained_rows
@@ -59,7 +59,7 @@ def _unexplained(evidence: Evidence, errors: Array) -> list[int]:
     """A formula may be steep by nature, so it is judged by the outputs that it rests on."""
     fine, model = evidence.data.fine, evidence.model
     runs, found = fine.rows(evidence.output), set()
-    for name in [evidence.output] if isinstance(model, Model) else model.sources:
+    for name in [evidence.output] if model.sources is None else model.sources:
         (X, y), own = fine.of(name), np.searchsorted(fine.rows(name), runs)
         theirs = np.zeros(len(y))
         theirs[own] = errors * spread(y)

@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
-from gale import Array, kit
+from gale import Array, Curve, Runs, Setup, kit
 from gale.kit import Model
 
 from gale_plugin_arrays._basis import room
@@ -36,14 +36,21 @@ class Auto:
 
     def __init__(self, surrogate: Any = None, seed: int = 0) -> None:
         self.inner_surrogate, self._seed = surrogate, seed
-        self._origins: list[float | None] | None = None
         self._state: dict[str, Any] = {}
 
-    def attach(self, surrogate: Any, size: int, grid: Array | None) -> None:
-        self._surrogate, self._size, self._grid = surrogate, size, grid
+    def attach(self, setup: Setup) -> None:
+        self._setup = setup
 
-    def set_origins(self, origins: list[float | None]) -> None:
-        self._origins = origins
+    @property
+    def uses(self) -> set[str]:
+        """`grid` takes no gradients, so it serves only where it does better without them."""
+        if self._state.get("chosen") == "grid":
+            return self._model.uses | {"gradient"}
+        return self._model.uses if hasattr(self, "_model") else set()
+
+    @property
+    def caveat(self) -> str | None:
+        return getattr(self._model, "caveat", None)
 
     def get_state(self) -> dict[str, Any]:
         return self._state
@@ -51,24 +58,26 @@ class Auto:
     def set_state(self, state: dict[str, Any]) -> None:
         self._state = state
 
-    def fit(self, X: Array, Y: Array) -> Self:
+    def fit(self, runs: Runs) -> Self:
+        X, Y = runs.X, runs.y
         state, m = self._state, self._state.get("runs", 0)
         if m > len(Y) or state.get("digest") != kit.digest(X[:m], Y[:m]):
             # What each has learnt is still a good start, but their standings no longer hold.
             state, m = {"states": state.get("states", {})}, 0
         if m < len(Y):
-            state = self._compare(state, X, Y)
+            state = self._compare(state, runs)
         name = state["chosen"]
-        self._model = self._fitted(name, X, Y, state["states"].get(name))
+        self._model = self._fitted(name, runs, state["states"].get(name))
         if m < len(Y):
             states = state["states"] | {name: self._model.get_state()}
             state |= {"states": states, "runs": len(Y), "digest": kit.digest(X, Y)}
-        self._state, self._X, self._Y = state, X, Y
+        self._state, self._runs = state, runs
         vars(self).pop("_checks", None)
         return self
 
-    def _compare(self, state: dict[str, Any], X: Array, Y: Array) -> dict[str, Any]:
+    def _compare(self, state: dict[str, Any], runs: Runs) -> dict[str, Any]:
         """Each model forecasts the new runs; or, if there are too many, a share of them all."""
+        X, Y, surrogate = runs.X, runs.y, self._setup.surrogate
         m, new = len(Y), len(Y) - state.get("runs", 0)
         names = ["values"] * (Y.shape[1] <= _FEW_VALUES) + ["components"]
         state = {"chosen": names[0], "due": {}, "lags": {}} | state
@@ -77,8 +86,8 @@ class Auto:
         held = np.arange(m) >= m - new if new <= m / 2 else _some(X)
         if held.all():
             return state
-        has_nets = is_default(self._surrogate) or self._surrogate == {"name": "nets"}
-        names += ["grid"] * (self._grid is not None and has_nets)
+        has_nets = is_default(surrogate) or surrogate == {"name": "nets"}
+        names += ["grid"] * (isinstance(self._setup.output, Curve) and has_nets)
         errors, states = dict[str, float](), dict(state["states"])
         for name in names:
             resting = name != state["chosen"] and m < state["due"].get(name, 0)
@@ -87,7 +96,7 @@ class Auto:
                 continue
             # A model must never have been trained on the runs that test it.
             warm = states.get(name) if new <= m / 2 else None
-            model = self._fitted(name, X[~held], Y[~held], warm)
+            model = self._fitted(name, runs[~held], warm)
             states[name] = model.get_state()
             # One wild run among so few must not decide.
             errors[name] = float(
@@ -111,28 +120,26 @@ class Auto:
             if name == "grid"
             else kinds[name](self.inner_surrogate, seed=self._seed)
         )
-        model.attach(self._surrogate, self._size, self._grid)
-        if name != "grid":
-            model.set_origins(self._origins)
+        model.attach(self._setup)
         return model
 
-    def _fitted(self, name: str, X: Array, Y: Array, state: Any) -> Any:
+    def _fitted(self, name: str, runs: Runs, state: Any) -> Any:
         model = self._build(name)
         if state:
             model.set_state(state)
-        return model.fit(X, Y)
+        return model.fit(runs)
 
     def predict(self, X: Array, return_std: bool = False) -> Any:
         return self._model.predict(X, return_std)
 
-    def parts(self, X: Array) -> Iterable[tuple[Model, Array]]:
-        return self._model.parts(X)
+    def parts(self, X: Array, level: int) -> Iterable[tuple[Model, Array]]:
+        return self._model.parts(X, level)
 
     def leave_one_out(self) -> tuple[Array, Array]:
         return self._model.leave_one_out()
 
     def held_out(self) -> tuple[Array, Array]:
-        errors, std = room(len(self._Y), self._Y)
+        errors, std = room(len(self._runs), self._runs.y)
         if tested := self._state.get("tested"):
             errors[tested["held"]], std[tested["held"]] = self._checks
         return errors, std
@@ -142,9 +149,9 @@ class Auto:
         """The last comparison's, from the state in which the winner took part."""
         tested = self._state["tested"]
         held, seen = tested["held"], np.delete(np.arange(tested["runs"]), tested["held"])
-        model = self._fitted(self._state["chosen"], self._X[seen], self._Y[seen], tested["state"])
-        mean, std = model.predict(self._X[held], return_std=True)
-        return self._Y[held] - mean, std
+        model = self._fitted(self._state["chosen"], self._runs[seen], tested["state"])
+        mean, std = model.predict(self._runs.X[held], return_std=True)
+        return self._runs.y[held] - mean, std
 
     @property
     def noise_variance(self) -> float:

@@ -43,11 +43,13 @@ class Grid:
         self.inner_surrogate = surrogate
         self._state: Any = None
 
-    def attach(self, surrogate: Any, size: int, grid: Array | None) -> None:
-        if grid is None:
+    def attach(self, setup: gale.Setup) -> None:
+        if not isinstance(curve := setup.output, gale.Curve):
             raise gale.GaleError(
                 "The array model 'grid' needs a curve. Give a grid, or use 'auto'."
             )
+        grid = np.log(curve.grid) if curve.log else curve.grid
+        grid = (grid - grid[0]) / (grid[-1] - grid[0])
         self._nodes = Nodes(grid, _MOST_NODES)
         self._places = grid[self._nodes.index]
         self._coarse = Nodes(self._places, _COARSE_NODES)
@@ -58,17 +60,26 @@ class Grid:
     def set_state(self, state: Any) -> None:
         self._state = state
 
-    def fit(self, X: Array, Y: Array) -> Self:
+    @property
+    def uses(self) -> set[str]:
+        return self._model.uses & {"std"}
+
+    def fit(self, runs: gale.Runs) -> Self:
+        X, Y = runs.X, runs.y
         # Averaged in the logarithm, networks that overshoot a peak do less harm.
         self._scale, self._blocks = Scale.choose(X, Y), [Y]
         Y = Y[:, self._nodes.index]
         self._centre = float(self._scale.forward(Y[:, self._coarse.index]).mean())
         count = min(self._points, max(2, (self._model.max_points or _MOST_ROWS) // len(X)))
         self._picks = [_picks(x, y, count) for x, y in zip(X, Y, strict=True)]
-        runs = np.repeat(np.arange(len(X)), list(map(len, self._picks)))
+        owners = np.repeat(np.arange(len(X)), list(map(len, self._picks)))
         columns, self._X, self._Z = np.concatenate(self._picks), X, self._latent(Y)
-        rows = np.column_stack([X[runs], self._places[columns]])
-        self._state = self._model.fit(rows, self._Z[runs, columns], self._state).state()
+        rows, std = np.column_stack([X[owners], self._places[columns]]), None
+        if runs.std is not None:
+            slopes = self._scale.stretched(np.ones(len(rows)), Y[owners, columns])
+            std = runs.std[owners, self._nodes.index[columns]] / slopes
+        places = gale.Runs(rows, self._Z[owners, columns], std=std)
+        self._state = self._model.fit_runs(places, self._state).state()
         self._patch = Patch(X[:0], Y[:0], X)
         vars(self).pop("_left_out", None)
         return self
@@ -106,7 +117,7 @@ class Grid:
         )
         return other
 
-    def parts(self, X: Array) -> Iterator[tuple[Model, Array]]:
+    def parts(self, X: Array, level: int) -> Iterator[tuple[Model, Array]]:
         """The curve at a few places, which shift from run to run."""
         std, count = self.predict(X, return_std=True)[1], len(self._places)
         stretches = np.array_split(np.arange(count), min(count, _COARSE_NODES))

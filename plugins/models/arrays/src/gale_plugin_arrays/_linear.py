@@ -6,6 +6,7 @@ import copy
 from collections.abc import Iterator
 from typing import Any, Self
 
+import attrs
 import gale
 import numpy as np
 from gale import Array, kit
@@ -19,6 +20,7 @@ _CHUNK = 2_000_000
 _NEGLIGIBLE = 0.1
 # or once two in a row cannot be predicted better than this share of their variance.
 _HOPELESS = 0.8
+_WITH_GRADIENTS = {"name": "auto", "members": ["auto-gp", "gek"]}
 
 
 def is_default(surrogate: Any) -> bool:
@@ -27,20 +29,26 @@ def is_default(surrogate: Any) -> bool:
 
 class _Linear:
     def __init__(self, surrogate: Any, seed: int) -> None:
-        self.inner_surrogate = self._wish = surrogate
-        self._seed = seed
-        self._origins: list[float | None] | None = None
+        self.inner_surrogate, self._seed = surrogate, seed
         self._state: dict[str, Any] = {}
         self._scale, self._models = Scale(), list[Model]()
         self._shapes: Array = np.empty((0, 0))
         self._Y = self._centre = self._unexplained = np.empty(0)
 
-    def attach(self, surrogate: Any, size: int, grid: Array | None) -> None:
+    def attach(self, setup: gale.Setup) -> None:
         # Networks for each of many scalars would cost too much; `grid` is their way in.
-        self._wish = self._wish or ("auto-gp" if is_default(surrogate) else surrogate)
+        light = _WITH_GRADIENTS if setup.output.gradient else "auto-gp"
+        self._inner = self.inner_surrogate or (
+            light if is_default(setup.surrogate) else setup.surrogate
+        )
 
-    def set_origins(self, origins: list[float | None]) -> None:
-        self._origins = origins
+    @property
+    def uses(self) -> set[str]:
+        return {key for model in self._models for key in model.uses}
+
+    @property
+    def caveat(self) -> str | None:
+        return getattr(self._models[0].plugin, "caveat", None)
 
     def get_state(self) -> dict[str, Any]:
         return self._state
@@ -48,10 +56,19 @@ class _Linear:
     def set_state(self, state: dict[str, Any]) -> None:
         self._state = state
 
-    def _fitted(self, j: int, X: Array, z: Array) -> Model:
+    def _fitted(self, j: int, runs: gale.Runs, z: Array, shape: Array) -> Model:
+        """The model of the scores `z` along a `shape`. The values' noises count as independent."""
+        gradient = std = None
+        if runs.given - {"values"}:
+            weights = shape / self._scale.stretched(np.ones(runs.y.shape), runs.y)
+        if runs.gradient is not None:
+            gradient = np.einsum("mns,ms->mn", runs.gradient, weights)
+        if runs.std is not None:
+            std = np.linalg.norm(runs.std * weights, axis=1)
+        own = attrs.evolve(runs, y=z, gradient=gradient, std=std, values=None)
         states = self._state.get("models", [])
-        model = kit.model(self._wish, self._seed + j).set_origins(self._origins)
-        return model.fit(X, z, states[j] if j < len(states) else None)
+        model = kit.model(self._inner, self._seed + j)
+        return model.fit_runs(own, states[j] if j < len(states) else None)
 
     def predict(self, X: Array, return_std: bool = False) -> Any:
         if not return_std:
@@ -60,7 +77,7 @@ class _Linear:
         mean = self._array([mean for mean, _ in moments], len(X))
         return mean, self._deviation([std for _, std in moments], mean)
 
-    def parts(self, X: Array) -> Iterator[tuple[Model, Array]]:
+    def parts(self, X: Array, level: int) -> Iterator[tuple[Model, Array]]:
         mean = self.predict(X) if self._scale.ceiling is not None else np.empty(0)
         for model, shape in zip(self._models, self._shapes, strict=True):
             yield model, self._scale.stretched(np.outer(_moments(model, X)[1], shape), mean)
@@ -120,7 +137,8 @@ class Components(_Linear):
         super().__init__(surrogate, seed)
         self._most = most
 
-    def fit(self, X: Array, Y: Array) -> Self:
+    def fit(self, runs: gale.Runs) -> Self:
+        X, Y = runs.X, runs.y
         self._Y, self._scale, self._models = Y, Scale.choose(X, Y), []
         Z = self._scale.forward(Y)
         self._centre = Z.mean(axis=0)
@@ -130,7 +148,7 @@ class Components(_Linear):
         checksum = kit.digest(X, Y)
         settled = len(self._state["models"]) if self._state.get("digest") == checksum else None
         for j, z in enumerate(scores[:settled]):
-            self._models.append(self._fitted(j, X, z))
+            self._models.append(self._fitted(j, runs, z, shapes[j]))
             if settled is None:
                 missed = len(z) * self._models[-1].typical_error() ** 2
                 left, wrong = left - z @ z, wrong + missed
@@ -157,18 +175,18 @@ class Values(_Linear):
     def __init__(self, surrogate: Any = None, seed: int = 0) -> None:
         super().__init__(surrogate, seed)
 
-    def attach(self, surrogate: Any, size: int, grid: Array | None) -> None:
-        super().attach(surrogate, size, grid)
-        if size > _MOST_VALUES:
+    def attach(self, setup: gale.Setup) -> None:
+        super().attach(setup)
+        if setup.output.size > _MOST_VALUES:
             raise gale.GaleError(
                 f"The array model 'values' takes at most {_MOST_VALUES} values. Use 'components'."
             )
 
-    def fit(self, X: Array, Y: Array) -> Self:
-        size = Y.shape[1]
+    def fit(self, runs: gale.Runs) -> Self:
+        Y, size = runs.y, runs.y.shape[1]
         self._Y, self._shapes = Y, np.eye(size)
         self._centre = self._unexplained = np.zeros(size)
-        self._models = [self._fitted(j, X, y) for j, y in enumerate(Y.T)]
+        self._models = [self._fitted(j, runs, y, self._shapes[j]) for j, y in enumerate(Y.T)]
         self._state = {"models": [model.state() for model in self._models]}
         return self
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import attrs
 import numpy as np
-from gale import Array
+from gale import Array, Runs
 from gale.kit import Model
 from scipy.spatial.distance import cdist
 
@@ -26,20 +26,41 @@ class Link:
     """`c` is the coarser level at this one's runs: its result there, or else its prediction."""
 
     level: int
-    X: Array
-    y: Array
+    runs: Runs
     relation: Relation
     rest: Model
     below: Link | None
     c: Array
 
+    @property
+    def X(self) -> Array:
+        return self.runs.X
+
+    @property
+    def y(self) -> Array:
+        return self.runs.y
+
     def at(self, X: Array) -> Array:
-        """The result where there is one, and the prediction elsewhere."""
-        rows, has = self.twins(X)
+        """The result where there is an exact one, and the prediction elsewhere."""
+        rows, has = self._exact_twins(X)
         values = self.y[rows]
         if not has.all():
             values[~has] = self.mean(X[~has])
         return values
+
+    def gradient_at(self, X: Array) -> Array:
+        """The derivatives that runs gave there, and the prediction's elsewhere."""
+        steps = _STEP * np.eye(X.shape[1])
+        found = np.stack([self.mean(X + h) - self.mean(X - h) for h in steps], axis=1) / (2 * _STEP)
+        if self.runs.gradient is not None:
+            rows, has = self.twins(X)
+            given = self.runs.gradient[rows[has]]
+            found[has] = np.where(np.isnan(given), found[has], given)
+        return found
+
+    def _exact_twins(self, X: Array) -> tuple[Array, Array]:
+        rows, has = self.twins(X)
+        return rows, has & (self.runs.noise_variances is None)
 
     def twins(self, X: Array) -> tuple[Array, Array]:
         """For each point, the nearest run, and whether that is at the same place."""
@@ -61,7 +82,7 @@ class Link:
         if level == self.level:
             c = self.below.mean(X) if self.below else np.empty(0)
             size = self._calibration * (self._given(X, c) if self.relation.log else 1)
-            for model, effect in self.rest.parts(self.relation.inputs(X, c)):
+            for model, effect in self.rest.parts(self.relation.inputs(X, c), 0):
                 yield _over_inputs(self, model), effect * size
         elif self.below is not None and level <= self.below.level:
             slope = self._slope(X, self.below.mean(X))
@@ -83,7 +104,7 @@ class Link:
         """At a pair of runs the coarse result is known, which at a new point it is not."""
         if self.below is None:
             return own
-        rows, has = self.below.twins(self.X)
+        rows, has = self.below._exact_twins(self.X)  # noqa: SLF001
         errors, std = (values[rows] for values in self.below.left_out())
         errors[~has] = 0
         slope = self._slope(self.X, self.c)
@@ -122,6 +143,43 @@ class Link:
         error = float(np.sqrt(np.nanmean(self.rest_left_out[0] ** 2)))
         floor = _OF_PLAIN_ERROR * self.relation.error if self.below else 0.0
         return self._scale * min(max(1.0, floor / (error + 1e-300)), 1000.0)
+
+
+def rest_of(runs: Runs, relation: Relation, below: Link | None, c: Array) -> Runs:
+    """What the `relation` leaves of the runs, and of their gradients, noise and peaks' values."""
+    if below is None:
+        return attrs.evolve(runs, coarse=())
+    y, gradient, values = runs.y, None, None
+    own, theirs = (
+        np.exp(-relation.scaled(v)) if relation.log else np.ones(v.shape) for v in (y, c)
+    )
+    # With the coarse result as an input, a derivative would be one along a line through two inputs.
+    if runs.gradient is not None and not relation.bent:
+        coarse = relation.factor * below.gradient_at(runs.X) * theirs[:, None]
+        gradient = runs.gradient * own[:, None] - coarse
+    if runs.values is not None and y.ndim == 1:
+        each = zip(runs.values, y, c, strict=True)
+        values = np.fromiter((_behind_the_rest(relation, *run) for run in each), object, len(y))
+    return attrs.evolve(
+        runs,
+        X=relation.inputs(runs.X, c),
+        y=relation.rest(y, c),
+        gradient=gradient,
+        std=None if runs.std is None else runs.std * own,
+        values=values,
+        origins=runs.origins and runs.origins + [None] * relation.bent,
+        coarse=(),
+    )
+
+
+def _behind_the_rest(relation: Relation, values: Any, y: Array, c: Array) -> Array | None:
+    """The rest rises with the result, so it is the peak of the values' own rests."""
+    if values is None:
+        return None
+    values = np.asarray(values)
+    if y > 0 and np.isclose(np.abs(values).max(), y, rtol=1e-6, atol=0):
+        values = np.abs(values)
+    return relation.rest(np.maximum(values, 1e-3 * y) if relation.log else values, c)
 
 
 def _over_inputs(link: Link, model: Model) -> Model:

@@ -80,7 +80,13 @@ class Relation:
         return f"{self.factor:.3g} times the coarse result, plus a learnt difference"
 
 
-def choose(X: Array, y: Array, coarse: dict[int, tuple[Array, Array]]) -> Relation:
+def choose(
+    X: Array,
+    y: Array,
+    coarse: dict[int, tuple[Array, Array]],
+    may_bend: bool = True,
+    may_stand_alone: bool = True,
+) -> Relation:
     """`coarse` has, for each lower level, its values at `X` and all its own results."""
     if len(y) < _FEWEST_RUNS:
         return _by_default(y, coarse)
@@ -95,13 +101,13 @@ def choose(X: Array, y: Array, coarse: dict[int, tuple[Array, Array]]) -> Relati
         return Relation()
     logs = [False, True] if y.min() > 0 else [False]
     best, _, alone = min(_fit(X, Y, Relation(log=log), None, 0.0) for log in logs)
-    found = Relation(error=alone, alone=alone)
+    best, found = best if may_stand_alone else np.inf, Relation(error=alone, alone=alone)
     for (source, (c, every)), log in itertools.product(coarse.items(), logs):
         if (log and every.min() <= 0) or not np.ptp(thinned(c), axis=0).any():
             continue
         low, high = (float(np.log(v) if log else v) for v in (every.min(), every.max()))
         relation = Relation(source, log=log, low=low, high=high, alone=alone)
-        for bend in _BENDS[: 1 if y.ndim > 1 or low == high else None]:
+        for bend in _BENDS[: 1 if y.ndim > 1 or low == high or not may_bend else None]:
             cost, factor, error = _fit(X, Y, relation, thinned(c), bend)
             if cost < best:
                 best = cost

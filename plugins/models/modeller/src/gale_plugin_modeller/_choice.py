@@ -9,8 +9,6 @@ import numpy as np
 from gale import Snapshot
 from gale.kit import Model
 
-from gale_plugin_modeller._formula import FormulaModel
-
 _FEWEST_RUNS, _REVIEW_AT_GROWTH = 15, 1.3
 # A surrogate of its own costs as much as another output, so few derived outputs are given one,
 _MOST_TRIED = 4
@@ -21,8 +19,8 @@ _TO_TAKE_OVER, _TO_STAY = 0.7, 1.0
 
 
 def choose(
-    name: str, data: Snapshot, formula: FormulaModel, fit: Callable[..., Model], state: Any
-) -> Model | FormulaModel:
+    name: str, data: Snapshot, formula: Model, fit: Callable[..., Model], state: Any
+) -> Model:
     """The two are compared by their out-of-sample errors, at each 30% of growth."""
     declared, runs = data.outputs[name], len(formula.y)
     old = state.pop(name, {})
@@ -41,7 +39,7 @@ def choose(
         record["reviewed"] = runs
     if record["direct"] != was_direct:
         record["since"] = runs
-    chosen: Model | FormulaModel = formula
+    chosen: Model = formula
     if record["direct"]:
         chosen = direct = direct or fit(name, record.get("model"))
         record["model"] = direct.state()
@@ -49,14 +47,14 @@ def choose(
     return chosen
 
 
-def _may_gain(name: str, data: Snapshot, formula: FormulaModel) -> bool:
+def _may_gain(name: str, data: Snapshot, formula: Model) -> bool:
     """A function of one number is as hard to model as that number."""
     values = sum(data.outputs[source].size or 1 for source in formula.sources)
     varies = len(formula.y) >= _FEWEST_RUNS and data.fine.varies(name)
     return values > 1 and varies and _error(formula) > _GOOD_ENOUGH * formula.y.std()
 
 
-def _error(model: Model | FormulaModel) -> float:
+def _error(model: Model) -> float:
     """Between the mean and the root mean square, with the largest cut down to the next.
 
     One wild run must not decide.

@@ -15,16 +15,22 @@ _VALUES_AT_ONCE = 20_000_000
 
 
 def standard_errors(
-    data: Snapshot, models: Mapping[str, Any], output: str, X: Array, count: int, seed: int
+    data: Snapshot,
+    models: Mapping[str, Model],
+    moments: Mapping[str, Any],
+    output: str,
+    X: Array,
+    count: int,
+    seed: int,
 ) -> Array:
     """(count, k) or (count, k, size). An output's draws are the same wherever they are used."""
     model = models[output]
-    if isinstance(model, Model):
+    if model.sources is None:
         return _Errors(data, output, model, X, count, seed).of(slice(None))
     inputs = data.numbers(X)
-    moments = {name: models[name].forecast(X) for name in model.sources}
+    moments = {name: moments[name] for name in model.sources}
     sources = {name: _Errors(data, name, models[name], X, count, seed) for name in model.sources}
-    mean, std = model.given(inputs, moments)
+    mean, std = model.plugin.given(inputs, moments)
     found = np.empty((count, len(X)))
     step = max(1, _VALUES_AT_ONCE // max(1, sum(centre.size for centre, _ in moments.values())))
     for draws in (slice(start, start + step) for start in range(0, count, step)):
@@ -44,6 +50,10 @@ class _Errors:
         self, data: Snapshot, output: str, model: Model, X: Array, count: int, seed: int
     ) -> None:
         rng = np.random.default_rng([seed, list(data.outputs).index(output)])
+        if hasattr(model.plugin, "draw"):
+            self._errors = model.plugin.draw(X, count, rng)[None]
+            self._effects = np.ones(self._errors[:, 0].shape)
+            return
         parts = [part for level in range(len(data.levels)) for part in model.parts(X, level)]
         effects = np.array([effect for _, effect in parts])
         if isinstance(data.outputs[output], Curve) and (effects != 0).sum(axis=0).max() == 1:
@@ -55,7 +65,8 @@ class _Errors:
         self._errors = np.array([_of_a_scalar(part, X, count, rng) for part, _ in parts])
 
     def of(self, draws: slice) -> Array:
-        return np.einsum("pck,pk...->ck...", self._errors[:, draws], self._effects, optimize=True)
+        rule = "pck,pk...->ck..." if self._errors.ndim == 3 else "pcks,pks->cks"
+        return np.einsum(rule, self._errors[:, draws], self._effects, optimize=True)
 
 
 def _overlapping(effects: Array) -> Array:

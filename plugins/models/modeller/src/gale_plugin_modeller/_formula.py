@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
+from typing import Any
 
 import numpy as np
-from gale import Array, Curve, Snapshot
+from gale import Array, Curve, Runs, Snapshot
 from gale.kit import Model
 
 _DRAWS = 16
@@ -20,22 +21,35 @@ Found = tuple[Array, Array, Array]
 class FormulaModel:
     """The mean is the formula of the means. The deviation is its spread over fixed draws."""
 
-    first_forecast = 0
-
     def __init__(self, name: str, data: Snapshot, models: Mapping[str, Model]) -> None:
         self._name, self._data = name, data
         self.sources = data.sources(name, models)
         self._sources = {source: models[source] for source in self.sources}
-        self.X, self.y = data.of(name)
         self.has_std = all(model.has_std for model in self._sources.values())
-        self.validates_itself = all(model.validates_itself for model in self._sources.values())
+        self.optimistic_loo = not all(model.validates_itself for model in self._sources.values())
+
+    def fit(self, runs: Runs) -> None:
+        """Its sources have been fitted. The `runs` only show its errors."""
+        self.y = runs.y
 
     def describe(self) -> str:
         return f"It is computed as {self._data.outputs[self._name].formula}."
 
-    def forecast(self, X: Array) -> tuple[Array, Array]:
+    def predict(self, X: Array, return_std: bool = False) -> Any:
+        if not return_std:
+            return self._data.derive(self._name, self._values(X), bounded=True)
         moments = {name: model.forecast(X) for name, model in self._sources.items()}
         return self.given(self._data.numbers(X), moments)
+
+    def parts(self, X: Array, level: int) -> Iterator[tuple[Model, Array]]:
+        mean = self._data.derive(self._name, values := self._values(X))
+        for name, model in self._sources.items():
+            for part, effect in model.parts(X, level):
+                moved = values | {name: values[name] + effect}
+                yield part, self._data.derive(self._name, moved) - mean
+
+    def _values(self, X: Array) -> dict[str, Array]:
+        return self._data.numbers(X) | {k: model.mean(X) for k, model in self._sources.items()}
 
     def given(self, inputs: Mapping[str, Array], moments: Moments) -> tuple[Array, Array]:
         """The mean and the deviation, from those of the outputs that it rests on."""
@@ -64,7 +78,7 @@ class FormulaModel:
 
         return float(np.mean(self._errors(np.arange(len(self.y)), noise)[1] ** 2))
 
-    def out_of_sample(self) -> tuple[Array, Array]:
+    def leave_one_out(self) -> tuple[Array, Array]:
         return self._errors(
             np.arange(len(self.y)), lambda model, own: (*model.out_of_sample(), own)
         )

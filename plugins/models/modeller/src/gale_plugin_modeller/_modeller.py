@@ -34,30 +34,23 @@ class Modeller:
             return functools.partial(ScheduledModel, growth=growth)
         return None
 
-    def combine(
+    def derive(
         self,
         data: gale.Snapshot,
         models: Mapping[str, Model],
         fit: Callable[..., Model],
         state: dict[str, Any],
-    ) -> dict[str, Any]:
-        known, found = dict(models), dict[str, Any]()
+    ) -> dict[str, Model]:
+        known, found = dict(models), dict[str, Model]()
         derived = [k for k in data.outputs if k not in models and len(data.fine.rows(k))]
         for name in derived:
-            found[name] = choose(name, data, FormulaModel(name, data.fine, known), fit, state)
-            if isinstance(found[name], Model):
+            build = functools.partial(FormulaModel, name, data.fine, dict(known))
+            formula = Model(build(), build).fit_runs(data.fine.runs(name))
+            found[name] = choose(name, data, formula, fit, state)
+            if found[name].sources is None:
                 known[name] = found[name]
         for name in state.keys() - set(derived):
             del state[name]
         return found
 
-    def draw(
-        self,
-        data: gale.Snapshot,
-        models: Mapping[str, Any],
-        output: str,
-        X: gale.Array,
-        count: int,
-        seed: int,
-    ) -> gale.Array:
-        return standard_errors(data, models, output, X, count, seed)
+    draw = staticmethod(standard_errors)

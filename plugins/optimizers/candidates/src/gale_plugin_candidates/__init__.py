@@ -3,6 +3,8 @@
 import gale
 import numpy as np
 
+from gale_plugin_candidates._screening import contenders
+
 GALE_API = 1
 
 _OVERSHOOT = 0.4  # shared among the dimensions, so that as many points are clipped in any number
@@ -27,6 +29,7 @@ class Candidates:
     def maximize(self, score: gale.Objective, search: gale.Search) -> gale.Array:
         points = search.candidates(self.count)
         if not self.refine:
+            points = contenders(score, points)
             return points[score.argmax(points)]
         points, half = points.copy(), len(points) // 2
         spread = 1 + _OVERSHOOT / max(2, search.dimension)
@@ -43,3 +46,8 @@ class Candidates:
 @gale.hookimpl
 def gale_optimizers() -> dict[str, type]:
     return {"candidates": Candidates}
+
+
+@gale.hookimpl
+def gale_default(kind: str) -> str | None:
+    return "candidates" if kind == "optimizer" else None

@@ -13,8 +13,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-import gale
-from gale import kit
+from gale_plugin_guard import Fingerprint, text_digest
 
 from gale_plugin_driver import _steps, scripts
 from gale_plugin_driver._case import File
@@ -45,7 +44,7 @@ def present(entries: Any, home: Path) -> Any:
     ]
 
 
-def fingerprint(setup: Setup, table: Mapping[str, Any]) -> gale.Fingerprint:
+def fingerprint(setup: Setup, table: Mapping[str, Any]) -> Fingerprint:
     """The `table` has the settings as they were written. `setup` may lack files that it lists."""
     entries = {key: table.get(key, []) for key in ("templates", "copy")}
     is_whole = all(present(listed, setup.home) == listed for listed in entries.values())
@@ -63,7 +62,7 @@ def fingerprint(setup: Setup, table: Mapping[str, Any]) -> gale.Fingerprint:
     lists = [_digest(sorted(e for listed in entries.values() for e in listed))]
     lists += [_digest(sorted(files.keys() - swept))] * is_whole
     parts = _commands(setup, table) | {_FILES: lists}
-    return gale.Fingerprint(
+    return Fingerprint(
         {**unsure, **parameters, **digests, **on_disk, **files, **parts},
         incidental={*swept, *digests, *(unsure.keys() - parameters.keys())},
         parameters=values,
@@ -95,7 +94,7 @@ def read_by_runs(setup: Setup) -> dict[Path, str]:
     return {path: text for path in found if (text := scripts.file_digest(path))}
 
 
-def as_an_earlier_release_stored(setup: Setup, now: gale.Fingerprint, model: Any) -> Any:
+def as_an_earlier_release_stored(setup: Setup, now: Fingerprint, model: Any) -> Any:
     """The parts, as far as its `model` tells: the parameters, and one digest of all the files."""
     parts: dict[str, Any] = dict(now.parts)
     for name, value in model["parameters"].items():
@@ -200,4 +199,4 @@ def _shown(value: float | str) -> str:
 
 
 def _digest(value: Any) -> str:
-    return kit.text_digest(json.dumps(value))
+    return text_digest(json.dumps(value))

@@ -15,6 +15,7 @@ import attrs
 import gale
 import numpy as np
 from gale import kit
+from gale_plugin_guard import Fingerprint, text_digest
 
 from gale_plugin_driver import _fingerprint, _folders, _formats, _ledger, _review
 from gale_plugin_driver._folders import Record
@@ -99,14 +100,14 @@ class Program:
     def digest(self) -> str:
         """Text that changes with the `fingerprint`, and with how the outputs are read."""
         parts = _fingerprint.fingerprint(self._setup, self._table).parts
-        return kit.text_digest(json.dumps([parts, self.reading], sort_keys=True))
+        return text_digest(json.dumps([parts, self.reading], sort_keys=True))
 
     @property
     def reading(self) -> str:
         """Text that changes with how the outputs are read. A job with another is not adopted."""
         return json.dumps(self._setup.results.description, sort_keys=True)
 
-    def fingerprint(self, study: gale.Study) -> gale.Fingerprint:
+    def fingerprint(self, study: gale.Study) -> Fingerprint:
         """What the results depend on: the command, its scripts and files, and the parameters."""
         found = _fingerprint.fingerprint(self._setup, self._table)
         model = _ledger.Ledger.of(study).model
@@ -274,7 +275,7 @@ class Program:
 
 def described(
     settings: Mapping[str, Any], outputs: Mapping[str, Any], study: gale.Study
-) -> gale.Fingerprint:
+) -> Fingerprint:
     """The fingerprint of ``Program(**settings)`` for these `outputs`, even if files are absent."""
     home, listed = Path(settings["folder"]), {k: settings.get(k, []) for k in ("templates", "copy")}
     present = {key: _fingerprint.present(entries, home) for key, entries in listed.items()}

@@ -175,9 +175,9 @@ def _absolute(share: Reading | str, whole: Reading | str | None, name: str) -> R
     """The deviation that is this share of a value."""
     if isinstance(share, str):
         return share
-    if not isinstance(whole, Reading) or isinstance(whole.value, list):
+    if not isinstance(whole, Reading):
         return f"{name} is relative to a value that was not read"
-    return attrs.evolve(share, value=float(np.multiply(share.value, abs(whole.value))), among=None)
+    return attrs.evolve(share, value=(np.abs(whole.value) * share.value).tolist(), among=None)
 
 
 def _in_the_unit_of(

@@ -12,7 +12,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 import gale
-from gale import kit
+from gale_plugin_guard import syntax_digest, text_digest
 
 SUFFIXES = (".py", ".sh", ".pl", ".r", ".jl", ".js", ".rb", ".ps1")
 _SHELL = (".sh", ".bash", ".bat", ".cmd", ".ps1", "")
@@ -35,10 +35,10 @@ def parsed(content: bytes) -> ast.Module | None:
 def content_digest(name: str, content: bytes) -> str:
     """Line ends make no difference, nor do the comments and layout of Python code."""
     if name.lower().endswith(".py") and (tree := parsed(content)):
-        return kit.syntax_digest(tree)
+        return syntax_digest(tree)
     if b"\0" not in content:
         content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n").rstrip(b"\n")
-    return kit.text_digest(content)
+    return text_digest(content)
 
 
 def file_digest(path: Path) -> str | None:
@@ -60,7 +60,7 @@ def _large_digest(path: Path, size: int, *_times: int) -> str:
     with path.open("rb") as stream:
         while piece := stream.read(1 << 22):
             digest.update(piece.replace(b"\r", b""))
-    return kit.text_digest(digest.digest())
+    return text_digest(digest.digest())
 
 
 def verify(digests: Mapping[Path, str]) -> None:

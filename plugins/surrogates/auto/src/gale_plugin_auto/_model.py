@@ -23,6 +23,10 @@ class Auto:
     `members` are given as to a study: names, tables with a name and options, or instances. The
     first serves alone until there are results to compare them on. Each of the others takes part
     only while the data suit it.
+
+    A member may have ``suits(X, y)``, which says whether it is worth trying on these data; one
+    with ``uses`` is given the runs too. It may have ``table_runs_per_input``, the fewest runs per
+    input for that if they are added all at once.
     """
 
     def __init__(self, members: Sequence[Any] = _DEFAULT, seed: int = 0) -> None:
@@ -33,21 +37,17 @@ class Auto:
             )
         if members is _DEFAULT:
             members = [*members[:2], *(k for k in members[2:] if k in gale.available("surrogate"))]
+        self._origins: list[float | None] | None = None
         self._names = list(map(_name, members))
         self._selection = ModelSelection([kit.model(member, seed) for member in members])
         self.max_points = self._selection.models[0].max_points
 
     def set_origins(self, origins: list[float | None]) -> None:
-        for model in self._selection.models:
-            model.set_origins(origins)
-
-    def set_extras(self, extras: Mapping[int, Mapping[str, Any]]) -> None:
-        for model in self._selection.models:
-            model.set_extras(extras)
+        self._origins = origins
 
     @property
     def uses(self) -> set[str]:
-        return {key for m in self._selection.models for key in getattr(m.plugin, "uses", ())}
+        return {key for model in self._selection.models for key in model.uses}
 
     @property
     def knows_noise(self) -> bool:
@@ -58,10 +58,10 @@ class Auto:
         own = (getattr(model.plugin, "caveat", None) for model in self._selection.models)
         return " ".join(dict.fromkeys(filter(None, own))) or None
 
-    def fit(self, X: Array, y: Array) -> Self:
+    def fit(self, X: Array, y: Array, runs: gale.Runs | None = None) -> Self:
         X, y = kit.training_data(X, y, "auto")
         selection = self._selection
-        selection.fit(X, y)
+        selection.fit(runs or gale.Runs(X, y, origins=self._origins))
         self._chosen = [k for k, record in enumerate(selection.records) if record.weight]
         weights = np.array([selection.records[k].weight for k in self._chosen])
         errors = [_typical(selection.records[k], y) for k in self._chosen]

@@ -7,8 +7,8 @@ from typing import Any
 
 import attrs
 import numpy as np
-from gale import Array
-from gale.kit import Model, folds, noise_variances, row_digests
+from gale import Array, Runs
+from gale.kit import Model, folds, row_digests
 
 from gale_plugin_auto._scores import weigh
 
@@ -83,12 +83,13 @@ class ModelSelection:
         self._fitted_to = [[] for _ in self.models]
         self.set_state(self.get_state())
 
-    def fit(self, X: Array, y: Array) -> None:
-        self._X, self._y, self._rows = X, y, row_digests(X, y)
+    def fit(self, runs: Runs) -> None:
+        X, y = runs.X, runs.y
+        self._runs, self._X, self._y, self._rows = runs, X, y, row_digests(X, y)
         known = np.isin(self._rows, self._arrivals)
-        self._entered = [k for k, m in enumerate(self.models) if not k or _suits(m, X, y)]
+        self._entered = [k for k, m in enumerate(self.models) if not k or _suits(m, runs)]
         # A member that is told more than the results can be far ahead after few runs.
-        is_informed = any(_is_informed(self.models[k]) for k in self._entered[1:])
+        is_informed = any(self.models[k].uses - {"std"} for k in self._entered[1:])
         fewest = max(_TABLE_FROM, _TABLE_PER_INPUT * X.shape[1] + 1)
         is_table = len(y) >= (_INFORMED_TABLE_FROM if is_informed else fewest)
         for k in set(range(len(self.models))) - set(self._entered):
@@ -116,8 +117,7 @@ class ModelSelection:
         self.models = [model.fresh() for model in self.models]
         self.records = [Record(resting_until=m + _FEWEST_CHECKS) for _ in self.models]
         # Until they can be compared, one that has the gradients is taken to be ahead.
-        uses = {k: getattr(self.models[k].plugin, "uses", ()) for k in self._entered}
-        with_gradients = [k for k in uses if "gradient" in uses[k]]
+        with_gradients = [k for k in self._entered if "gradient" in self.models[k].uses]
         self.records[0] = Record()
         self.records[min(with_gradients, default=0)] = Record(weight=1.0)
         if is_table and np.ptp(self._y):
@@ -127,6 +127,7 @@ class ModelSelection:
                 self._eliminate(compared, fold)
                 return
             for k in compared:
+                self.models[k].runs = self._runs
                 checks = self.models[k].cross_validate(self._X, self._y, _ENOUGH_CHECKS)
                 self.records[k].note(np.arange(m), *checks)
             self._rank(compared)
@@ -136,7 +137,7 @@ class ModelSelection:
         for number in np.unique(fold):
             held = fold == number
             for k in compared:
-                model = self.models[k].fresh().fit(self._X[~held], self._y[~held])
+                model = self.models[k].fresh().fit_runs(self._runs[~held])
                 mean, std = model.forecast(self._X[held])
                 self.records[k].note(np.flatnonzero(held), self._y[held] - mean, std)
             self._rank(compared)
@@ -175,7 +176,7 @@ class ModelSelection:
             self._fitted_to[k] = []
             if record.state is None and self.models[k].has_state:
                 self.models[k] = self.models[k].fresh()
-            self.models[k].fit(self._X[rows], self._y[rows], record.state)
+            self.models[k].fit_runs(self._runs[rows], record.state)
             record.state, self._fitted_to[k] = self.models[k].state(), wanted
 
     def _rank(self, compared: list[int]) -> None:
@@ -183,7 +184,7 @@ class ModelSelection:
         shared = np.isfinite(errors).all(axis=0)
         if wildest := _WILDEST * np.ptp(self._y):
             errors = np.clip(errors, -wildest, wildest)
-        if (noise := noise_variances(self.models[0].extras, self._X, self._y)) is not None:
+        if (noise := self._runs.noise_variances) is not None:
             errors = errors / np.sqrt(noise + np.quantile(noise, 0.25))  # a noisy run tests poorly
         if shared.sum() < _FEWEST_CHECKS // 2:
             for k in compared:  # too little is known to let anyone rest
@@ -203,11 +204,10 @@ class ModelSelection:
         return np.array([place[row] for row in self._rows])
 
 
-def _is_informed(model: Model) -> bool:
-    """Whether it learns from more of a run than its result and that result's noise."""
-    return hasattr(model.plugin, "set_extras") and set(getattr(model.plugin, "uses", ())) != {"std"}
-
-
-def _suits(model: Model, X: Array, y: Array) -> bool:
-    fits = len(y) <= (model.max_points or len(y))
-    return fits and (not hasattr(model.plugin, "suits") or model.plugin.suits(X, y))
+def _suits(model: Model, runs: Runs) -> bool:
+    given = runs.X, runs.y, *[runs] * hasattr(model.plugin, "uses")
+    fits = len(runs) <= (model.max_points or len(runs))
+    # One with `uses` is asked even so, that it may say what is lost.
+    if hasattr(model.plugin, "suits") and (fits or model.uses):
+        return model.plugin.suits(*given) and fits
+    return fits

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Mapping
 from typing import Any, Self
 
 import attrs
 import gale
 import numpy as np
 from gale import Array
-from gale.kit import digest, noise_variances, training_data
+from gale.kit import digest, training_data
 
 from gale_plugin_auto_gp import _logs, _selection, _transforms
 from gale_plugin_auto_gp._ensemble import Ensemble
@@ -48,24 +47,20 @@ class AutoGP:
         self._members = members
         self._state: dict[str, Any] = {}
         self._bends: list[float] | None = None
-        self._extras: Mapping[int, Mapping[str, Any]] = {}
         self._known: Array | None = None
 
     def set_origins(self, origins: list[float | None]) -> None:
         self._bends = _logs.bends(origins)
 
-    def set_extras(self, extras: Mapping[int, Mapping[str, Any]]) -> None:
-        self._extras = extras
-
     @property
     def knows_noise(self) -> bool:
         return self._known is not None
 
-    def fit(self, X: Array, y: Array) -> AutoGP:
+    def fit(self, X: Array, y: Array, runs: gale.Runs | None = None) -> AutoGP:
         X, y = training_data(X, y, "auto-gp")
         if len(y) > self.max_points:
             raise gale.GaleError(f"auto-gp fits at most {self.max_points:,} points. Use 'svgp'.")
-        self._known = noise_variances(self._extras, X, y)
+        self._known = runs.noise_variances if runs else None
         if len(y) < _FEWEST_TO_TRAIN or not np.ptp(y):
             plain = Candidate.fresh("isotropic", X.shape[1], (1.0,))
             noise = -12.0 if np.ptp(y) else None  # two results may be of one point

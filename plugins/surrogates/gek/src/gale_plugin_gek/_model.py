@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Mapping
 from operator import itemgetter
 from typing import Any, Self
 
@@ -39,31 +38,27 @@ class GEK(Surrogate):
 
     def __init__(self) -> None:
         super().__init__()
-        self._extras: Mapping[int, Mapping[str, Any]] = {}
         self._origins: list[float | None] | None = None
         self.caveat: str | None = None
 
     def set_origins(self, origins: list[float | None]) -> None:
         self._origins = origins if any(origin is not None for origin in origins) else None
 
-    def set_extras(self, extras: Mapping[int, Mapping[str, Any]]) -> None:
-        self._extras, self.caveat = extras, None
-        own = next((own["gradient"] for own in extras.values() if "gradient" in own), ())
-        most = min(self.max_points, _most_runs(len(own)))
-        if len(own) and len(extras) > most:
+    def suits(self, X: Array, y: Array, runs: gale.Runs) -> bool:
+        most = min(self.max_points, _most_runs(X.shape[1]))
+        if runs.gradient is not None and len(y) > most:
             self.caveat = f"The gradients are not used, since there are over {most:,} runs."
+            return False
+        self.caveat = None
+        return runs.gradient is not None and not np.isnan(self._screened(runs).G).all()
 
-    def suits(self, X: Array, y: Array) -> bool:
-        has_any = any("gradient" in own for own in self._extras.values())
-        return has_any and _has_room(X) and not np.isnan(self._runs(X, y).G).all()
-
-    def fit(self, X: Array, y: Array) -> Self:
+    def fit(self, X: Array, y: Array, given: gale.Runs | None = None) -> Self:
         X, y = kit.training_data(X, y, "gek")
         if not _has_room(X):
             raise gale.GaleError(
                 f"gek takes at most {_MOST_EQUATIONS:,} for runs × (inputs + 1). Use 'auto'."
             )
-        runs, state = self._runs(X, y), self.state
+        runs, state = self._screened(given or gale.Runs(X, y)), self.state
         m = state.get("runs", 0)
         subject = [kit.digest(X[:m], y[:m]), np.isnan(runs.G).all(axis=0).tolist()]
         is_ruled_out = state and state["forms"][0]["is_log"] and not _has_one_sign(y)
@@ -98,14 +93,13 @@ class GEK(Surrogate):
         noise = self.posterior.gradient_noise
         return text + f" It takes those to be off by about {noise:.0%}." * (noise > 0.01)
 
-    def _runs(self, X: Array, y: Array) -> Runs:
+    def _screened(self, runs: gale.Runs) -> Runs:
         """Without the derivatives that disagree with the values, which the `caveat` names."""
-        given = [self._extras.get(row, {}) for row in kit.row_digests(X, y)]
-        G = np.array([own.get("gradient", np.full(X.shape[1], np.nan)) for own in given])
-        names = next((own["inputs"] for own in given if "inputs" in own), ())
-        G, notes = screened(X, y, G, names, [own.get("run") for own in given])
+        G = np.full(runs.X.shape, np.nan) if runs.gradient is None else runs.gradient
+        ids = [None] * len(runs) if runs.ids is None else runs.ids.tolist()
+        G, notes = screened(runs.X, runs.y, G.copy(), runs.inputs, ids)
         self.caveat = " ".join(notes) or None
-        return Runs(X, y, G, kit.noise_variances(self._extras, X, y))
+        return Runs(runs.X, runs.y, G, runs.noise_variances)
 
     def _ranked(self, known: list[Form], runs: Runs) -> list[Form]:
         """Each form, trained on some runs, by its errors on the others and on those left out."""

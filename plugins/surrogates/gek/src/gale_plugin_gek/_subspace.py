@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import attrs
+import gale
 import numpy as np
 from gale import Array, kit
 
@@ -23,10 +24,10 @@ class SubspaceGEK(GEK):
 
     _with_sums = 0
 
-    def suits(self, X: Array, y: Array) -> bool:
-        if X.shape[1] < 2 or not super().suits(X, y):
+    def suits(self, X: Array, y: Array, runs: gale.Runs) -> bool:
+        if X.shape[1] < 2 or not super().suits(X, y, runs):
             return False
-        return bool(np.isfinite(self._runs(X, y).G).all(axis=1).mean() > 0.5)
+        return bool(np.isfinite(self._screened(runs).G).all(axis=1).mean() > 0.5)
 
     def leave_one_out(self) -> tuple[Array, Array]:
         """By folds, each with axes of its own: those that have seen a run would halve its error."""

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Mapping
 from typing import Any, Self
 
 import gale
 import numpy as np
 from gale import Array
-from gale.kit import folds, noise_variances, row_digests, training_data
+from gale.kit import folds, row_digests, training_data
 from gale_plugin_kriging import Surrogate
 
 from gale_plugin_nets import _network, _settings, _training, _transform
@@ -53,14 +52,10 @@ class Nets(Surrogate):
         self._members, self._width, self._depth, self._seed = members, width, depth, seed
         self._along = along
         super().__init__()
-        self._extras: Mapping[int, Mapping[str, Any]] = {}
 
-    def set_extras(self, extras: Mapping[int, Mapping[str, Any]]) -> None:
-        self._extras = extras
-
-    def fit(self, X: Array, y: Array) -> Self:
+    def fit(self, X: Array, y: Array, runs: gale.Runs | None = None) -> Self:
         X, y = training_data(X, y, "nets")
-        stated = noise_variances(self._extras, X, y)
+        stated = runs.noise_variances if runs else None
         self._stated = np.zeros(len(y)) if stated is None else stated
         shape, rows = [X.shape[1], self._width, self._depth], row_digests(X, y)
         state = self.state if self.state.get("shape") == shape else {}

@@ -35,7 +35,7 @@ def choose(
     sizes = np.sqrt(variances + (np.quantile(variances, 0.25) or 1))
 
     def error(transform: Transform, decay: float, believes: bool = True) -> float:
-        runs, total = _transform.runs(transform, X, y, believes * variances), 0.0
+        runs, total = _transform.runs(transform.covering(y), X, y, believes * variances), 0.0
         for fold, weights in enumerate(starts):
             held = rows[fold::_FOLDS]
             kept = np.setdiff1d(rows, held)

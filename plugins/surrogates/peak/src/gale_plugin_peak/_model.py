@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import copy
 import functools
-from collections.abc import Mapping
 from typing import Any, Self
 
 import gale
@@ -26,6 +25,8 @@ class Peak:
     is one surrogate of the output itself.
     """
 
+    uses = ("values",)
+
     def __init__(self, surrogate: Any = "auto-gp", most: int = 10, seed: int = 0) -> None:
         if not isinstance(most, int) or not 2 <= most <= 100:
             raise gale.GaleError(
@@ -35,26 +36,23 @@ class Peak:
         if not self._blank.has_covariance:
             raise gale.GaleError("The surrogate of peak must have a covariance, as auto-gp has.")
         self.max_points = self._blank.max_points
-        self._extras: Mapping[int, Mapping[str, Any]] = {}
         self._state: dict[str, Any] = {}
 
     def set_origins(self, origins: list[float | None]) -> None:
         self._blank.set_origins(origins)
 
-    def set_extras(self, extras: Mapping[int, Mapping[str, Any]]) -> None:
-        self._extras = extras
-
-    def suits(self, X: Array, y: Array) -> bool:
+    def suits(self, X: Array, y: Array, runs: gale.Runs | None = None) -> bool:
         """A peak that stays in one place has no kinks."""
-        return bool(self._extras) and len(self._find(X, y).names) > 1
+        return len(self._find(y, runs).names) > 1
 
-    def _find(self, X: Array, y: Array) -> Places:
-        columns = [self._extras.get(row, {}).get("values") for row in kit.row_digests(X, y)]
-        return Places.of(columns, y, self._most)
+    def _find(self, y: Array, runs: gale.Runs | None) -> Places:
+        if runs is None or runs.values is None:
+            return Places.whole(y)
+        return Places.of([v if v is None else np.asarray(v) for v in runs.values], y, self._most)
 
-    def fit(self, X: Array, y: Array) -> Self:
+    def fit(self, X: Array, y: Array, runs: gale.Runs | None = None) -> Self:
         X, y = kit.training_data(X, y, "peak")
-        self._places = places = self._find(X, y)
+        self._places = places = self._find(y, runs)
         self._y, known = y, places.known
         self._models, states = list[kit.Model](), {}
         for name, values in zip(places.names, places.values, strict=True):

@@ -160,17 +160,15 @@ def _arrays(problem: Problem, series: Series, runs: list[gale.Trial]) -> tuple[A
 
 def _owners(problem: Problem) -> list[str]:
     inputs = problem.study.inputs.items()
-    widths = {k: len(v.choices) if isinstance(v, gale.Choice) else 1 for k, v in inputs}
-    return [k for k, v in inputs if not isinstance(v, gale.Fidelity) for _ in range(widths[k])]
+    return [k for k, v in inputs for _ in range(v.count if isinstance(v, gale.Choice) else v.width)]
 
 
 def _encoded(problem: Problem, points: Mapping[str, Any]) -> Array:
-    found = []
+    """The unit cube, but with a column for each value of any choice."""
+    found: list[Any] = []
     for name, kind in problem.study.inputs.items():
         if isinstance(kind, gale.Choice):
             found += [[value == label for value in points[name]] for label in kind.choices]
-        elif not isinstance(kind, gale.Fidelity):
-            scale = np.log if getattr(kind, "log", False) else np.positive
-            low, high = scale([kind.low, kind.high])
-            found.append((scale(np.asarray(points[name], dtype=float)) - low) / (high - low))
+        elif kind.width:
+            found += list(kind.encode(np.asarray(points[name], dtype=float)).T)
     return np.array(found, dtype=float).T

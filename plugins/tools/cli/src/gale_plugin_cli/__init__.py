@@ -1,14 +1,18 @@
 """The gale command."""
 
 from collections.abc import Callable
+from importlib.util import find_spec
 from typing import Any
 
 import gale
+from gale_plugin_guard import Fingerprint
 
 from gale_plugin_cli._console import printable, write_table
 from gale_plugin_cli._for_plugins import open_simulator, open_study, read_columns, read_inputs
 
 GALE_API = 1
+
+_EXTRAS = ("dask", "dgcn", "onnx", "pnn", "pygmo", "solvers", "svgp", "uqtestfuns")
 
 __all__ = [
     "open_simulator",
@@ -21,7 +25,17 @@ __all__ = [
 
 
 @gale.hookimpl
-def gale_fingerprint(study: gale.Study) -> gale.Fingerprint | None:
+def gale_remedy(name: str) -> str | None:
+    if name == "max_points":
+        return "Use fewer, or the surrogate 'svgp'."
+    extra = "uqtestfuns" if name.lower().startswith("uq-") else name.lower()
+    if extra not in _EXTRAS or find_spec(f"gale_plugin_{extra}"):
+        return None
+    return f'It is an extra: in a clone of GALE, run `pip install ".[{extra}]"`.'
+
+
+@gale.hookimpl
+def gale_fingerprint(study: gale.Study) -> Fingerprint | None:
     if not (study.path and (path := study.path.with_suffix(".toml")).is_file()):
         return None
     from gale_plugin_cli._simulators.changes import described

@@ -19,8 +19,8 @@ _RANGE: dict[str, tuple[type, ...]] = {"low": (float,), "high": (float,), "unit"
 _ANY_OUTPUT = _RANGE | {"optional": (bool,)}
 _NUMBER = _ANY_OUTPUT | {"gradient": (bool,), "noise": (bool, float)}
 _OUTPUTS: list[tuple[Any, dict[str, tuple[type, ...]]]] = [
-    (gale.Vector, {"size": (int,), "model": (str, dict)} | _ANY_OUTPUT),
-    (gale.Curve, {"grid": (list, dict), "axis": (str,), "model": (str, dict)} | _ANY_OUTPUT),
+    (gale.Vector, {"size": (int,), "model": (str, dict)} | _NUMBER),
+    (gale.Curve, {"grid": (list, dict), "axis": (str,), "model": (str, dict)} | _NUMBER),
     (gale.Derived, {"formula": (str,), "model": (str,)} | _RANGE),
 ]
 
@@ -32,6 +32,8 @@ def an_input(name: str, table: Any) -> Any:
             f"{where} must be like {{ low = 0, high = 1 }} or {{ choices = [...] }}. "
             f"If {name} is a setting, move it above [inputs]."
         )
+    if "kind" in table:
+        return _of_a_named_kind("input_kind", where, table)
     whole = _RANGE | _ANY_INPUT
     real = whole | {"log": (bool,), "step": (float,)}
     keys = [*real, "integer", *(key for _, keys in _INPUTS for key in keys)]
@@ -54,8 +56,17 @@ def an_output(name: str, table: Any) -> Any:
             f'{where} must be like {{}} or {{ unit = "kg" }}. If {name} is a setting, move it to '
             "the top of the file."
         )
+    if "kind" in table:
+        return _of_a_named_kind("output_kind", where, table)
     Fields(table, where, dict.fromkeys([*(key for _, keys in _OUTPUTS for key in keys), *_NUMBER]))
     return _built(where, table, *_kind(_OUTPUTS, table) or (gale.Output, _NUMBER))
+
+
+def _of_a_named_kind(role: str, where: str, table: dict[str, Any]) -> Any:
+    try:
+        return gale.create(role, table["kind"], **{k: v for k, v in table.items() if k != "kind"})
+    except gale.GaleError as error:
+        raise gale.GaleError(f"{where}: {error}") from None
 
 
 def _kind(kinds: list[tuple[Any, dict[str, Any]]], table: dict[str, Any]) -> Any:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import gale
+import numpy as np
 from gale import kit
 
 from gale_plugin_cli._config import Config
@@ -30,13 +31,22 @@ def compare(
             steps = _beside(config.inputs[name], centre[name])
             sides[name] = [run(centre | {name: value}) for value in steps]
         (low, a), (high, b) = ((side["inputs"][name], _value(side, output)) for side in sides[name])
-        found[key] = {"given": given, "difference": None, "agrees": None}
+        found[key] = {"given": float(np.ravel(given)[0]), "difference": None, "agrees": None}
         if a is not None and b is not None and high > low:
-            slope, bend = (b - a) / (high - low), abs(a + b - 2 * _value(report, output))
+            # An array is judged by the value that is farthest off.
+            worst = np.argmax(np.abs(np.subtract(b, a) / (high - low) - given))
+            a, b, middle, given = (
+                float(np.ravel(v)[worst]) for v in (a, b, _value(report, output), given)
+            )
+            slope, bend = (b - a) / (high - low), abs(a + b - 2 * middle)
             slack = _TOLERANCE * max(abs(slope), abs(given)) + (bend + 1e-12 * abs(a)) / (
                 high - low
             )
-            found[key] |= {"difference": slope, "agrees": bool(abs(given - slope) <= slack)}
+            found[key] |= {
+                "given": given,
+                "difference": slope,
+                "agrees": bool(abs(given - slope) <= slack),
+            }
     return found
 
 

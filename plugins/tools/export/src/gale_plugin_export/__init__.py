@@ -8,10 +8,10 @@ import gale
 
 from gale_plugin_export import _kind
 from gale_plugin_export._export import export
-from gale_plugin_export._formulas import graph_of
 from gale_plugin_export._graph import Graph, record, record_constraints
 from gale_plugin_export._javascript import javascript
 from gale_plugin_export._kind import Exporter
+from gale_plugin_export._means import means
 from gale_plugin_export._testing import check_exporter
 
 GALE_API = 1
@@ -40,8 +40,8 @@ def gale_exporters() -> dict[str, type]:
 
 
 @gale.hookimpl
-def gale_formula_graph(formula: gale.Formula, op: Any, tensors: Any, outputs: Any) -> Any:
-    return graph_of(formula, op, tensors, outputs)
+def gale_export_mean(data: gale.Snapshot, models: Any, op: Any, X: Any) -> dict[str, Any]:
+    return means(data, models, op, X)
 
 
 @gale.hookimpl

@@ -61,7 +61,7 @@ class Forecast:
 def without_warnings_of_failures() -> Iterator[None]:
     """Callers say for themselves where runs fail or lack an output."""
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "(?s)Runs (fail|give no .*) around", gale.GaleWarning)
+        warnings.simplefilter("ignore", gale.FailureWarning)
         yield
 
 

@@ -23,8 +23,8 @@ def is_noisy(study: gale.Study, name: str) -> bool | None:
         sources = [k for k in gale.Formula(declared.formula).names if k in study.outputs]
         each = {is_noisy(study, source) for source in sources}
         return True if True in each else None if None in each else False
-    stated = (trial.extras.get(f"{name}_std") for trial in fine_results(study))
-    if isinstance(getattr(declared, "noise", None), float) or any(stated):
+    stated = (np.any(trial.extras.get(f"{name}_std")) for trial in fine_results(study))
+    if isinstance(declared.noise, float) or any(stated):
         return True
     variance, repeats = _of_repeats(study, name)
     return bool(variance) if repeats else None

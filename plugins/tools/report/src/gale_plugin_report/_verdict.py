@@ -122,7 +122,8 @@ def model(study: gale.Study, output: str) -> tuple[str, str]:
 def declaration(declared: Any) -> str:
     """An input's range, or an output's kind and bounds."""
     fix = getattr(declared, "fix", None)
-    return f"fixed at {fix}; " * (fix is not None) + _range(declared)
+    kind = "" if type(declared).__module__.startswith("gale.") else f"{type(declared).__name__}: "
+    return kind + f"fixed at {fix}; " * (fix is not None) + _range(declared)
 
 
 def _range(declared: Any) -> str:

@@ -91,6 +91,8 @@ class Reader:
                 "that output with noise = true."
             )
         unit = Unit("1") if self.relative else Unit.of(self.output, inputs, outputs)
+        if owner and outputs[owner].size and not (self.reduce and self.output == f"{owner}_std"):
+            declared = outputs[owner]
         if declared is None:
             return attrs.evolve(self, unit=unit)
         is_array, is_curve = getattr(declared, "size", None), isinstance(declared, gale.Curve)

@@ -124,8 +124,11 @@ def _call(function: Function, point: dict[str, Any], outputs: dict[str, Any]) ->
 
 
 def _derive(report: dict[str, Any], config: Config) -> None:
-    """Add the derived outputs, as a study would compute them."""
+    """Add the derived outputs as a study would compute them, and how a kind shows its value."""
     values = {name: found.get("value") for name, found in report["outputs"].items()}
+    for name, declared in config.declared.items():
+        if hasattr(declared, "show") and values.get(name) is not None:
+            report["outputs"][name]["shown"] = declared.show(declared.numbers(values[name]))
     if report["error"] is None and (names := config.declared.keys() - values.keys()):
         study = gale.Study(config.inputs, outputs=config.declared, keep_outside=True)
         y = study.add([report["inputs"]], [values])[0].y or {}
@@ -158,7 +161,9 @@ def _lines(report: dict[str, Any]) -> list[str]:
 
 
 def _value(name: str, found: dict[str, Any]) -> str:
-    if isinstance(value := found["value"], list):
+    if "shown" in found:
+        line = f"  {name} = {found['shown']}"
+    elif isinstance(value := found["value"], list):
         line = f"  {name} = {value[0]:.6g}, …, {value[-1]:.6g}: {len(value)} values, "
         line += f"from {min(value):.6g} to {max(value):.6g}"
         line += f". It was read from {found['count']}, starting at" if "count" in found else ""

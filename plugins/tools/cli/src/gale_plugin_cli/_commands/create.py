@@ -22,6 +22,8 @@ _USES = {
     "optimizer": "Try it: `gale bench --quick --optimizer $name`",
     "benchmark": "Try it: `gale bench --quick --benchmark $name`",
     "array_model": 'Select it in study.toml, for a curve or a vector: `model = "$name"`',
+    "input_kind": 'Declare an input in study.toml: `{ kind = "$name", low = 0, high = 360 }`',
+    "output_kind": 'Declare an output in study.toml: `{ kind = "$name" }`',
     "command": "Try it: `gale $name`",
     "exporter": "Try it: `gale export -o model.$name`",
 }
@@ -61,6 +63,7 @@ def new_plugin(
             raise gale.GaleError(f"{taken.package} has the {kind} {name!r}. Choose another name.")
     package, module = "gale-plugin-" + "-".join(words), "gale_plugin_" + "_".join(words)
     values = {"name": name, "kind": kind, "package": package, "module": module}
+    values["imports"] = "import attrs\n" * kind.endswith("_kind")
     values["api"] = str(gale.API_VERSION)
     words += kind.split("_")
     values["Class"] = "_".join(words) if kind == "command" else "".join(map(str.title, words))

@@ -8,7 +8,6 @@ import attrs
 import gale
 import numpy as np
 import typer
-from gale import kit
 from gale_plugin_tables import Table
 
 from gale_plugin_cli import _config, _console
@@ -68,19 +67,19 @@ def data(path: StudyFile = _config.DEFAULT) -> None:
         say(line)
     source = study or _config.read(path)
     inputs, outputs = list(source.inputs), source.declared
-    extras = list(kit.extra_names(outputs, source.inputs))
+    extras = wide.extras(outputs, source.inputs)
     rows = [
         [
             t.id,
             *map(t.params.get, inputs),
             *wide.cells(outputs, t.y),
-            *map(t.extras.get, extras),
+            *wide.cells(extras, t.extras),
             t.status,
             t.reason,
         ]
         for t in (study.trials if study else [])
     ]
-    _console.write_table(["id", *inputs, *wide.header(outputs), *extras, "status", "reason"], rows)
+    _console.write_table(["id", *inputs, *wide.header(outputs | extras), "status", "reason"], rows)
 
 
 def predict(

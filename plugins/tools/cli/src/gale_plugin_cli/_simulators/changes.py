@@ -8,6 +8,7 @@ from typing import Any
 import attrs
 import gale
 import gale_plugin_driver
+from gale_plugin_guard import Fingerprint
 
 from gale_plugin_cli import _config
 from gale_plugin_cli._config import Config
@@ -15,17 +16,17 @@ from gale_plugin_cli._simulators import python_code
 from gale_plugin_cli._simulators.choosing import program_options
 
 
-def described(path: Path, study: gale.Study) -> gale.Fingerprint:
+def described(path: Path, study: gale.Study) -> Fingerprint:
     """A file that cannot be read may hide a change, so it counts as one."""
     try:
         return of_a_config(_config.read(path), study)
     except gale.GaleError as error:
-        return gale.Fingerprint({f"a fault in {path.name} ({error})": "#"}, is_whole=False)
+        return Fingerprint({f"a fault in {path.name} ({error})": "#"}, is_whole=False)
 
 
-def of_a_config(config: Config, study: gale.Study) -> gale.Fingerprint:
+def of_a_config(config: Config, study: gale.Study) -> Fingerprint:
     settings = config.simulator or {}
-    found = gale.Fingerprint({}, is_whole=False)
+    found = Fingerprint({}, is_whole=False)
     if "command" in settings:
         found = gale_plugin_driver.described(program_options(config), config.declared, study)
     elif isinstance(settings.get("python"), str):

@@ -18,6 +18,7 @@ import attrs
 import gale
 from gale_plugin_driver import scripts
 from gale_plugin_driver.fields import suggestion
+from gale_plugin_guard import Fingerprint
 
 from gale_plugin_cli._simulators import python_code
 from gale_plugin_cli._simulators.sources import Sources
@@ -36,7 +37,7 @@ class Function:
     folder: str
     sources: dict[str, bytes] = attrs.field(repr=False)
     version: str
-    fingerprint_now: Callable[[], gale.Fingerprint] = attrs.field(repr=False, eq=False)
+    fingerprint_now: Callable[[], Fingerprint] = attrs.field(repr=False, eq=False)
     on_disk: dict[Path, str] = attrs.field(repr=False)
 
     @classmethod
@@ -72,7 +73,7 @@ class Function:
             pass  # compiled functions may hide their signature
         return function
 
-    def fingerprint(self, study: gale.Study) -> gale.Fingerprint:
+    def fingerprint(self, study: gale.Study) -> Fingerprint:
         return self.fingerprint_now()
 
     def __call__(self, /, **params: Any) -> Any:

@@ -9,9 +9,8 @@ import os
 from pathlib import Path
 
 import attrs
-import gale
-from gale import kit
 from gale_plugin_driver import scripts
+from gale_plugin_guard import Fingerprint, syntax_digest
 
 _DATA: tuple[str, ...] = (".json", ".yaml", ".yml", ".ini", ".csv", ".tsv", ".dat", ".xlsx")
 _DATA += (".npy", ".npz", ".mat", ".h5", ".pkl", ".inp", ".msh", ".cir")
@@ -19,7 +18,7 @@ _DATA += (".npy", ".npz", ".mat", ".h5", ".pkl", ".inp", ".msh", ".cir")
 _LOOKUPS = {"globals", "vars", "locals", "eval", "exec", "modules", "__main__"}
 
 
-def fingerprint(text: str, folder: Path) -> tuple[gale.Fingerprint, list[Path]]:
+def fingerprint(text: str, folder: Path) -> tuple[Fingerprint, list[Path]]:
     """And the data files among its parts."""
     module, _, name = text.rpartition(":")
     parts = {"simulator.python": f"{module.removeprefix('./').removesuffix('.py')}:{name}"}
@@ -29,13 +28,13 @@ def fingerprint(text: str, folder: Path) -> tuple[gale.Fingerprint, list[Path]]:
         with contextlib.suppress(OSError):
             tree = scripts.parsed(content := path.read_bytes())
             tree = _as_imported(tree, name) if tree and path not in others else tree
-            digest = kit.syntax_digest(tree) if tree else scripts.content_digest(path.name, content)
+            digest = syntax_digest(tree) if tree else scripts.content_digest(path.name, content)
             parts[scripts.label(path, folder)] = digest
             data += _data_files(tree, [path.parent, folder]) if tree else []
-    return with_data(gale.Fingerprint(parts, is_whole=entry is not None), data, folder), data
+    return with_data(Fingerprint(parts, is_whole=entry is not None), data, folder), data
 
 
-def with_data(code: gale.Fingerprint, data: list[Path], folder: Path) -> gale.Fingerprint:
+def with_data(code: Fingerprint, data: list[Path], folder: Path) -> Fingerprint:
     """With these files as they are now. The runs may write them."""
     digests = {scripts.label(path, folder): scripts.file_digest(path) for path in data}
     parts = code.parts | {part: [digest] for part, digest in digests.items() if digest}

@@ -12,7 +12,6 @@ from typing import Any
 
 import gale
 import numpy as np
-from gale import kit
 from gale_plugin_tables import Table
 
 from gale_plugin_cli._tables import wide
@@ -35,7 +34,8 @@ def read_results(study: gale.Study, path: Path, decimal: str | None, encoding: s
         *wide.header(outputs),
         *["seconds"] * _is_timed(study),
     ]
-    extra += kit.extra_names(study.declared, study.inputs)
+    extras = wide.extras(study.declared, study.inputs)
+    extra += dict.fromkeys([*extras, *wide.header(extras)])
     # Rows that are known, failed or empty take up none of the surrogate's room.
     most = min(_MOST_ROWS, len(study.trials) + 10 * (study.capacity or _MOST_ROWS))
     table = Table.read(
@@ -82,7 +82,7 @@ class _Telling:
         self._inputs, self._outputs = study.inputs, wide.simulated(study.declared)
         self._columns, self._is_timed = wide.columns(self._outputs), _is_timed(study)
         self._fixed = _fixed(study)
-        self._extras = kit.extra_names(study.declared, study.inputs)
+        self._extras = wide.columns(wide.extras(study.declared, study.inputs))
         self._trials = {trial.id: trial for trial in study.trials}
         self._unmatched, self._rounding = dict(self._trials), Rounding(table)
         self._answered: dict[int, tuple[int, Any]] = {}
@@ -118,14 +118,14 @@ class _Telling:
 
     def _outcome(self, i: int) -> Outcome:
         table, found = self._table, outcome(self._table, i, self._outputs, self._columns)
-        if isinstance(found, dict):
-            given = (k for k in self._extras if table.text(i, k))
-            found |= {k: table.number(i, k) for k in given if not table.is_failed(i, k)}
-            for key, output in self._extras.items():
-                if key == f"{output}_std" and found.get(key, 0) < 0:
-                    raise table.error(
-                        i, key, "a standard deviation cannot be negative. Correct it."
-                    )
+        for key, wide_columns in self._extras.items() if isinstance(found, dict) else ():
+            columns = [key] if table.text(i, key) else wide_columns  # one deviation may serve all
+            if all(table.text(i, k) and not table.is_failed(i, k) for k in columns):
+                values = [table.number(i, k) for k in columns]
+                if key.removesuffix("_std") in self._outputs and min(values) < 0:
+                    cause = "a standard deviation cannot be negative. Correct it."
+                    raise table.error(i, columns[np.argmin(values)], cause)
+                found = found | {key: values[0] if columns == [key] else values}  # type: ignore[operator]
         return found
 
     def _word(self, outcome: Outcome) -> str:

@@ -1,1 +1,0 @@
-"""Describes a simulator, so that a study notices when it has changed."""
