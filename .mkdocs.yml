@@ -62,6 +62,7 @@ nav:
       - plugins.md
       - tutorials/acquisition.md
       - tutorials/surrogate.md
+      - tutorials/kinds.md
       - tutorials/question.md
       - reference/contracts.md
       - reference/questions.md

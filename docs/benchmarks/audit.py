@@ -13,7 +13,16 @@ import warnings
 import gale
 import jobs
 import numpy as np
-from audit_problems import INPUTS, NEW_SHAPES, OUTPUTS, SET_ASIDE, SHAPES, Problem
+from audit_problems import (
+    COMBINED,
+    INPUTS,
+    NEW_SHAPES,
+    OUTPUTS,
+    SET_ASIDE,
+    SHAPES,
+    WITH_LEVELS,
+    Problem,
+)
 from gale_plugin_calibrate import calibrate
 from gale_plugin_optimize import optimize
 from gale_plugin_propagate import propagate
@@ -139,7 +148,7 @@ def report(options, first):
         "all",
         *(question.__name__ for question in QUESTIONS),
         *INPUTS,
-        *OUTPUTS,
+        *(WITH_LEVELS if first >= COMBINED else OUTPUTS),
         *SHAPES,
         *NEW_SHAPES * (first >= SET_ASIDE),
     ]:
@@ -191,5 +200,9 @@ def set_aside(options):
     report(options, SET_ASIDE)
 
 
+def with_levels(options):
+    report(options, COMBINED)
+
+
 if __name__ == "__main__":
-    jobs.main(__doc__, tuning, set_aside)
+    jobs.main(__doc__, tuning, set_aside, with_levels)

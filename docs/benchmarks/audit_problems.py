@@ -32,6 +32,8 @@ OUTPUTS = [
 SHAPES = ["smooth", "kinked", "stepped", "resonant", "symmetric"]
 # The seeds from 1,000 on have these shapes too. Nothing is mended against those from SET_ASIDE on.
 NEW_SHAPES, SET_ASIDE = ["wavy", "steep"], 1075
+# The seeds from COMBINED on have these outputs alone.
+WITH_LEVELS, COMBINED = ["levels and gradients", "levels and peak"], 2000
 GRID, NOISE = np.linspace(0, 1, 21), 0.02
 RUNS_PER_INPUT = {"small": 8, "full": 20}
 
@@ -53,6 +55,8 @@ class Problem:
         shapes = SHAPES + NEW_SHAPES * (seed >= 1000)
         rng = np.random.default_rng([seed, 0])
         kinds = list(INPUTS)[seed % 8], OUTPUTS[seed % 9], shapes[seed % len(shapes)]
+        if seed >= COMBINED:
+            kinds = kinds[0], WITH_LEVELS[(seed + seed // 8) % 2], kinds[2]
         return cls(seed, *kinds, ("small", "full")[rng.integers(2)], int(rng.integers(2, 4)))
 
     @property
@@ -63,16 +67,16 @@ class Problem:
     def study(self):
         inputs, outputs = self.inputs, {"y": gale.Output()}
         options = {"budget": RUNS_PER_INPUT[self.size] * self.dimension, "seed": self.seed}
-        if self.output == "levels":
+        if "levels" in self.output:
             inputs |= {"mesh": gale.Fidelity(["coarse", "fine"], cost=[1, 5])}
             options = {"max_cost": 5 * options["budget"], "seed": self.seed}
-        elif self.output == "optional":
+        if self.output == "optional":
             outputs = {"y": gale.Output(optional=True), "z": gale.Output()}
         elif self.output == "curve":
             outputs = {"v": gale.Curve(GRID), "y": gale.Derived("max(v)")}
         elif self.output == "derived":
             outputs = {"s": gale.Output(), "t": gale.Output(), "y": gale.Derived("max(s, t)")}
-        elif self.output == "gradients":
+        elif "gradients" in self.output:
             outputs = {"y": gale.Output(gradient=True)}
         constraints = ["a + b < 17"] * (self.kind == "constrained")
         return gale.Study(inputs, outputs=outputs, constraints=constraints, **options)
@@ -113,7 +117,7 @@ class Problem:
         """Those of which y is the largest."""
         if self.output == "curve":
             return self.response(u)[:, None] - 2 * (GRID - 0.2 - 0.6 * u[:, :1]) ** 2
-        cases = {"derived": 2, "peak": 4}.get(self.output, 1)
+        cases = {"derived": 2, "peak": 4}.get(self.output.split()[-1], 1)
         return np.column_stack([self.response(u, case) for case in range(cases)])
 
     def truth(self, x):
@@ -127,19 +131,22 @@ class Problem:
         (y,), (values,) = self.truth(x), self.values(u := self.unit(x))
         if self.output == "noisy":
             return y + NOISE * np.random.default_rng([self.seed, 2, trial.id]).normal()
-        if self.output == "levels":
-            return y if x["mesh"] == "fine" else 0.8 * y + 0.3 * np.sin(2 * u.sum())
-        if self.output == "gradients":
-            return {"y": y} | {
-                f"y/{name}": self._slope(x, name) for name in x if x[name] != str(x[name])
-            }
+        if x.get("mesh") == "coarse":
+            y, values = self._result(x), 0.8 * values + 0.3 * np.sin(2 * u.sum())
+        if "gradients" in self.output:
+            numeric = [name for name in x if x[name] != str(x[name])]
+            return {"y": y} | {f"y/{name}": self._slope(x, name) for name in numeric}
         named = {"optional": {"y": y, "z": u.sum()}, "curve": {"v": values}}
         named |= {"derived": dict(zip("st", values, strict=False)), "peak": {"y": y, "y[]": values}}
-        return named.get(self.output, y)
+        return named.get(self.output.split()[-1], y)
+
+    def _result(self, x):
+        (y,) = self.truth(x)
+        return 0.8 * y + 0.3 * np.sin(2 * self.unit(x).sum()) if x.get("mesh") == "coarse" else y
 
     def _slope(self, x, name):
         step = 1e-6 * (abs(x[name]) or 1)
-        (low,), (high,) = (self.truth(x | {name: x[name] + k * step}) for k in (-1, 1))
+        low, high = (self._result(x | {name: x[name] + k * step}) for k in (-1, 1))
         return (high - low) / (2 * step)
 
     def sample(self, count, rng):

@@ -3,14 +3,17 @@
 Needs `pip install ".[solvers]" smt jenn`.
 """
 
+import functools
 import time
 import warnings
 
 import gale
 import jobs
 import numpy as np
-from designs import error, trained
+from designs import error, scaled, simulate, sobol, trained
+from fidelity import PROBLEMS as OF_LEVELS
 from fidelity import WELL, borehole
+from scipy.linalg import solve_banded
 from scipy.stats import gmean, qmc
 
 TEST_POINTS = 512
@@ -130,6 +133,43 @@ def without_noise(name, seed):
     return error(study_of(X, y).predict(test), truth)
 
 
+def fin(fine, thickness, taper, cooling, source):
+    """The root's temperature of a heated, tapered fin, by finite volumes: 4 cells or 200."""
+    cells = 200 if fine else 4
+    faces, centres = np.arange(1, cells) / cells, (np.arange(cells) + 0.5) / cells
+    conductance = cells * thickness * (1 - taper * faces)
+    diagonal = cooling / cells + np.pad(conductance, (0, 1)) + np.pad(conductance, (1, 0))
+    bands = [np.pad(-conductance, (1, 0)), diagonal, np.pad(-conductance, (0, 1))]
+    return solve_banded((1, 1), bands, np.exp(-(((centres - source) / 0.15) ** 2)) / cells)[0]
+
+
+FIN = {"thickness": (0.05, 1), "taper": (0, 0.9), "cooling": (1, 8), "source": (0, 0.8)}
+# As in fidelity.py. A run with its gradient is taken to cost the same as one without.
+WITH_LEVELS = {name: OF_LEVELS[name] for name in ("Currin", "Park", "Borehole")}
+WITH_LEVELS["fin"] = fin, {k: gale.Real(*v) for k, v in FIN.items()}, 10, 20
+
+
+def with_an_adjoint(f, inputs, **x):
+    steps = {k: 1e-7 * (v.high - v.low) for k, v in inputs.items()}
+    rises = {k: f(**x | {k: x[k] + h}) - f(**x | {k: x[k] - h}) for k, h in steps.items()}
+    return {"y": f(**x)} | {f"y/{k}": rises[k] / (2 * h) for k, h in steps.items()}
+
+
+def with_levels(name, seed, has_gradients):
+    f, inputs, ratio, cost = WITH_LEVELS[name]
+    study = gale.run(
+        functools.partial(with_an_adjoint, f, inputs),
+        inputs | {"fine": gale.Fidelity([0, 1], cost=[1, ratio])},
+        outputs={"y": gale.Output(gradient=has_gradients)},
+        max_cost=cost * ratio,
+        seed=seed,
+    )
+    test = sobol(inputs, TEST_POINTS)
+    truth = simulate(f, inputs, test, fine=True)
+    claim = study.accuracy()["y"].rmse / truth.std()
+    return error(study.predict(scaled(inputs, test)), truth), claim
+
+
 def means(function, names, options, *more):
     seeds = range(options.seeds)
     found = jobs.gather(function, [(name, s, *more) for s in seeds for name in names], options)
@@ -165,6 +205,12 @@ def noise(options):
         show(names, ["÷ unknown", "No noise ÷ unknown", "Claimed ÷ true"], known, ratios)
 
 
+def levels(options):
+    alone, both = (means(with_levels, WITH_LEVELS, options, given) for given in (False, True))
+    ratios = np.c_[both[:, 0] / alone[:, 0], both[:, 1] / both[:, 0]]
+    show(WITH_LEVELS, ["÷ levels alone", "Claimed ÷ true"], both[:, 0], ratios)
+
+
 def step(options):
     """From a table of 100 runs, until the surrogate has been trained again. Run it alone."""
 
@@ -187,4 +233,4 @@ def step(options):
 
 
 if __name__ == "__main__":
-    jobs.main(__doc__, step, gradients, noise)
+    jobs.main(__doc__, step, gradients, levels, noise)
