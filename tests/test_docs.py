@@ -159,4 +159,6 @@ def test_the_tutorial_of_a_new_question(cli, shell):
 def test_the_tutorial_of_new_kinds(cli, shell):
     printed = follow("docs/tutorials/kinds.md", cli, shell)
     assert "load = from" in printed
-    assert float(re.findall(r"wind = ([\d.]+)", printed)[-1]) == pytest.approx(350, abs=3)
+    assert float(re.search(r"best design:\s+wind\s+([\d.]+)", printed)[1]) == pytest.approx(
+        350, abs=3
+    )

@@ -1,6 +1,6 @@
 """What the defaults gain on the solvers: by their sampling, and over an earlier release.
 
-Needs `pip install ".[solvers]"`, CalculiX and ngspice. The parts `release` and `time` need
+Needs `pip install ".[solvers]"`, CalculiX and ngspice. All parts but `sampling` need
 --release: the Python of an environment with that release, and today's gale-plugin-solvers.
 """
 
@@ -71,6 +71,31 @@ def release(options):
     show(base, [means(by_case(followed, SOLVERS, options))], ["Its error", "Today's ÷ that"])
 
 
+def either(name, seed, side, pythons):
+    return single(name, seed, pythons[side])
+
+
+def side_by_side(options):
+    """The error and the processor time ÷ the release's. Two workers run each pair at once."""
+    seeds, pythons = (
+        range(options.seeds),
+        (options.release or sys.exit("Give --release."), sys.executable),
+    )
+    keys = [(name, seed, side) for seed in seeds for name in SOLVERS for side in (0, 1)]
+    found = jobs.gather(either, keys, options, pythons)
+    figures = np.reshape(
+        [[found[k]["error"], found[k]["processor"]] for k in keys], (len(seeds), -1, 2, 2)
+    )
+    ratios = gmean(figures[:, :, 1] / figures[:, :, 0], axis=0)
+    totals = {
+        "Geometric mean": gmean(ratios),
+        "Median": np.median(ratios, 0),
+        "Worst": ratios.max(0),
+    }
+    rows = dict(zip(SOLVERS, ratios, strict=True)) | totals
+    jobs.table(["Case", "Error", "Time"], [[k, *(f"{v:.2f}" for v in r)] for k, r in rows.items()])
+
+
 def time(options):
     """One study at a time, so leave the machine idle."""
     pythons, rows = (options.release or sys.exit("Give --release."), sys.executable), []
@@ -81,4 +106,4 @@ def time(options):
 
 
 if __name__ == "__main__":
-    jobs.main(__doc__, sampling, release, time)
+    jobs.main(__doc__, sampling, release, side_by_side, time)

@@ -11,22 +11,26 @@ import gale
 import numpy as np
 
 
+def clocks():
+    return np.array([time.perf_counter(), time.process_time()])
+
+
 def measured(name, seed):
-    """The final error, and the seconds spent outside the simulator."""
+    """The final error, and the seconds outside the simulator: by the clock, and the processor's."""
     f, simulating = gale.create("benchmark", name), []
     test, truth = f.test_set()
 
     def simulate(x):
-        start = time.perf_counter()
+        start = clocks()
         y = f(x)
-        simulating.append(time.perf_counter() - start)
+        simulating.append(clocks() - start)
         return y
 
-    start = time.perf_counter()
+    start = clocks()
     study = gale.run(simulate, f.bounds, budget=f.budget, seed=seed)
     error = np.sqrt(np.mean((study.predict(test) - truth) ** 2)) / truth.std()
-    seconds = time.perf_counter() - start - sum(simulating)
-    return {"error": error, "seconds": seconds}
+    seconds, processor = clocks() - start - sum(simulating)
+    return {"error": error, "seconds": seconds, "processor": processor}
 
 
 if __name__ == "__main__":
