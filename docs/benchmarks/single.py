@@ -7,6 +7,7 @@ import json
 import sys
 import time
 
+import attrs
 import gale
 import numpy as np
 
@@ -16,7 +17,7 @@ def clocks():
 
 
 def measured(name, seed):
-    """The final error, and the seconds outside the simulator: by the clock, and the processor's."""
+    """The final error, the estimates on the way, and the time outside the simulator."""
     f, simulating = gale.create("benchmark", name), []
     test, truth = f.test_set()
 
@@ -30,7 +31,8 @@ def measured(name, seed):
     study = gale.run(simulate, f.bounds, budget=f.budget, seed=seed)
     error = np.sqrt(np.mean((study.predict(test) - truth) ** 2)) / truth.std()
     seconds, processor = clocks() - start - sum(simulating)
-    return {"error": error, "seconds": seconds, "processor": processor}
+    history = {runs: attrs.asdict(each["y"]) for runs, each in study.history().items()}
+    return {"error": error, "seconds": seconds, "processor": processor, "history": history}
 
 
 if __name__ == "__main__":

@@ -169,8 +169,10 @@ class Snapshot:
         trials, gradient, std = [self.done[row] for row in rows], None, None
 
         def given(key: str, default: float = np.nan) -> Array:
-            found = [np.broadcast_to(t.extras.get(key, default), y.shape[1:]) for t in trials]
-            return np.where(is_unset(found), np.nan, found).reshape(y.shape)
+            found = np.empty(y.shape)
+            for row, trial in enumerate(trials):
+                found[row] = trial.extras.get(key, default)
+            return np.where(is_unset(found), np.nan, found)
 
         if declared.noise:
             std = given(f"{name}_std", np.nan if declared.noise is True else declared.noise)

@@ -31,8 +31,11 @@ def add(engine: Engine, X: Any, y: Any) -> list[Trial]:
     if cause := space.misfit(codes := space.codes(table), "keep_outside" in engine.settings):
         raise GaleError(cause)
     rows = rows_of(in_order_of(X, y), engine.outputs, len(codes))
-    endings = [outcome(row, simulated) for row in rows]
-    engine.methods.check_size(len(engine.data.done) + sum(e["status"] == "done" for e in endings))
+    endings, count, most = [], len(engine.data.done), engine.methods.surrogate(0).max_points
+    for row in rows:
+        endings.append(outcome(row, simulated))
+        if (count := count + (endings[-1]["status"] == "done")) > (most or count):
+            engine.methods.check_size(count + len(rows) - len(endings))
     with engine.transaction():
         first = len(engine.data.trials) + 1
         for i, fields in enumerate(endings):

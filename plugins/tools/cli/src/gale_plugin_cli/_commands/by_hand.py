@@ -5,7 +5,6 @@ from typing import Annotated
 
 import gale
 import typer
-from gale import kit
 
 from gale_plugin_cli import _config, _console
 from gale_plugin_cli._config import StudyFile
@@ -30,8 +29,9 @@ def ask(
     config = _config.read(path)
     study = config.open_with_limits()
     trials = [t for t in study.trials if t.status == "pending"] if pending else study.ask(number)
-    outputs = wide.header(wide.simulated(study.declared))
-    outputs += kit.extra_names(study.declared, study.inputs)
+    outputs = wide.header(
+        wide.simulated(study.declared) | wide.extras(study.declared, study.inputs)
+    )
     rows = [[trial.id, *trial.params.values(), *[None] * len(outputs)] for trial in trials]
     _console.write_table(["id", *study.inputs, *outputs], rows)
     if not pending and len(trials) < number:
