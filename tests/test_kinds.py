@@ -3,6 +3,7 @@
 import json
 import pickle
 import runpy
+import sys
 import tracemalloc
 
 import attrs
@@ -35,11 +36,12 @@ class Angle(gale.Real):
 @attrs.frozen(repr=False)
 class Extremes(gale.Vector):
     size: int = attrs.field(default=2, init=False)
+    gain: float = 1.0
 
     def numbers(self, value):
         if len(value) < 2:
             raise ValueError("a signal has two samples or more")
-        return [np.min(value), np.max(value)]
+        return np.multiply([np.min(value), np.max(value)], self.gain if len(value) > 2 else 1)
 
     def behind(self, value):
         return value if len(value) > 2 else None
@@ -123,6 +125,38 @@ def test_they_serve_every_command(kinds, cli):
     np.testing.assert_allclose(runpy.run_path("surrogate.py")["predict"](X)[:, 2], mean, rtol=1e-6)
     cli.ok("report")
     cli.ok("validate", "study.toml", "--fresh", 3)
+
+
+def test_a_study_goes_on_until_the_kinds_option_or_code_changes(kinds, cli, monkeypatch):
+    cli.write("study.toml", STUDY.replace("22", "4"))
+    cli.write("model.py", MODEL)
+    cli.ok("run")
+    cli.ok("run", "--budget", 5)
+    cli.write("study.toml", STUDY.replace('"extremes"', '"extremes", gain = 2'))
+    assert "an option of the kind of load differs" in cli.ok("status").out and cli("run").code == 2
+    cli.write("study.toml", STUDY)
+    cli.ok("run", "--budget", 6)
+    monkeypatch.setattr(kinds[1], "numbers", lambda self, value: [0, np.max(value)])
+    assert "the code of the kind of load differs" in cli("run").err
+
+
+PROGRAM = """
+budget = 3
+inputs.a = {{ low = 1, high = 2 }}
+outputs.y = {{ kind = "extremes" }}
+[simulator]
+command = ['{python}', '-c', 'print("y"); [print(k * {{{{a}}}}) for k in (2, 5, 1, 3)]']
+read.y = {{ column = "y" }}
+"""
+
+
+def test_a_programs_column_of_any_length_is_a_kinds_value(kinds, cli):
+    cli.write("study.toml", PROGRAM.format(python=sys.executable))
+    cli.ok("run")
+    for trial in gale.load("study.gale").trials:
+        np.testing.assert_allclose(trial.y["y"], trial.x * [1, 5])
+        np.testing.assert_allclose(trial.extras["y[]"], trial.x * [2, 5, 1, 3])
+    assert "0 runs changed" in cli.ok("reread").err
 
 
 def test_a_value_that_the_kind_refuses_fails_its_run_with_the_cause(kinds):

@@ -31,11 +31,13 @@ def to_json(role: str, declared: Any) -> dict[str, Any]:
     if not names:
         _unregistered[name := f"subclass {type(declared).__qualname__}"] = type(declared)
     fields = {"kind": names[0] if names else name} | given_fields(declared)
-    if not fields.get("optional"):
-        fields.pop("optional", None)
+    fields |= {"size": getattr(declared, "size", None)} if "grid" not in fields else {}
+    fields = {k: v for k, v in fields.items() if k not in ("optional", "size") or v}
     return json.loads(json.dumps(fields, default=np.ndarray.tolist))
 
 
 def from_json(role: str, record: Mapping[str, Any]) -> Any:
     kind = _unregistered.get(name := record["kind"]) or registry.find(f"{role}_kind", name).factory
-    return kind(**{key: value for key, value in record.items() if key not in ("name", "kind")})
+    return kind(
+        **{k: record[k] for k in (p.name for p in registry.parameters(kind)) if k in record}
+    )

@@ -39,7 +39,7 @@ def converted(name: str, declared: Any, value: Any) -> Any:
     """A float, or an array that is read-only; None if it is missing."""
     try:
         value = value if _is_missing(value) else declared.numbers(unmasked(value))
-    except (TypeError, ValueError) as error:
+    except (TypeError, ValueError, LookupError) as error:
         raise GaleError(f"The output {name!r} cannot be {reprlib.repr(value)}: {error}") from None
     return _value(name, declared.size, value)
 

@@ -58,6 +58,7 @@ def check_output_kind(subject: Any, /, values: Any = None, **options: Any) -> No
             study.add({"a": np.linspace(0, 1, len(values))}, {"y": values})
             require(np.allclose(study.results("y"), numbers), "The study holds other numbers.")
             require_array(study.predict([[0.4]], output="y"), (1, *shape), "The prediction")
+        Study({"a": (0, 1)}, outputs={"y": declared}, path=path, budget=50, **_METHODS).close()
         _check_reopened(path, "declared", "y", declared)
 
 

@@ -126,3 +126,11 @@ def test_the_number_of_components_follows_the_data():
         return int(model.describe().split()[0])
 
     assert 3 <= count(3) <= 5 and 24 <= count(24) <= 26
+
+
+def test_an_untested_model_claims_no_certainty_between_its_runs():
+    X, T = np.random.default_rng(0).random((6, 2)), np.array([[0.5, 0.5]])
+    study = gale.Study([(0, 1), (0, 1)], outputs={"y": gale.Vector(2)})
+    study.add(X, X @ [[1, 2], [3, -1]])
+    assert np.isnan(study.accuracy()["y"].rmse)
+    assert (study.predict(T, True, output="y")[1] > 0.3 * study.results("y").std(axis=0)).all()

@@ -51,7 +51,10 @@ class AccuracyEstimator:
             mean, std, reference = mean[defined], std[defined], reference[defined]
             failing = 1 - (1 - failing) * float(defined.mean())
         if not (len(checks.rows) and defined.any()):
-            return Accuracy(np.nan, np.nan, caveat=_too_few(len(model.y), data.noun))
+            # Untested, it may be wrong by the output's whole deviation between any two runs.
+            anywhere = Misses.of(model.X, np.ones(len(model.y)), range(len(model.y)))
+            caveat = _too_few(len(model.y), data.noun)
+            return Assessment(np.nan, np.nan, caveat=caveat, unseen=[attrs.asdict(anywhere)])
         variance, noise = (std / unit) ** 2, model.noise_variance / unit**2
         if not (model.has_std and variance.any()):
             variance = np.ones(len(mean))

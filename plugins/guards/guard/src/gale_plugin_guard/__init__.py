@@ -9,6 +9,7 @@ from gale_plugin_guard import _hooks, _lease, _unset
 from gale_plugin_guard._code import syntax_digest, text_digest
 from gale_plugin_guard._fingerprint import Fingerprint
 from gale_plugin_guard._guard import Guard
+from gale_plugin_guard._kinds import with_kinds as with_kinds
 
 GALE_API = 1
 

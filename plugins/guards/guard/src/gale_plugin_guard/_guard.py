@@ -16,6 +16,7 @@ from gale_plugin_guard import _evolution
 from gale_plugin_guard._changes import Changes
 from gale_plugin_guard._fingerprint import DESCRIBED, Fingerprint, differences
 from gale_plugin_guard._functions import of_a_function
+from gale_plugin_guard._kinds import with_kinds
 from gale_plugin_guard._provenance import Provenance, keep_units, units
 from gale_plugin_guard._receipts import Receipts
 
@@ -26,10 +27,10 @@ def fingerprint_of(simulator: Any, study: Any) -> Fingerprint:
     if isinstance(simulator, Fingerprint):
         return simulator
     if not _has_own(simulator):
-        return of_a_function(simulator)
+        return with_kinds(of_a_function(simulator), study.declared)
     if not isinstance(found := simulator.fingerprint(study), Fingerprint):
         raise GaleError(f"{type(simulator).__name__}.fingerprint must return a Fingerprint.")
-    return found
+    return with_kinds(found, study.declared)
 
 
 def _has_own(simulator: Any) -> bool:

@@ -207,7 +207,8 @@ class Levels:
         top, *lower = self._chain()
         if not lower:
             return f"The coarse runs tell nothing, and are not used. {top.rest.describe()}"
-        return f"The fine result is {top.relation.words}. Coarse: {lower[-1].rest.describe()}"
+        coarse = lower[-1].rest.describe()
+        return f"The fine result is {top.relation.words}." + f" Coarse: {coarse}" * bool(coarse)
 
     def _chain(self) -> list[Link]:
         links = [self._top]

@@ -164,12 +164,20 @@ class Reader:
                 f"{self.output} is the peak of over {_MOST_KEPT:,} values, so only the peak is "
                 "learnt. The surrogate may gain if the solver prints only the critical region."
             )
+        if self.array is not None and self._is_a_kinds:
+            among = self.array.behind(values)
         line, text = series.cell(used[nearest]).located(content)
         is_converted = series.is_converted or bool(along and along.is_converted)
         is_converted |= self.scale is None and factor != 1
         ending = series.ending if self.needs_the_end else None
         hidden = among, is_converted, ending, series.unit_of(used[nearest])
         return Reading(value, len(used), file, line, text, notes, *hidden)
+
+    @property
+    def _is_a_kinds(self) -> bool:
+        """Whether a plugin's kind of output makes its numbers from the column."""
+        is_plain = type(self.array).numbers is gale.Vector.numbers if self.array else True
+        return not is_plain and self.along is None
 
     @property
     def needs_the_end(self) -> bool:
@@ -255,6 +263,11 @@ class Reader:
     ) -> gale.Array:
         if places is not None:
             return curves.onto(array, places, values, self.output, self.stretch, self.beyond)
+        if self._is_a_kinds:
+            try:
+                return np.asarray(array.numbers(values), dtype=float)
+            except (TypeError, ValueError, LookupError) as error:
+                raise gale.SimulationError(f"{self.output} in {file} is refused: {error}") from None
         if len(values) != array.size:
             advice = ". To interpolate, give along" * isinstance(array, gale.Curve)
             raise gale.SimulationError(

@@ -8,7 +8,7 @@ from typing import Any
 import attrs
 import gale
 import gale_plugin_driver
-from gale_plugin_guard import Fingerprint
+from gale_plugin_guard import Fingerprint, with_kinds
 
 from gale_plugin_cli import _config
 from gale_plugin_cli._config import Config
@@ -33,6 +33,7 @@ def of_a_config(config: Config, study: gale.Study) -> Fingerprint:
         found = python_code.fingerprint(settings["python"], config.folder)[0]
     simulated = {k: d for k, d in config.declared.items() if not isinstance(d, gale.Derived)}
     units = {k: getattr(v, "unit", None) for k, v in (config.inputs | simulated).items()}
+    found = with_kinds(found, config.declared)
     return attrs.evolve(found, units={name: unit for name, unit in units.items() if unit})
 
 
