@@ -44,6 +44,11 @@ class Accuracy:
         default=attrs.Factory(lambda self: self.r2, takes_self=True), kw_only=True, repr=False
     )
 
+    @property
+    def most_rmse(self) -> float:
+        """What the RMSE is at most, with the confidence of `least_r2`. `target_rmse` goes by it."""
+        return self.rmse * ((1 - self.least_r2) / (1 - self.r2) if self.r2 < 1 else 1) ** 0.5
+
 
 @attrs.frozen
 class Assessment(Accuracy):

@@ -110,8 +110,7 @@ class Assessments:
             caveat = f"It is constant: every {data.noun} gave {value}."
             return Assessment(np.nan, 0.0, trusted, caveat)
         if not isinstance(found := estimator.estimate(evidence), Accuracy):
-            title = type(estimator).__name__
-            raise GaleError(f"{title}.estimate returned {found!r}. It must return a gale.Accuracy.")
+            raise GaleError(f"The estimator returned {found!r}. It must return a gale.Accuracy.")
         fields: Any = {"scale": _scale(found, evidence)} | attrs.asdict(found)
         is_known = np.isfinite([found.r2, found.rmse]).all()
         return Assessment(**fields | {"trusted": found.trusted and is_known})

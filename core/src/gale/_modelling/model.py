@@ -237,8 +237,8 @@ class Model:
         """The mean at the tensor `X` as a graph built with `op`. An error if there is none."""
         if not self.can_export:
             raise GaleError(
-                f"The surrogate {self.name} has no export_mean method, so it cannot be exported. "
-                "Switch to one that has, such as the default; the runs are kept."
+                f"The model {self.name} has no export_mean method, so it cannot be exported. "
+                "Switch the surrogate, or an array's model, to 'auto'; the runs are kept."
             )
         return self.plugin.export_mean(op, X)
 

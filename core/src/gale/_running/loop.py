@@ -86,7 +86,7 @@ class Loop:
             if len(self._streak) >= self._failure_limit() and not self._running:
                 self._give_up()
             # The first reason stands, but results that are still to come may undo a met target.
-            if reason is None or (reason == "target_r2" and not self._running):
+            if reason is None or (reason.startswith("target") and not self._running):
                 reason = stop()
             if reason == "max_time":
                 with held(only_the_first=True):

@@ -1,7 +1,7 @@
 """Simulates the points that a study asks for, or those that the caller gives."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -25,13 +25,14 @@ def run(
     retries: int = 0,
     timeout: float | None = None,
     target_r2: float | None = None,
+    target_rmse: Mapping[str, float] | None = None,
     max_time: float | None = None,
     callback: Callable[[Study], object] | None = None,
     **options: Any,
 ) -> Study:
     """Build a surrogate of a simulator: choose runs, make them, and return the `Study`.
 
-    Something must stop it: a ``budget``, `target_r2`, `max_time` or ``max_cost``.
+    Something must stop it: a ``budget``, a target, `max_time` or ``max_cost``.
 
     Parameters
     ----------
@@ -59,6 +60,9 @@ def run(
         Seconds after which a run counts as failed.
     target_r2
         Stop once every output's estimated R² has held this value for five results, and is trusted.
+    target_rmse
+        The same for the estimated RMSE of the outputs that it names, in their units. With both,
+        both must hold.
     max_time
         Seconds after which no further run is started.
     callback
@@ -86,9 +90,9 @@ def run(
     checks: Any = {"budget": functools.partial(whole, "budget", least=1), "max_cost": cost_limit}
     given = [key for key in checks if study is inputs and options.get(key) is not None]
     limits = {key: checks[key](options[key]) for key in given}
-    if not any([*limits.values(), study.budget, study.max_cost, target_r2, max_time]):
+    if not any([*limits.values(), study.budget, study.max_cost, target_r2, target_rmse, max_time]):
         raise GaleError("Nothing would stop this study. Give a budget, target_r2 or max_time.")
-    stopping = Stopping(study, target_r2, max_time)
+    stopping = Stopping(study, target_r2, target_rmse, max_time)
     with study.claim() as access:
         try:
             with loop.started(study, access):

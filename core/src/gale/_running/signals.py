@@ -1,13 +1,11 @@
 """Turns SIGTERM into an orderly stop, and holds signals back while a result is being stored."""
 
-from __future__ import annotations
-
 import contextlib
 import signal
 import threading
 from collections.abc import Iterator
 from types import FrameType
-from typing import Any
+from typing import Any, Self
 
 
 class Interrupts:
@@ -24,7 +22,7 @@ class Interrupts:
         self._received = False
         self.by_system = False  # SIGTERM or SIGHUP, as against the user's Ctrl-C
 
-    def __enter__(self) -> Interrupts:
+    def __enter__(self) -> Self:
         if threading.current_thread() is threading.main_thread():
             for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"):
                 number = getattr(signal, name, None)

@@ -2,39 +2,45 @@
 
 import math
 import time
+from collections.abc import Mapping
+from typing import Any
 
-import attrs
-
+from gale._arguments import check_positive
+from gale._errors import GaleError
 from gale._study.study import Study
 
 HOLD = 5
-"""The target must be met at this many results in a row, and the last estimate be trusted."""
+"""The targets must be met at this many results in a row, and the last estimate be trusted."""
 
 
-@attrs.define
 class Stopping:
     """The stopping rules other than the budget, which the study keeps itself."""
 
-    study: Study
-    target_r2: float | None
-    max_time: float | None
-    _began: float = attrs.field(factory=time.monotonic, init=False)
+    def __init__(self, study: Study, target_r2: Any, target_rmse: Any, max_time: Any) -> None:
+        self._study, self._r2, self._rmse = study, target_r2, target_rmse or {}
+        self._deadline = time.monotonic() + (max_time or math.inf)
+        if not (isinstance(self._rmse, Mapping) and self._rmse.keys() <= {*study.outputs}):
+            example = f"{study.outputs}, such as {{ {study.outputs[0]} = 0.5 }}"
+            raise GaleError(f"target_rmse must give errors by the outputs' names, {example}.")
+        for name, rmse in self._rmse.items():
+            check_positive(f"target_rmse of {name}", rmse or 0)
 
     def reason(self) -> str | None:
         """Why no further run should start, if that is so."""
-        if self.max_time is not None and time.monotonic() - self._began >= self.max_time:
+        if time.monotonic() >= self._deadline:
             return "max_time"
-        return "target_r2" if self._target_held() else None
+        is_due = (self._r2 or self._rmse) and len(self._study.X) >= self._study.initial
+        return ("target_r2" if self._r2 else "target_rmse") if is_due and self._held() else None
 
-    def _target_held(self) -> bool:
-        target = self.target_r2
-        if target is None or len(self.study.X) < self.study.initial:
-            return False
-        now = self.study.accuracy()
+    def _held(self) -> bool:
+        now, recent = self._study.accuracy(), [*self._study.history().values()][-HOLD:]
         varying = [name for name, a in now.items() if not (a.rmse == 0 and math.isnan(a.r2))]
-        if not varying or not all(a.trusted for a in now.values()):
+        names = now if self._r2 else self._rmse
+        if len(recent) < HOLD or not (varying and all(now[name].trusted for name in names)):
             return False
-        recent = [*self.study.history().values()][-HOLD:]
-        held = (name in each and each[name].r2 >= target for each in recent for name in varying)
-        is_sure = all(now[name].least_r2 >= target for name in varying)
-        return len(recent) == HOLD and all(held) and is_sure
+        for name in (name for name in varying if name in names):
+            r2, rmse = self._r2 or -math.inf, self._rmse.get(name, math.inf)
+            held = (name in a and a[name].r2 >= r2 and a[name].rmse <= rmse for a in recent)
+            if not (all(held) and now[name].least_r2 >= r2 and now[name].most_rmse <= rmse):
+                return False
+        return True

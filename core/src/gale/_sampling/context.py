@@ -43,17 +43,12 @@ class Context:
     """
 
     def __init__(
-        self,
-        fitted: Model,
-        model: Model,
-        search: Search,
-        state: dict[str, Any],
-        with_std: bool = False,
-        feedback: tuple[int, Any] | None = None,
+        self, fitted: Model, model: Model, search: Search, state: Any, with_std: bool = False
     ) -> None:
         self.X, self.y, self.observed = model.X, model.y, len(fitted.y)
         self.surrogate = model.plugin
-        self.search, self.rng, self.state, self.feedback = search, search.rng, state, feedback
+        self.search, self.rng, self.state = search, search.rng, state
+        self.feedback: tuple[int, Any] | None = None
         self._fitted, self._model, self._with_std = fitted, model, with_std
         self._neighbours, self._maxima = Neighbours(self.X), dict[Hashable, float]()
         self._scored: Array | None = None

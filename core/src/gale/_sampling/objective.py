@@ -32,9 +32,10 @@ class Scorer:
         X = np.vstack([data.taken[data.where("pending", "failed")], np.delete(data.X, rows, 0)])
         model = part.model.knowing(X, part.model.mean(X)) if len(X) else part.model
         notes = [by_key(state.get("notes", {}).get(str(run))) for run in data.ids(part.output)]
-        feedback = [None, *((row, own[key]) for row, own in enumerate(notes) if key in own)][-1]
+        noted = [(row, own[key]) for row, own in enumerate(notes) if key in own]
         own = copy.deepcopy(by_key(state.get("acquisitions")).get(key, {}))
-        self.context = Context(part.model, model, search, own, "std" in strategy.needs, feedback)
+        self.context = Context(part.model, model, search, own, "std" in strategy.needs)
+        self.context.feedback = noted[-1] if noted else None
         strategy.prepare(self.context)
 
     def score(self, X: Array) -> Array:

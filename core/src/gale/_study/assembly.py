@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Self
 
 import attrs
 
@@ -49,7 +49,7 @@ class Assembly:
             self._models[name] = self._of_one_level(name)
         return self._models[name]
 
-    def checked(self) -> "Assembly":
+    def checked(self) -> Self:
         """Build the models, to refuse those that are not installed or do not suit their output."""
         for name in (k for k, d in self.outputs.simulated.items() if d.size or self._has_levels):
             try:

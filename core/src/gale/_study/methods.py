@@ -7,8 +7,6 @@ import json
 from collections.abc import Callable, Mapping
 from typing import Any
 
-import numpy as np
-
 from gale._arrays import Array
 from gale._errors import GaleError
 from gale._modelling.fallbacks import PlainEstimator, PlainModeller
@@ -47,15 +45,9 @@ def record(kind: str, given: Any) -> dict[str, Any] | None:
         raise GaleError(f"The {kind} {dict(given)} has no 'name'. Add one beside the options.")
     name = registry.find(kind, given["name"]).name
     try:
-        return json.loads(json.dumps({**given, "name": name}, default=_plain_data))
-    except TypeError:
+        return json.loads(json.dumps({**given, "name": name}, default=lambda v: v.tolist()))
+    except (TypeError, AttributeError):
         return {"instance": name}
-
-
-def _plain_data(value: Any) -> Any:
-    if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
-    raise TypeError
 
 
 def title(stored: Mapping[str, Any]) -> str:

@@ -197,8 +197,8 @@ class Study:
     def stop_reason(self) -> str | None:
         """Why `gale.run` last stopped; None while it runs, or if it was killed or never called.
 
-        One of ``"budget"``, ``"target_r2"``, ``"max_time"``, ``"max_cost"``, ``"exhausted"`` (no
-        untried point is left), ``"failures"`` and ``"interrupted"``.
+        One of ``"budget"``, ``"target_r2"``, ``"target_rmse"``, ``"max_time"``, ``"max_cost"``,
+        ``"exhausted"`` (no untried point is left), ``"failures"`` and ``"interrupted"``.
         """
         return self._engine.store.get("stop_reason")
 

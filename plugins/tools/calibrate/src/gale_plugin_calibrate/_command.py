@@ -1,27 +1,30 @@
 """``gale calibrate``."""
 
-import contextlib
-import io
 from pathlib import Path
 from typing import Annotated, Any
 
 import attrs
 import gale
 import typer
-from gale_plugin_cli import open_simulator, open_study, printable, read_columns, write_table
+from gale_plugin_cli import (
+    check_table_file,
+    open_simulator,
+    open_study,
+    printable,
+    read_columns,
+    write_table,
+)
 from gale_plugin_quantities import (
     DISTRIBUTIONS,
     assignments,
     check_folders,
     check_picture,
     json_text,
-    save,
     save_figure,
 )
 
 from gale_plugin_calibrate import _plots, _table
 from gale_plugin_calibrate._calibrate import calibrate
-from gale_plugin_calibrate._results import Calibration
 from gale_plugin_calibrate._text import text
 
 
@@ -57,7 +60,7 @@ def command(
     output: Annotated[
         Path | None,
         typer.Option(
-            "--output", "-o", help="Write the samples as CSV, for `gale propagate --table`."
+            "--output", "-o", help="Write the samples, .csv or .xlsx, for `propagate --table`."
         ),
     ] = None,
     plot_pairs: Annotated[
@@ -91,7 +94,8 @@ def command(
     else:
         typer.echo(printable(text(fit)))
     if output:
-        _write(output, fit)
+        rows = zip(*(v.tolist() for v in fit.samples.values()), strict=True)
+        write_table(list(fit.samples), rows, output)
     for file, plot in ((plot_pairs, _plots.plot_pairs), (plot_fit, _plots.plot_fit)):
         if file:
             save_figure(plot(study, fit), file)
@@ -100,11 +104,10 @@ def command(
 def _check(measured: Path, output: Path | None, pictures: list[Path | None]) -> None:
     for picture in pictures:
         check_picture(picture)
-    if output and output.suffix.lower() != ".csv":
-        raise gale.GaleError(f"The samples are written as CSV. End {output} in .csv.")
     if output and output.exists() and measured.exists() and output.samefile(measured):
         raise gale.GaleError(f"{output} holds the measurements. Write the samples to another file.")
-    check_folders(output, *pictures)
+    check_table_file(output)
+    check_folders(*pictures)
 
 
 def _noise(study: gale.Study, texts: list[str]) -> dict[str, str]:
@@ -115,11 +118,3 @@ def _noise(study: gale.Study, texts: list[str]) -> dict[str, str]:
             raise gale.GaleError(f"The noise of {name or 'all outputs'} is set twice. Keep one.")
         given[name.strip()] = size
     return dict.fromkeys(study.outputs, given.pop("")) | given if "" in given else given
-
-
-def _write(path: Path, fit: Calibration) -> None:
-    with contextlib.redirect_stdout(io.StringIO()) as table:
-        write_table(
-            list(fit.samples), zip(*(v.tolist() for v in fit.samples.values()), strict=True)
-        )
-    save(path, table.getvalue())

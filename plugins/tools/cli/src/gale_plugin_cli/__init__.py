@@ -7,14 +7,16 @@ from typing import Any
 import gale
 from gale_plugin_guard import Fingerprint
 
-from gale_plugin_cli._console import printable, write_table
+from gale_plugin_cli._console import printable
 from gale_plugin_cli._for_plugins import open_simulator, open_study, read_columns, read_inputs
+from gale_plugin_cli._tables.writing import check_table_file, write_table
 
 GALE_API = 1
 
 _EXTRAS = ("dask", "dgcn", "onnx", "pnn", "pygmo", "solvers", "svgp", "uqtestfuns")
 
 __all__ = [
+    "check_table_file",
     "open_simulator",
     "open_study",
     "printable",
@@ -54,6 +56,7 @@ def gale_commands() -> dict[str, Callable[..., Any]]:
         query,
         reread,
         run,
+        simulate,
         validate,
     )
 
@@ -61,6 +64,7 @@ def gale_commands() -> dict[str, Callable[..., Any]]:
         "init": create.init,
         "check": check.check,
         "run": run.run,
+        "simulate": simulate.simulate,
         "accept": accept.accept,
         "reread": reread.reread,
         "ask": by_hand.ask,

@@ -152,7 +152,15 @@ def _keys(text: str) -> str:
 
 
 def _parse(path: Path, document: dict[str, Any]) -> Config:
-    keys = ["inputs", "outputs", "constraints", "simulator", "parameters", "executor"]
+    keys = [
+        "inputs",
+        "outputs",
+        "constraints",
+        "simulator",
+        "parameters",
+        "executor",
+        "target_rmse",
+    ]
     keys += [*_COMPONENTS, *_STUDY, *_RUN]
     top = Fields(document, "", keys)
     inputs = {name: an_input(name, table) for name, table in top.require("inputs", dict).items()}
@@ -167,6 +175,8 @@ def _parse(path: Path, document: dict[str, Any]) -> Config:
     study |= {key: top.get(key, str, dict) or "default" for key in _COMPONENTS}
     study["keep_outside"] = bool(study["keep_outside"])
     run = {key: top.get(key, kind) for key, kind in _RUN.items() if key in top}
+    if "target_rmse" in top:
+        run["target_rmse"] = top.get("target_rmse", dict)
     if "executor" in top:
         run["executor"] = top.get("executor", str, dict)
     parameters = top.get("parameters", dict) or {}

@@ -1,10 +1,8 @@
-"""Messages go to standard error, and tables to standard output."""
+"""Messages, which go to standard error."""
 
-import csv
 import math
 import re
 import sys
-from collections.abc import Iterable, Sequence
 from typing import Any
 
 import attrs
@@ -13,13 +11,13 @@ import gale
 STOP_REASONS = {
     "budget": "the budget is used up",
     "target_r2": "the target accuracy is reached",
+    "target_rmse": "the target accuracy is reached",
     "max_time": "the time limit is reached",
     "max_cost": "the cost limit is reached",
     "exhausted": "every possible point has been run",
     "failures": "too many runs failed in a row",
     "interrupted": "it was interrupted",
 }
-_FORMULA = ("=", "+", "-", "@", "\t", "\r")
 
 
 def say(message: str) -> None:
@@ -29,20 +27,6 @@ def say(message: str) -> None:
 def printable(text: str) -> str:
     """Without control characters, with which a solver's output could steer the terminal."""
     return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "?", text)
-
-
-def escaped(value: Any) -> Any:
-    """Text that a spreadsheet would take for a formula gets a leading apostrophe."""
-    if isinstance(value, str) and value.lstrip(" '").startswith(_FORMULA):
-        return f"'{value}"
-    return value
-
-
-def write_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-    writer = csv.writer(sys.stdout, lineterminator="\n")
-    writer.writerow(map(escaped, header))
-    writer.writerows(map(escaped, row) for row in rows)
-    sys.stdout.flush()
 
 
 def r2_text(r2: float) -> str:

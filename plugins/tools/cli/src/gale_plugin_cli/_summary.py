@@ -12,8 +12,10 @@ from gale_plugin_cli._shell import quoted
 from gale_plugin_cli._tables.wide import simulated
 
 
-def summarise(study: gale.Study, path: Path, target: float | None, maxima: list[str]) -> None:
-    """`maxima` names the outputs that are read as the extreme of many values."""
+def summarise(
+    study: gale.Study, path: Path, target: float | None, errors: dict[str, float], maxima: list[str]
+) -> None:
+    """`target` and `errors` are the targets of R² and RMSE. `maxima` are read as extremes."""
     reason, accuracy = study.stop_reason or "", study.accuracy()
     say(f"\nStopped because {_console.STOP_REASONS[reason]}: {_console.counts_text(study)}.")
     for line in _console.accuracy_lines(accuracy, study) + _console.spending_lines(study):
@@ -27,6 +29,10 @@ def summarise(study: gale.Study, path: Path, target: float | None, maxima: list[
         _say_of_extreme(study, name, is_accurate=accuracy[name].r2 >= (target or 0.99))
     for name in (k for k, a in accuracy.items() if target and a.least_r2 < target <= a.r2):
         say(f"{name} is above target_r2, but not yet by more than the estimate may be off.")
+    for name in (
+        k for k, error in errors.items() if accuracy[k].rmse <= error < accuracy[k].most_rmse
+    ):
+        say(f"{name} is within target_rmse, but not yet by more than the estimate may be off.")
     say_suspects(study, path)
     if _console.counts(study)["pending"] and reason != "max_time":
         say("The pending runs were handed out by `gale ask`, and wait for `gale tell`.")
@@ -43,7 +49,10 @@ def summarise(study: gale.Study, path: Path, target: float | None, maxima: list[
         "budget": f"--budget {round(1.5 * max(study.budget or 0, runs)) + 1}",
         "max_cost": f"--max-cost {1.5 * max(study.max_cost or 0, cost):g}",
     }
-    if reason in more and not all(a.trusted and a.least_r2 >= (target or 0.99) for a in varying):
+    is_met = [accuracy[k].trusted and accuracy[k].most_rmse <= e for k, e in errors.items()]
+    if target or not errors:
+        is_met += [a.trusted and a.least_r2 >= (target or 0.99) for a in varying]
+    if reason in more and not all(is_met):
         steps[f"run {name} {more[reason]}"] = "make it more accurate"
     for step, purpose in steps.items():
         say(f"  {_program()} {step:{max(map(len, steps))}}  # {purpose}")

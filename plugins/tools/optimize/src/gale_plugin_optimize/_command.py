@@ -43,7 +43,7 @@ def command(
     seed: Annotated[int, typer.Option(help="Fixes the search.")] = 0,
     output: Annotated[
         Path | None,
-        typer.Option("--output", "-o", help="Also write the answer to this .json file."),
+        typer.Option("--output", "-o", help="Also write it: .json, or as a table .csv or .xlsx."),
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="For other programs.")] = False,
 ) -> None:
@@ -72,8 +72,10 @@ def command(
     text = json_text(document)
     if as_json:
         typer.echo(text)
-    if output:
+    if output and output.suffix.lower() == ".json":
         save(output, text + "\n")
+    elif output:
+        write_table(*_text.table([design] if goals == 1 else designs), output)
     if goals == 2:
         from gale_plugin_optimize._plot import write_plot
 
@@ -95,8 +97,8 @@ def _check(goals: int, confirm: int, plot: Path | None, output: Path | None) -> 
         )
     if plot and (goals == 1 or plot.suffix.lower() not in (".png", ".svg", ".pdf")):
         raise gale.GaleError("--plot draws two goals, in a file that ends in .png, .svg or .pdf.")
-    if output and output.suffix.lower() != ".json":
-        raise gale.GaleError(f"The answer is written as JSON. End {output} in .json.")
+    if output and output.suffix.lower() not in (".json", ".csv", ".xlsx"):
+        raise gale.GaleError(f"End {output} in .json, or for a table in .csv or .xlsx.")
     check_folders(plot, output)
 
 

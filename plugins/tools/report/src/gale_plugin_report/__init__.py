@@ -18,6 +18,6 @@ __all__ = ["sobol_indices", "sobol_intervals", "write_report"]
 def gale_commands() -> dict[str, Callable[..., Any]]:
     if find_spec("gale_plugin_cli") is None:
         return {}
-    from gale_plugin_report._command import report
+    from gale_plugin_report._command import report, sensitivity
 
-    return {"report": report}
+    return {"report": report, "sensitivity": sensitivity}

@@ -59,7 +59,7 @@ def _drawn_errors(study: gale.Study, output: str, sample: PickFreeze, Y: Array) 
     groups = min(groups, len(Y), _MOST_VALUES // (_DRAWS * each * size))
     if groups < _FEWEST_GROUPS:
         return Y[:0]
-    points, quantity = sample.points(study, groups), Quantity(study, output)
+    points, quantity = sample.points(groups), Quantity(study, output)
     draws = values_in_draws(study, points, quantity, _DRAWS, seed=0)
     return thinned(draws.reshape(_DRAWS, groups, each, -1)) - Y[:groups]
 

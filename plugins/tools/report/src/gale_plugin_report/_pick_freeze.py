@@ -12,7 +12,8 @@ import numpy as np
 from gale import Array
 from gale_plugin_quantities import has_failures
 
-from gale_plugin_report._ranges import Columns, free, spread
+from gale_plugin_report._ranges import Columns
+from gale_plugin_report._scatter import Scatter
 
 Region = Literal["whole", "respected", "ignored"]
 
@@ -30,27 +31,30 @@ class PickFreeze:
 
     U: Array
     region: Region
+    scatter: Scatter
 
     @classmethod
-    def of(cls, study: gale.Study, output: str, count: int, side: int = 0) -> PickFreeze:
+    def of(
+        cls, study: gale.Study, output: str, scatter: Scatter, count: int, side: int
+    ) -> PickFreeze:
         """`count` groups, a power of 2. `output` and `side` are as for `Study.fails`."""
         from scipy.stats import qmc
 
-        n = len(free(study))
+        n = len(scatter.names)
         A, B = np.hsplit(qmc.Sobol(2 * n, rng=0).random(count), 2)
-        usable = functools.partial(_usable, study, output, side)
+        usable = functools.partial(_usable, study, output, scatter, side)
         try:
             share = usable(A).mean() if study.constrained or has_failures(study, output) else 1
         except gale.GaleError:
             share = 0
         if _LEAST_SHARE <= share < 1:
-            return cls(_by_rejection(usable, n, count, share), "respected")
+            return cls(_by_rejection(usable, n, count, share), "respected", scatter)
         mixed = [np.where(column, B, A) for column in np.eye(n, dtype=bool)]
-        return cls(np.stack([A, B, *mixed], axis=1), "whole" if share == 1 else "ignored")
+        return cls(np.stack([A, B, *mixed], axis=1), "whole" if share == 1 else "ignored", scatter)
 
-    def points(self, study: gale.Study, groups: int | None = None) -> Columns:
+    def points(self, groups: int | None = None) -> Columns:
         """The points of the first `groups`, one group after another."""
-        return spread(study, self.U[:groups].reshape(-1, self.U.shape[2]))
+        return self.scatter.points(self.U[:groups].reshape(-1, self.U.shape[2]))
 
     def indices(self, Y: Array) -> Array:
         """Each input's first-order and total index, (inputs, 2), which are not clipped to [0, 1].
@@ -104,9 +108,9 @@ def _by_rejection(usable: Callable[[Array], Any], n: int, count: int, share: flo
     return np.stack(points, axis=1)
 
 
-def _usable(study: gale.Study, output: str, side: int, U: Array) -> Any:
+def _usable(study: gale.Study, output: str, scatter: Scatter, side: int, U: Array) -> Any:
     """Which points keep to the constraints, and lie where runs give the output."""
-    points = spread(study, U)
+    points = scatter.points(U)
     return study.feasible(points) & ~study.fails(points, output, side=side)
 
 

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Mapping
+from typing import Any
 
 import attrs
 import gale
@@ -12,9 +14,12 @@ from gale_plugin_quantities import has_failures
 from gale_plugin_report._intervals import intervals
 from gale_plugin_report._pick_freeze import PickFreeze, Region
 from gale_plugin_report._ranges import free, output_name, sketch
+from gale_plugin_report._scatter import Scatter
 
 # Points at which a formula has no value are skipped. More than this share would bias the indices.
 _MOST_UNDEFINED = 0.02
+# More than this share of the samples past the bounds is extrapolation that may decide an index.
+_MOST_OUTSIDE = 0.01
 
 
 @attrs.frozen
@@ -47,12 +52,16 @@ class Sensitivity:
         regions of failed runs are ``"respected"`` or ``"ignored"``.
     trusted
         Whether the intervals can be acted on: the estimate of accuracy on which they rest is
-        trusted, no constraint is ignored, and the output has a value nearly all over the sample.
+        trusted, no constraint is ignored, the output has a value nearly all over the sample, and
+        that sample keeps nearly all within the bounds.
+    outside
+        The share of the samples that lie past the bounds.
     """
 
     inputs: dict[str, InputIndices]
     region: Region
     trusted: bool
+    outside: float = 0.0
 
     @property
     def ranked(self) -> list[str]:
@@ -92,7 +101,9 @@ def sobol_indices(study: gale.Study, output: str | None = None) -> dict[str, tup
     return pairs
 
 
-def sobol_intervals(study: gale.Study, output: str | None = None) -> Sensitivity:
+def sobol_intervals(
+    study: gale.Study, output: str | None = None, inputs: Mapping[str, Any] | None = None
+) -> Sensitivity:
     """Compute the indices of `sobol_indices` with 95% intervals for the simulator's own.
 
     The intervals include the surrogate's error and the sampling error.
@@ -103,13 +114,16 @@ def sobol_intervals(study: gale.Study, output: str | None = None) -> Sensitivity
         A study that has results.
     output
         The output's name; by default the first.
+    inputs
+        For some inputs, a value to hold, or a distribution as ``propagate`` takes it. The others
+        vary over their ranges, unless they have ``fix``.
 
     Returns
     -------
     Sensitivity
         ``inputs[name].first`` and ``.total`` each have a ``value``, a ``low`` and a ``high``.
     """
-    return sampled_intervals(study, output_name(study, output), usual_samples(study))
+    return sampled_intervals(study, output_name(study, output), usual_samples(study), inputs)
 
 
 def usual_samples(study: gale.Study) -> int:
@@ -119,20 +133,23 @@ def usual_samples(study: gale.Study) -> int:
 
 def estimates(study: gale.Study, output: str) -> tuple[dict[str, tuple[float, float]], Region]:
     """The surrogate's indices alone, which need no estimate of its accuracy."""
-    sample, Y = _predicted(study, output, usual_samples(study))
+    sample, Y = _predicted(study, output, Scatter(study), usual_samples(study))
     return dict(
         zip(free(study), map(tuple, _values(sample, Y).tolist()), strict=True)
     ), sample.region
 
 
-def sampled_intervals(study: gale.Study, output: str, samples: int) -> Sensitivity:
+def sampled_intervals(
+    study: gale.Study, output: str, samples: int, given: Mapping[str, Any] | None = None
+) -> Sensitivity:
     """`samples` is a power of 2."""
-    sample, Y = _predicted(study, output, samples)
+    sample, Y = _predicted(study, output, scatter := Scatter(study, given), samples)
     values, (low, high) = _values(sample, Y), intervals(study, output, sample, Y)
     if sample.region != "respected":  # the total of an independent input includes its first order
         low[:, 0], high[:, 0] = np.minimum(low[:, 0], low[:, 1]), high.min(axis=1)
     if has_failures(study, output):  # the runs leave open where the edge of such a region lies
-        moves = [_values(*_predicted(study, output, samples // 4, s)) - values for s in (-1, 1)]
+        edges = [_predicted(study, output, scatter, samples // 4, side) for side in (-1, 1)]
+        moves = [_values(*each) - values for each in edges]
         # These are two edges of many, so each index may move as far either way.
         reach = np.abs(moves).max(axis=0)
         low, high = np.maximum(low - reach, 0), np.minimum(high + reach, 1)
@@ -141,19 +158,18 @@ def sampled_intervals(study: gale.Study, output: str, samples: int) -> Sensitivi
     rows = np.stack([values, low, high], axis=2).tolist()
     inputs = {
         name: InputIndices(Index(*first), Index(*total))
-        for name, (first, total) in zip(free(study), rows, strict=True)
+        for name, (first, total) in zip(scatter.names, rows, strict=True)
     }
     trusted = study.accuracy()[output].trusted and sample.region != "ignored"
-    return Sensitivity(
-        inputs, sample.region, trusted and bool(np.isnan(Y).mean() < _MOST_UNDEFINED)
-    )
+    trusted &= bool(np.isnan(Y).mean() < _MOST_UNDEFINED and scatter.outside < _MOST_OUTSIDE)
+    return Sensitivity(inputs, sample.region, trusted, scatter.outside)
 
 
 def _predicted(
-    study: gale.Study, output: str, samples: int, side: int = 0
+    study: gale.Study, output: str, scatter: Scatter, samples: int, side: int = 0
 ) -> tuple[PickFreeze, gale.Array]:
-    sample = PickFreeze.of(study, output, samples, side)
-    values = sketch(study, output, sample.points(study))
+    sample = PickFreeze.of(study, output, scatter, samples, side)
+    values = sketch(study, output, sample.points())
     return sample, values.reshape(*sample.U.shape[:2], -1)
 
 

@@ -18,6 +18,7 @@ _GRADES = [
 _RELIABLE_FROM = 0.9
 _STOPS = {
     "budget": "It stopped because the budget was used up.",
+    "target_rmse": "It stopped because the target accuracy was reached.",
     "target_r2": "It stopped because the target accuracy was reached.",
     "max_time": "It stopped because the time limit was reached.",
     "max_cost": "It stopped because the limit on the cost was reached.",

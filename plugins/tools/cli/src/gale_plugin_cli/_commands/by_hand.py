@@ -11,8 +11,9 @@ from gale_plugin_cli._config import StudyFile
 from gale_plugin_cli._console import say
 from gale_plugin_cli._summary import say_suspects
 from gale_plugin_cli._tables import wide
-from gale_plugin_cli._tables.options import Decimal, Encoding
+from gale_plugin_cli._tables.options import Decimal, Encoding, TableFile
 from gale_plugin_cli._tables.results import read_results, remarks, store_results
+from gale_plugin_cli._tables.writing import check_table_file, write_table
 
 
 def ask(
@@ -21,19 +22,22 @@ def ask(
     pending: Annotated[
         bool, typer.Option("--pending", help="List the runs handed out earlier; choose none.")
     ] = False,
+    output: TableFile = None,
 ) -> None:
     """Choose the next runs, and print them as CSV.
 
     Fill in the empty output columns, and give the file to `gale tell`.
     """
-    config = _config.read(path)
-    study = config.open_with_limits()
+    check_table_file(output)
+    if output and output.exists():  # it may hold results that have not been told
+        raise gale.GaleError(f"{output} exists already. Move it, or write to another file.")
+    study = _config.read(path).open_with_limits()
     trials = [t for t in study.trials if t.status == "pending"] if pending else study.ask(number)
     outputs = wide.header(
         wide.simulated(study.declared) | wide.extras(study.declared, study.inputs)
     )
     rows = [[trial.id, *trial.params.values(), *[None] * len(outputs)] for trial in trials]
-    _console.write_table(["id", *study.inputs, *outputs], rows)
+    write_table(["id", *study.inputs, *outputs], rows, output)
     if not pending and len(trials) < number:
         why = _console.STOP_REASONS[study.limit_reached or "exhausted"]
         say(f"Only {len(trials)} of {number} runs were chosen, because {why}.")

@@ -16,7 +16,8 @@ from gale_plugin_cli._console import say
 from gale_plugin_cli._jobs import job_lines, jobs
 from gale_plugin_cli._simulators.changes import described, other_region
 from gale_plugin_cli._tables import wide
-from gale_plugin_cli._tables.options import Decimal, Encoding
+from gale_plugin_cli._tables.options import Decimal, Encoding, TableFile
+from gale_plugin_cli._tables.writing import check_table_file, write_table
 
 _FAILURES_SHOWN = 3
 
@@ -60,12 +61,17 @@ def status(
     typer.echo(_console.printable("\n".join(lines)))
 
 
-def data(path: StudyFile = _config.DEFAULT) -> None:
+def data(path: StudyFile = _config.DEFAULT, output: TableFile = None) -> None:
     """Print every run as CSV, with its status."""
+    check_table_file(output)
     study = _stored(path)
     for line in _change_lines(study.changes() if study else []):
         say(line)
-    source = study or _config.read(path)
+    write_runs(study or _config.read(path), study.trials if study else [], output)
+
+
+def write_runs(source: Any, trials: list[gale.Trial], output: Path | None) -> None:
+    """`source` is their study, or its description."""
     inputs, outputs = list(source.inputs), source.declared
     extras = wide.extras(outputs, source.inputs)
     rows = [
@@ -77,9 +83,9 @@ def data(path: StudyFile = _config.DEFAULT) -> None:
             t.status,
             t.reason,
         ]
-        for t in (study.trials if study else [])
+        for t in trials
     ]
-    _console.write_table(["id", *inputs, *wide.header(outputs | extras), "status", "reason"], rows)
+    write_table(["id", *inputs, *wide.header(outputs | extras), "status", "reason"], rows, output)
 
 
 def predict(
@@ -87,12 +93,14 @@ def predict(
     points: Annotated[Path, typer.Argument(help="A table with a column for each input.")],
     decimal: Decimal = None,
     encoding: Encoding = None,
+    output: TableFile = None,
 ) -> None:
     """Predict at the points of a table.
 
     Prints CSV: the inputs, then each output and its standard deviation, NAME_std. An array has
     such a pair for each value.
     """
+    check_table_file(output, points)
     study = with_results(path)
     required = [needed_inputs(study)] if needed_inputs(study) else [[k] for k in study.inputs]
     table = Table.read(
@@ -125,7 +133,7 @@ def predict(
             doubt = "Note on" if accuracy.trusted else "Warning: do not yet trust the accuracy of"
             say(f"{doubt} {name}. {accuracy.caveat}")
     rows = zip(*columns.values(), np.hstack(blocks), strict=True)
-    _console.write_table(header, ([*x, *predicted.tolist()] for *x, predicted in rows))
+    write_table(header, ([*x, *predicted.tolist()] for *x, predicted in rows), output)
 
 
 def _moments(study: gale.Study, points: dict[str, Any]) -> dict[str, Any]:

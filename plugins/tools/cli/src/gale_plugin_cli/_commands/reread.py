@@ -12,6 +12,8 @@ from gale_plugin_cli import _config, _console
 from gale_plugin_cli._config import StudyFile
 from gale_plugin_cli._console import say
 from gale_plugin_cli._simulators.choosing import simulator
+from gale_plugin_cli._tables.options import TableFile
+from gale_plugin_cli._tables.writing import check_table_file, write_table
 
 
 def reread(
@@ -25,18 +27,22 @@ def reread(
         bool, typer.Option("--previous", help="Print the values that were replaced; read nothing.")
     ] = False,
     as_json: Annotated[bool, typer.Option("--json", help="For other programs.")] = False,
+    output: TableFile = None,
 ) -> None:
     """Read the run folders again, without simulating.
 
     For a pattern that was corrected, or an output that is new. Runs that failed only in the reading
     come back, and replaced values stay on record.
     """
+    check_table_file(output)
+    if output and (as_json or not previous):
+        raise gale.GaleError("-o writes the table of --previous. Add that, and leave out --json.")
     config = _config.read(path)
     if not _config.results_file(path).is_file():
         raise gale.GaleError(f"{path} has no runs yet. Try its patterns with `gale check`.")
     study = gale.load(_config.results_file(path))
     if previous:
-        _list_previous(study, as_json)
+        _list_previous(study, as_json, output)
         return
     program, _ = simulator(config)
     if not isinstance(program, Program):
@@ -78,7 +84,7 @@ def _change(change: dict[str, Any], outputs: list[str]) -> str:
     )
 
 
-def _list_previous(study: gale.Study, as_json: bool) -> None:
+def _list_previous(study: gale.Study, as_json: bool, output: TableFile) -> None:
     trials = study.superseded()
     values = [dict(_flat(trial.y or {})) for trial in trials]
     names = list(dict.fromkeys(name for y in values for name in y))
@@ -89,7 +95,7 @@ def _list_previous(study: gale.Study, as_json: bool) -> None:
     if as_json:
         typer.echo(json.dumps([dict(zip(header, row, strict=True)) for row in rows], indent=2))
     else:
-        _console.write_table(header, rows)
+        write_table(header, rows, output)
 
 
 def _flat(y: dict[str, Any]) -> Iterator[tuple[str, Any]]:

@@ -21,6 +21,10 @@ def run(
     ] = None,
     workers: Annotated[int | None, typer.Option(help="Simulations at a time.")] = None,
     target_r2: Annotated[float | None, typer.Option(help="Stop at this estimated R².")] = None,
+    target_rmse: Annotated[
+        list[str] | None,
+        typer.Option(metavar="OUTPUT=ERROR", help="Stop at this estimated RMSE. Repeat it."),
+    ] = None,
     max_time: Annotated[
         float | None, typer.Option(metavar="SECONDS", help="Start no run after this time.")
     ] = None,
@@ -37,7 +41,8 @@ def run(
     same command carries on. Options override the file.
     """
     config = _config.read(path)
-    flags = {"workers": workers, "target_r2": target_r2, "max_time": max_time}
+    flags: dict[str, Any] = {"workers": workers, "target_r2": target_r2, "max_time": max_time}
+    flags["target_rmse"] = dict(map(_target, target_rmse)) if target_rmse else None
     options: dict[str, Any] = config.run_options | {k: v for k, v in flags.items() if v is not None}
     chosen, options["timeout"] = simulator(config)
     if scheduler is not None:
@@ -59,4 +64,11 @@ def run(
         raise typer.Exit(130) from None
     read = (config.simulator or {}).get("read", {})
     maxima = [k for k, how in read.items() if how.get("reduce") in ("max", "maxabs", "min")]
-    summarise(study, path, options.get("target_r2"), maxima)
+    summarise(study, path, options.get("target_r2"), options.get("target_rmse", {}), maxima)
+
+
+def _target(text: str) -> tuple[str, float]:
+    name, _, error = text.rpartition("=")
+    with contextlib.suppress(ValueError):
+        return name.strip(), float(error)
+    raise gale.GaleError(f"Write --target-rmse as OUTPUT=ERROR, such as stress=2, not {text!r}.")

@@ -1,5 +1,6 @@
 """The options of every command that reads a table."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -10,4 +11,8 @@ Decimal = Annotated[
 Encoding = Annotated[
     str | None,
     typer.Option(metavar="NAME", help="The table's, if its names are in a code page: cp1251."),
+]
+TableFile = Annotated[
+    Path | None,
+    typer.Option("--output", "-o", metavar="FILE", help="Write the table as .csv or .xlsx."),
 ]
