@@ -26,7 +26,8 @@ variables = st.one_of(
 def test_values_survive_the_round_trip_through_the_cube(inputs, seed):
     space = Space(inputs)
     unit = space.spread(np.random.default_rng(seed).random((20, len(inputs))))
-    codes = space.codes(space.values(space.decode(unit)), within_bounds=True)
+    codes = space.codes(space.values(space.decode(unit)))
+    assert not space.misfit(codes)
     np.testing.assert_allclose(space.encode(codes), unit, atol=1e-9)
     assert unit.min() >= 0 and unit.max() <= 1
 

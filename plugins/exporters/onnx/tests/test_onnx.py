@@ -103,7 +103,8 @@ def test_an_ill_conditioned_fit(tmp_path, surrogate):
 def test_other_surrogates_get_a_clear_message(cli):
     gale.run(sum, [(0, 1)], budget=2, surrogate="sklearn", acquisition="tead", path="study.gale")
     outcome = cli("export", "study.toml")
-    assert outcome.code == 2 and "auto, auto-gp, nets or gp" in outcome.err
+    assert outcome.code == 2 and "Sklearn has no export_mean" in outcome.err
+    assert "to 'auto'" in outcome.err
 
 
 @pytest.mark.parametrize("reduce", [np.max, np.min])

@@ -17,6 +17,7 @@ from pathlib import Path, PurePath
 from types import FunctionType, ModuleType, SimpleNamespace
 from typing import Any
 
+import gale
 import numpy as np
 
 from gale_plugin_guard._code import function_digests, instructions, nested, text_digest
@@ -249,7 +250,7 @@ def _is_users(file: str | None) -> bool:
         return False
     path = Path(file)
     is_installed = {"site-packages", "dist-packages"} & set(path.parts)
-    is_gales = path.is_relative_to(Path(__file__).parents[1])
+    is_gales = path.is_relative_to(Path(gale.__file__).parent)
     is_plugin = any(part.startswith("gale_plugin_") for part in path.parts[:-1])
     is_pythons = path.is_relative_to(sysconfig.get_path("stdlib"))
     return not (is_installed or is_gales or is_plugin or is_pythons)

@@ -115,6 +115,8 @@ class ModelSelection:
         self._arrivals, self._times = list(self._rows), [m] * m
         self._fitted_to = [[] for _ in self.models]
         self.models = [model.fresh() for model in self.models]
+        for k in set(range(len(self.models))) - set(self._entered):
+            _suits(self.models[k], self._runs)  # the fresh one has yet to say what is lost
         self.records = [Record(resting_until=m + _FEWEST_CHECKS) for _ in self.models]
         # Until they can be compared, one that has the gradients is taken to be ahead.
         with_gradients = [k for k in self._entered if "gradient" in self.models[k].uses]
