@@ -8,7 +8,7 @@ import numpy as np
 from gale._arrays import Array
 from gale._errors import GaleError
 from gale._space.formula import Formula
-from gale._space.inputs import Input
+from gale._space.inputs import Choice, Input
 
 _MOST = 1000
 
@@ -24,7 +24,7 @@ def parse(given: Any, inputs: Mapping[str, Input]) -> list[Formula | Callable[..
     numbers = examples(inputs)
     for formula in (c for c in found if isinstance(c, Formula)):
         check_names(formula, numbers, inputs)
-        if formula(numbers).dtype != bool:
+        if formula(numbers, choices(inputs)).dtype != bool:
             raise GaleError(
                 f"The constraint {formula.text!r} must be true where a point is feasible. Write a "
                 "comparison, such as a + b <= 1."
@@ -34,17 +34,17 @@ def parse(given: Any, inputs: Mapping[str, Input]) -> list[Formula | Callable[..
 
 def examples(inputs: Mapping[str, Input]) -> dict[str, Any]:
     """A value for each input that a formula may name."""
-    texts = {k for k, v in inputs.items() for c in getattr(v, "choices", ()) if isinstance(c, str)}
-    return {name: 1.0 for name, variable in inputs.items() if variable.width and name not in texts}
+    return {k: getattr(v, "choices", [1.0])[0] for k, v in inputs.items() if v.width}
+
+
+def choices(inputs: Mapping[str, Input]) -> dict[str, Any]:
+    return {k: frozenset(v.choices) for k, v in inputs.items() if isinstance(v, Choice)}
 
 
 def check_names(formula: Formula, known: Mapping[str, Any], inputs: Mapping[str, Input]) -> None:
     for name in formula.names:
         if name in inputs and name not in known:
-            raise GaleError(
-                f"The formula {formula.text!r} names {name!r}, which is a fidelity or has text for "
-                "values. Formulas take only the other inputs."
-            )
+            raise GaleError(f"{formula.text!r} names the fidelity {name!r}. Use other inputs.")
 
 
 def satisfies(function: Callable[..., Any], number: int, params: Any, x: Array | None) -> bool:

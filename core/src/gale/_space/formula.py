@@ -18,6 +18,7 @@ class Formula:
     reduce one array along its own axis, or several arguments element by element.
     ``crossing(curve, level)`` is the last place on its grid where a curve passes that level,
     ``at(curve, place)`` its value there, and ``integral(curve)`` the area under it.
+    ``material == 'steel'`` and ``material != 'steel'`` test a choice.
 
     In a comparison, sides that differ only by rounding are equal: ``0.1 + 0.2 <= 0.3`` holds.
 
@@ -46,8 +47,8 @@ class Formula:
 
         `operands` are what `step` returned for the inner parts. `kind` is a function's name,
         ``and``, ``or``, ``not``, ``**``, ``negative`` or ``positive``. The kinds with a `label` are
-        ``number``, ``name``, ``index``, and ``chain`` and ``compare``, whose label lists the
-        operators between the operands.
+        ``number``, ``name``, ``index``; ``choice``, with an input's name and the text that it must
+        equal; and ``chain`` and ``compare``, with the operators between the operands.
         """
         return self._parsed.fold(step)
 
@@ -62,6 +63,7 @@ class Formula:
         values
             For each of its `names`: an array, (k,) or (k, size), or one number for all points.
         grids
-            The grid of each curve by name, for ``at``, ``integral`` and ``crossing``.
+            The grid of each curve by name, for ``at``, ``integral`` and ``crossing``. For a
+            choice, a frozenset of its values, so that a test of any other is refused.
         """
         return self._parsed(values, grids)

@@ -88,7 +88,7 @@ class Responses:
             constraints.check_names(formula, values, inputs)
             if not formula.names:
                 raise GaleError(f"The formula of {name!r} names no output or input. Remove it.")
-            if formula(values, self.grids).ndim > 1:
+            if formula(values, self.grids | constraints.choices(inputs)).ndim > 1:
                 raise GaleError(
                     f"The derived output {name!r} must be one number, but {formula.text!r} gives "
                     "an array. Take its max, min, mean, sum or rms, or one entry such as [0]."

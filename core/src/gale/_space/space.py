@@ -119,7 +119,8 @@ class Space:
         found = dict(zip(self.inputs, codes.T, strict=True))
         for name in (named := limits.examples(self.inputs)):
             if isinstance(v := self.inputs[name], Choice):
-                found[name] = np.array(v.choices, dtype=float)[found[name].astype(int)]
+                kind = object if any(isinstance(c, str) for c in v.choices) else float
+                found[name] = np.array(v.choices, dtype=kind)[found[name].astype(int)]
         return {name: found[name] for name in named}
 
     def level(self, params: Mapping[str, Any]) -> int:

@@ -111,7 +111,7 @@ def test_points_are_not_confused_with_entries():
         ("a[0]", "single number"),
         ("s + t", "sizes"),
         ("a + three", "points"),
-        ("word", "must be a number"),
+        ("word", "has text for values"),
         pytest.param("(" * 31 + "1" + ")" * 31, "limit of 30", id="brackets"),
         pytest.param("-" * 1000 + "1", "limit of 30", id="signs"),
         pytest.param("1+" * 10**6 + "1", "2,000 characters", id="long"),

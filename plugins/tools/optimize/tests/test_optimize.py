@@ -246,13 +246,13 @@ def test_a_function_keeps_its_timeout(cli):
 @pytest.mark.parametrize(
     ("flags", "words"),
     [
-        ([], "one or two goals"),
+        ([], "one to four goals"),
         (["--minimize", "mass"], "'mass' is not known"),
         (["--minimize", "area < 3"], "is a condition"),
         (["--minimize", "area", "--subject-to", "volume > 99"], "closest misses volume > 99"),
         (["--minimize", "area", "--fix", "r=7"], "outside its bounds"),
         (["--minimize", "area", "--confidence", 95], "such as 0.95"),
-        (["--minimize", "area", "--minimize", "r", "--confirm", 1], "takes one goal"),
+        ([f"--minimize={goal}" for goal in ("area", "r", "h", "-r", "-h")], "not 5"),
         (["--minimize", "area", "-o", "study.gale"], "in .json"),
         (["--minimize", "sqrt(-r)"], "gives the goal and limits a value"),
     ],
@@ -330,3 +330,14 @@ def test_a_front_that_none_is_sure_of_says_so(rough):
     limit = "0.99 < volume < 1.01"
     designs = trade_off(rough, minimize=["r", "h"], subject_to=limit, points=3)
     assert all(0 < d.limits[limit] < 0.95 and "No design reaches" in d.warnings[0] for d in designs)
+
+
+@pytest.mark.filterwarnings("ignore::gale.GaleWarning")
+def test_a_design_beyond_all_good_runs_on_the_side_of_failed_ones_is_not_trusted():
+    grid = [(a, b) for a in np.linspace(0, 0.6, 6) for b in np.linspace(0, 1, 7)]
+    study = gale.Study({"a": (0, 1), "b": (0, 1)}, **FAST)
+    points = np.array([*grid, (0.8, 0.9), (0.95, 1), (0.85, 0.6), (1, 0.7), (1, 0.45)])
+    gale.simulate(lambda a, b: a + b if a < 0.62 else float("nan"), study, points)
+    beyond, within = (optimize(study, minimize=f"(a - {a})**2 + b**2") for a in (0.64, 0.4))
+    assert not study.fails([beyond.inputs], side=1)[0]
+    assert not beyond.trusted and within.trusted

@@ -23,7 +23,7 @@ def validate(
     columns = {name: np.array(list(map(v.value, own)), object) for (name, v), own in inputs}
     levels = [own == len(v.levels) - 1 for (_, v), own in inputs if isinstance(v, Fidelity)]
     fine, new = levels[0] if levels else np.True_, ~are_known(data.fine, codes, results)
-    known = {k: v.astype(float) for k, v in columns.items() if k in data.numbers()} | results
+    known = columns | results
     truth = {name: data.derive(name, known) for name in study.outputs if name in models}
     usable = {k: np.isfinite(y).reshape(len(y), -1).all(1) & new & fine for k, y in truth.items()}
     if not (kept := np.any(list(usable.values()), axis=0)).any():

@@ -3,6 +3,7 @@
 import gale
 
 from gale_plugin_formulas._evaluation import ParsedFormula
+from gale_plugin_formulas._grammar import expanded as expanded
 
 GALE_API = 1
 

@@ -32,7 +32,7 @@ _REDUCTIONS: dict[str, Callable[..., Any]] = {
     "mean": np.mean,
     "rms": lambda values, axis: np.sqrt(np.mean(values**2, axis)),
 }
-
+_OF_A_SCATTER = ("expected", "deviation", "nominal", "quantile")
 
 # Sides of a comparison are equal if they differ by less than this share of their terms' sizes.
 _ROUNDING = 1e-14
@@ -53,10 +53,8 @@ class ParsedFormula:
     """It has the members of `gale.Formula`."""
 
     def __init__(self, text: str) -> None:
-        self.text, self._tree = (
-            text,
-            parse(text, list(_ELEMENTWISE), [*_REDUCTIONS, *CURVE_FUNCTIONS]),
-        )
+        of_several = [*_REDUCTIONS, *CURVE_FUNCTIONS, *_OF_A_SCATTER]
+        self.text, self._tree = text, parse(text, list(_ELEMENTWISE), of_several)
         self.names = tuple(dict.fromkeys(self._tree.names()))
 
     def fold(self, step: Callable[[str, Any, list[Any]], Any]) -> Any:
@@ -69,13 +67,19 @@ class ParsedFormula:
         with np.errstate(all="ignore"):
             result = self.fold(functools.partial(self._step, arrays, grids or {})).value
         result = np.broadcast_to(result, (max(counts, default=1), *result.shape[1:]))
-        is_condition = self._tree.kind in ("compare", "and", "or", "not")
+        is_condition = self._tree.kind in ("compare", "choice", "and", "or", "not")
         return result == 1 if is_condition else result.copy()
 
     def _array(self, name: str, values: Mapping[str, Any]) -> Array:
         if name not in values:
             raise self._error(f"{name!r} is not known. Use one of: {', '.join(values)}")
-        array = np.atleast_1d(values[name])
+        return np.atleast_1d(values[name])
+
+    def _numbers(self, name: str, array: Array, choices: Any) -> Array:
+        texts = sorted(v for v in (*choices, *array.flat[:1]) if isinstance(v, str))
+        if texts:
+            test = f"{name} == {str(texts[0])!r}"
+            raise self._error(f"{name!r} has text for values. Test it, as in {test}")
         is_numeric = array.dtype.kind in "biuf" or all(
             isinstance(value, int | float) for value in array.flat
         )
@@ -83,11 +87,30 @@ class ParsedFormula:
             raise self._error(f"{name!r} must be a number, or an array of them, at each point")
         return array.astype(float, copy=False)
 
+    def _is_chosen(self, name: str, text: str, array: Array, choices: Any) -> Array:
+        """Text that is a number also stands for that number, which a choice may be."""
+        try:
+            number = float(text)
+        except ValueError:
+            number = np.nan
+        if choices and text not in choices and number not in choices:
+            raise self._error(f"{name} is never {text!r}. Use one of {sorted(choices, key=str)}")
+        if array.ndim > 1 or (not choices and array.dtype.kind == "f" and np.isnan(number)):
+            raise self._error(f"{name!r} is no choice, so it is never {text!r}. Use a number")
+        return ((array.astype(object) == text) | (array.astype(object) == number)).astype(float)
+
     def _step(self, arrays: Any, grids: Any, kind: str, label: Any, terms: list[_Term]) -> _Term:
         if kind == "number":
             return _Term(np.array([label]))
-        if kind == "name":
-            return _Term(arrays[label], grids.get(label))
+        if kind in ("name", "choice"):
+            name = label if kind == "name" else label[0]
+            grid = grids.get(name)
+            choices = grid if isinstance(grid, frozenset) else ()
+            if kind == "choice":
+                return _Term(self._is_chosen(name, label[1], arrays[name], choices))
+            return _Term(self._numbers(name, arrays[name], choices), None if choices else grid)
+        if kind in _OF_A_SCATTER:
+            raise self._error(f"{kind} is taken over a scatter. Use it in optimize, with --scatter")
         first = terms[0].value
         if kind == "index":
             size = first.shape[1] if first.ndim == 2 else 0

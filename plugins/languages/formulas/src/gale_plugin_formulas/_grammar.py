@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -13,23 +13,24 @@ from gale import GaleError
 _LONGEST, _DEEPEST = 2000, 30
 _TOKEN = re.compile(
     r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|(?P<name>[^\W\d]\w*)"
-    r"|\*\*|[<>=!]=|\S"
+    r"""|(?P<text>'[^']*'|"[^"]*")|\*\*|[<>=!]=|\S"""
 )
 _WORDS = ("and", "or", "not")
 _ADVICE = {"^": "Write a power as **", "=": "Compare with ==", "&": "Write and", "|": "Write or"}
+_ON_TEXT = "Text in quotes only tests a choice, as in material == 'steel'"
 
 
 @attrs.frozen
 class Node:
-    """`label` is a number, a name, an index, or the operators between the children."""
+    """`label` is a number, a name, an index, an input and a choice, or the operators between."""
 
     kind: str
     children: Sequence[Node] = ()
     label: Any = None
 
     def names(self) -> Iterator[str]:
-        if self.kind == "name":
-            yield self.label
+        if self.kind in ("name", "choice"):
+            yield self.label if self.kind == "name" else self.label[0]
         for child in self.children:
             yield from child.names()
 
@@ -41,6 +42,27 @@ def parse(text: str, of_one: Sequence[str], of_several: Sequence[str]) -> Node:
     if len(text) > _LONGEST:
         raise GaleError(f"A formula may have {_LONGEST:,} characters, not {len(text):,}. Split it.")
     return _Parser(text, of_one, of_several).whole()
+
+
+def expanded(text: str, parameters: Mapping[str, str], kept: Container[str] = ()) -> str:
+    """The formula with each parameter's own in place of its name, unless that name is `kept`."""
+
+    def written_out(part: str, kept: Container[str], depth: int) -> str:
+        def token(found: re.Match[str]) -> str:
+            is_call = part[found.end() :].lstrip().startswith("(")
+            if found.lastgroup != "name" or found[0] in kept or is_call:
+                return found[0]
+            own = parameters.get(found[0])
+            return found[0] if own is None else f"({written_out(own, (), depth + 1)})"
+
+        if depth > _DEEPEST or len(whole := _TOKEN.sub(token, part)) > _LONGEST:
+            raise GaleError(
+                f"The formula {text!r} is too long or too deep once its parameters are written "
+                "out. Make one of them a derived output."
+            )
+        return whole
+
+    return written_out(text, kept, 0) if isinstance(text, str) and len(text) <= _LONGEST else text
 
 
 class _Parser:
@@ -66,7 +88,17 @@ class _Parser:
     def _not(self) -> Node:
         if self._take("not"):
             return Node("not", [self._nested(self._not)])
-        return self._row("compare", ("<", "<=", ">", ">=", "==", "!="), self._sum)
+        return self._choice() or self._row("compare", ("<", "<=", ">", ">=", "==", "!="), self._sum)
+
+    def _choice(self) -> Node | None:
+        """A name that is compared with text, in either order."""
+        ahead = self._tokens[-3:]
+        sides = {token.lastgroup: token[0] for token in ahead[::2]}
+        if sides.keys() != {"name", "text"} or ahead[1][0] not in ("==", "!="):
+            return None
+        del self._tokens[-3:]
+        test = Node("choice", label=(sides["name"], sides["text"][1:-1]))
+        return test if ahead[1][0] == "==" else Node("not", [test])
 
     def _sum(self) -> Node:
         return self._row("chain", ("+", "-"), self._product)
@@ -95,7 +127,8 @@ class _Parser:
             inner = self._nested(self._or)
             self._expect(")")
             return inner
-        if not self._tokens or not self._tokens[-1].lastgroup or self._tokens[-1][0] in _WORDS:
+        is_atom = self._tokens and self._tokens[-1].lastgroup in ("number", "name")
+        if not is_atom or self._tokens[-1][0] in _WORDS:
             raise self._unexpected("a number or a name")
         token = self._tokens.pop()
         if token.lastgroup == "name":
@@ -144,7 +177,7 @@ class _Parser:
         token = self._tokens[-1]
         return self._error(
             f"character {token.start() + 1} has {token[0]!r} where {wanted} should be. "
-            + _ADVICE.get(token[0], "Correct it")
+            + (_ON_TEXT if token.lastgroup == "text" else _ADVICE.get(token[0], "Correct it"))
         )
 
     def _error(self, cause: str) -> GaleError:

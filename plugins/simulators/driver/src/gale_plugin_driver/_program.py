@@ -43,7 +43,8 @@ class Program:
     templates, copy
         Files, folders and patterns for each run's folder: filled in, and untouched.
     parameters
-        Numbers, and formulas of the inputs, that placeholders may name.
+        What placeholders may name: numbers, formulas of the inputs, and dicts such as
+        ``{"by": "material", "steel": 235, "alu": 120}``.
     stdin, env, ok_codes
         A file in the run's folder for standard input; more variables; the exit codes of success.
     delimiters
@@ -68,7 +69,7 @@ class Program:
         read: Mapping[str, Mapping[str, Any]],
         templates: Sequence[_Path] = (),
         copy: Sequence[_Path] = (),
-        parameters: Mapping[str, float | str] | None = None,
+        parameters: Mapping[str, Any] | None = None,
         stdin: _Path | None = None,
         env: Mapping[str, Any] | None = None,
         ok_codes: Sequence[int] | None = None,

@@ -73,6 +73,7 @@ class Setup:
     def check(self, inputs: Mapping[str, Any]) -> None:
         """Refuse placeholders and formats that these inputs cannot fill."""
         self.parameters.check(inputs)
+        self.parameters.check_choices(inputs)
         known = [*inputs, *self.parameters.definitions, *BUILT_IN]
         for file, name, _ in self.uses:
             if name not in known:

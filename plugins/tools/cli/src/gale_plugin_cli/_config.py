@@ -12,7 +12,9 @@ from typing import Annotated, Any
 import attrs
 import gale
 import typer
+from gale_plugin_driver import Parameters
 from gale_plugin_driver.fields import Fields
+from gale_plugin_formulas import expanded
 from gale_plugin_tables import decode, read_bytes
 
 from gale_plugin_cli._declarations import an_input, an_output
@@ -26,6 +28,7 @@ _COMPONENTS: tuple[str, ...] = ("surrogate", "acquisition", "optimizer", "design
 _COMPONENTS += ("failure_model", "modeller", "allocator", "fidelity_model")
 _STUDY = {"budget": int, "seed": int, "initial": int, "keep_outside": bool, "max_cost": float}
 _DEEPEST_KEY = 100
+_NOTE = "parameters"
 _RUN = {"workers": int, "retries": int, "target_r2": float, "max_time": float}
 
 
@@ -92,7 +95,7 @@ class Config:
     def _study(self, outputs: dict[str, Any], path: Path | None, options: Any) -> gale.Study:
         names = list(self.inputs)
         with blamed_on(self.path):
-            return gale.Study(
+            study = gale.Study(
                 self.inputs,
                 outputs=outputs,
                 constraints=[
@@ -104,6 +107,10 @@ class Config:
                 path=path,
                 **options,
             )
+        # Limits and goals look for them there.
+        if (texts := Parameters.parse(self.parameters).texts()) != study.notes.get(_NOTE, {}):
+            study.notes[_NOTE] = texts
+        return study
 
     def open_with_limits(self, *, in_memory: bool = False) -> gale.Study:
         limits = (self.study_options[key] for key in ("budget", "max_cost"))
@@ -180,9 +187,13 @@ def _parse(path: Path, document: dict[str, Any]) -> Config:
     if "executor" in top:
         run["executor"] = top.get("executor", str, dict)
     parameters = top.get("parameters", dict) or {}
-    return Config(
-        path, inputs, outputs, top.texts("constraints"), simulator, study, run, parameters
-    )
+    (parsed := Parameters.parse(parameters)).check_choices(inputs)
+    texts, kept = parsed.texts(), {*inputs, *outputs}
+    for name, output in outputs.items():
+        if isinstance(output, gale.Derived):
+            outputs[name] = attrs.evolve(output, formula=expanded(output.formula, texts, kept))
+    constraints = [c if ":" in c else expanded(c, texts, kept) for c in top.texts("constraints")]
+    return Config(path, inputs, outputs, constraints, simulator, study, run, parameters)
 
 
 def _outputs(top: Fields, usual: list[str]) -> dict[str, Any]:

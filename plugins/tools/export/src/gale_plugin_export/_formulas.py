@@ -42,6 +42,27 @@ class Term(NamedTuple):
     truth: Truth | None = None
 
 
+class Chosen(NamedTuple):
+    """An input with text among its `choices`. The `tensor` has a column of 0 and 1 for each."""
+
+    tensor: Any
+    choices: Sequence[Any]
+
+
+def choice(op: Any, chosen: Any, choices: Sequence[Any]) -> Any:
+    """What a formula takes a choice for, from a column of 0 and 1 for each of its values."""
+    if any(isinstance(value, str) for value in choices):
+        return Chosen(chosen, choices)
+    return op("MatMul", chosen, np.array(choices, float)[:, None])
+
+
+def _is_number(text: str, value: Any) -> bool:
+    try:
+        return bool(float(text) == value)
+    except ValueError:
+        return False
+
+
 def graph_of(
     formula: gale.Formula,
     op: Any,
@@ -73,6 +94,14 @@ class _Writer:
             declared = self.outputs.get(label)
             curve = declared if isinstance(declared, gale.Curve) else None
             return Term(self.tensors[label], declared and declared.size, curve)
+        if kind == "choice":
+            chosen = self.tensors[label[0]]
+            if isinstance(chosen, Chosen):
+                own = [c == label[1] or _is_number(label[1], c) for c in chosen.choices]
+                true = op("MatMul", chosen.tensor, np.array(own, float)[:, None])
+                return Term(true, truth=Truth(true, op("Sub", 1.0, true)))
+            kind, terms = "compare", [Term(chosen), Term(float(label[1]))]
+            label = ["=="]
         operands = [term.tensor for term in terms]
         size = max((term.size for term in terms if term.size), default=None)
         curve = next((term.curve for term in terms if term.curve), None)

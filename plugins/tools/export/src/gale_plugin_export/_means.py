@@ -8,7 +8,7 @@ import gale
 import numpy as np
 from gale.kit import Model
 
-from gale_plugin_export._formulas import graph_of
+from gale_plugin_export._formulas import choice, graph_of
 
 
 def means(data: gale.Snapshot, models: Callable[[str], Model], op: Any, X: Any) -> dict[str, Any]:
@@ -37,8 +37,7 @@ def _inputs(data: gale.Snapshot, op: Any, X: Any) -> tuple[Any, dict[str, Any]]:
         if isinstance(variable, gale.Choice):
             gaps = op("Abs", op("Sub", column, np.arange(len(variable.choices), dtype=float)))
             chosen = op("Max", op("Sub", 1.0, gaps), 0.0)
-            if name in data.numbers():
-                numbers[name] = op("MatMul", chosen, np.array(variable.choices, float)[:, None])
+            numbers[name] = choice(op, chosen, variable.choices)
         if hasattr(variable, "export_columns"):
             blocks.append(variable.export_columns(op, column))
         elif not type(variable).encode.__module__.startswith("gale."):

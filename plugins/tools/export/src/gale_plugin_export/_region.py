@@ -8,7 +8,7 @@ import gale
 import numpy as np
 
 from gale_plugin_export._columns import input_words, quoted
-from gale_plugin_export._formulas import graph_of, less
+from gale_plugin_export._formulas import choice, graph_of, less
 
 # A number that has been through single precision a few times is off by less than this share.
 _ROUNDING, _SINGLE = 1e-6, 2.0**-23
@@ -63,8 +63,7 @@ def _number(op: Any, x: Any, entry: dict[str, Any]) -> Any:
     """What a formula takes an input for: a choice's value, and not its code."""
     if entry["kind"] != "choice":
         return x
-    chosen = less(op, _gaps(op, x, entry), 0.5)
-    return op("MatMul", chosen, np.array(entry["choices"], float)[:, None])
+    return choice(op, less(op, _gaps(op, x, entry), 0.5), entry["choices"])
 
 
 def _gaps(op: Any, x: Any, entry: dict[str, Any]) -> Any:

@@ -1,4 +1,4 @@
-"""Find the best design on a surrogate, or the trade-off between two goals."""
+"""Find the best design on a surrogate, or the trade-off between goals."""
 
 from collections.abc import Callable
 from importlib.util import find_spec
@@ -6,12 +6,12 @@ from typing import Any
 
 import gale
 
-from gale_plugin_optimize._design import Attempt, Design, Estimate
+from gale_plugin_optimize._design import Attempt, Design, Estimate, Failure
 from gale_plugin_optimize._optimize import optimize, trade_off
 
 GALE_API = 1
 
-__all__ = ["Attempt", "Design", "Estimate", "optimize", "trade_off"]
+__all__ = ["Attempt", "Design", "Estimate", "Failure", "optimize", "trade_off"]
 
 
 @gale.hookimpl

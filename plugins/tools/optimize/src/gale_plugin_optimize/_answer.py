@@ -72,7 +72,9 @@ def settle(problem: Problem, design: Design, notes: list[str]) -> Design:
     u = region.places([gale.Trial(0, design.inputs)])
     steps = _NEAR * np.eye(u.shape[1])[region.levels == 0]
     around = region.columns(np.clip(np.vstack([u, u + steps, u - steps]), 0, 1))
-    if (void := problem.failures.possible(around))[0]:
+    void = problem.failures.possible(around)
+    void[0] |= problem.failures.may_reach(design.inputs)
+    if void[0]:
         notes.append(
             "The design lies at the edge of a region where runs fail or lack an output, and may "
             "have no result. Confirm it with a run."

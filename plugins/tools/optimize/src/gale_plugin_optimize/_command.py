@@ -10,7 +10,7 @@ from gale_plugin_cli import open_simulator, open_study, printable, write_table
 from gale_plugin_quantities import assignments, check_folders, fixed_inputs, json_text, save
 
 from gale_plugin_optimize import _text
-from gale_plugin_optimize._optimize import optimize, trade_off
+from gale_plugin_optimize._optimize import MOST_GOALS, optimize, trade_off
 
 _Goal = Annotated[
     list[str] | None, typer.Option(metavar="FORMULA", help="A goal, of outputs and inputs.")
@@ -33,12 +33,24 @@ def command(
     confidence: Annotated[
         float | None, typer.Option(help="How sure each limit must be to hold.  [default: 0.95]")
     ] = None,
+    scatter: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME=DISTRIBUTION", help='Such as "depth=normal(depth, 0.3)". Repeat it.'
+        ),
+    ] = None,
+    failure: Annotated[
+        float | None,
+        typer.Option(metavar="P", help="With --scatter, how likely each limit may be to fail."),
+    ] = None,
     confirm: Annotated[
-        int, typer.Option(metavar="N", help="Simulate the answer and refit, up to N times.")
+        int, typer.Option(metavar="N", help="Decide the answer with up to N simulations.")
     ] = 0,
-    points: Annotated[int, typer.Option(help="With two goals, the most designs to list.")] = 15,
+    points: Annotated[
+        int | None, typer.Option(help="With several goals, the most designs to list.")
+    ] = None,
     plot: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="With two goals.  [default: front.png]")
+        Path | None, typer.Option(metavar="FILE", help="With several goals.  [default: front.png]")
     ] = None,
     seed: Annotated[int, typer.Option(help="Fixes the search.")] = 0,
     output: Annotated[
@@ -47,23 +59,22 @@ def command(
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="For other programs.")] = False,
 ) -> None:
-    """Find the best design under limits, or the trade-off between two goals."""
+    """Find the best design under limits, or the trade-off between up to four goals."""
     goals = len(minimize or []) + len(maximize or [])
-    _check(goals, confirm, plot, output)
-    study = open_study(path) if confirm else open_study(path).copy()
+    _check(goals, plot, output)
+    study = open_study(path, or_new=True) if confirm else open_study(path).copy()
     options: dict[str, Any] = {"minimize": minimize, "maximize": maximize, "seed": seed}
     options |= {"subject_to": subject_to, "confidence": confidence}
     options["fix"] = assignments(study, fix or [])
+    options |= {"scatter": assignments(study, scatter or []), "failure": failure}
+    options |= {"confirm": confirm, "callback": lambda a: _say(_text.attempt_text(a))}
+    options |= open_simulator(path) if confirm else {}
     if goals == 1:
-        options |= open_simulator(path) if confirm else {}
-        design = optimize(
-            study, confirm=confirm, callback=lambda a: _say(_text.attempt_text(a)), **options
-        )
+        design = optimize(study, **options)
         document = attrs.asdict(design)
         if not as_json:
-            typer.echo(
-                printable(_text.design_text(study, design, [*fixed_inputs(study), *options["fix"]]))
-            )
+            fixed = [*fixed_inputs(study), *options["fix"]]
+            typer.echo(printable(_text.design_text(study, design, fixed, options["scatter"])))
     else:
         designs = trade_off(study, points=points, **options)
         document = {"front": list(map(attrs.asdict, designs))}
@@ -76,27 +87,25 @@ def command(
         save(output, text + "\n")
     elif output:
         write_table(*_text.table([design] if goals == 1 else designs), output)
-    if goals == 2:
+    if goals > 1:
         from gale_plugin_optimize._plot import write_plot
 
         write_plot(designs, maximize or [], plot := plot or Path("front.png"))
-        alone = " The goals do not conflict: one design is best in both." * (len(designs) == 1)
-        _say(f"These designs are predicted, and drawn in {plot}.{alone}")
+        alone = " The goals do not conflict: one design is best in all." * (len(designs) == 1)
+        sources = " or ".join(sorted({design.source for design in designs}))
+        _say(f"These designs are {sources}, and drawn in {plot}.{alone}")
 
 
-def _check(goals: int, confirm: int, plot: Path | None, output: Path | None) -> None:
-    if goals not in (1, 2):
+def _check(goals: int, plot: Path | None, output: Path | None) -> None:
+    if not 1 <= goals <= MOST_GOALS:
         raise gale.GaleError(
-            f"Give one or two goals with --minimize or --maximize, not {goals}. Any others can be "
+            f"Give one to four goals with --minimize or --maximize, not {goals}. Any others can be "
             "limits, with --subject-to."
         )
-    if goals == 2 and confirm:
-        raise gale.GaleError(
-            "--confirm takes one goal. Pick a design from the trade-off, and make its other goal a "
-            "limit with --subject-to."
-        )
     if plot and (goals == 1 or plot.suffix.lower() not in (".png", ".svg", ".pdf")):
-        raise gale.GaleError("--plot draws two goals, in a file that ends in .png, .svg or .pdf.")
+        raise gale.GaleError(
+            "--plot draws several goals, in a file that ends in .png, .svg or .pdf."
+        )
     if output and output.suffix.lower() not in (".json", ".csv", ".xlsx"):
         raise gale.GaleError(f"End {output} in .json, or for a table in .csv or .xlsx.")
     check_folders(plot, output)

@@ -13,7 +13,7 @@ from gale_plugin_quantities import Confirmation, Forecast, is_noisy, noise
 from gale_plugin_optimize._answer import best_predicted, require, settle
 from gale_plugin_optimize._design import Attempt, Design, columns, noise_matters, predicted
 from gale_plugin_optimize._problem import Problem, Scores
-from gale_plugin_optimize._runs import Runs
+from gale_plugin_optimize._runs import Runs, run_at
 from gale_plugin_optimize._search import Search, meets
 
 _WORTH_A_RUN = 1e-3
@@ -56,7 +56,7 @@ class RunChooser:
         else:
             return None
         self._chosen = predicted(problem, params)
-        return runs.at(params) or [params]
+        return run_at(problem.study, params) or [params]
 
     def answer(self) -> Design:
         """The best run that meets the limits. A noisy run proves nothing, so the model judges."""

@@ -61,7 +61,7 @@ class Attempt:
         The value of each input.
     predicted, simulated : dict of str to float
         The outputs that are single numbers, as predicted before the run and as the run gave them.
-        `simulated` is empty if the run failed.
+        `predicted` lacks those that no surrogate foretold, and `simulated` all if the run failed.
     missed : list of str
         The limits that the result violates.
     failure : str or None
@@ -74,6 +74,25 @@ class Attempt:
     simulated: dict[str, float]
     missed: list[str]
     failure: str | None
+
+
+@attrs.frozen
+class Failure:
+    """The probability that a limit is broken under the scatter, as `propagate` gives it.
+
+    Attributes
+    ----------
+    value, low, high : float
+        The probability, and the ends of its 95% interval, which covers the surrogate's error. Of
+        any scatter beyond the study's bounds, it allows for either outcome.
+    trusted : bool
+        As `gale_plugin_propagate.Chance` has it.
+    """
+
+    value: float
+    low: float
+    high: float
+    trusted: bool
 
 
 @attrs.frozen
@@ -103,6 +122,9 @@ class Design:
         surrogates at a place where runs succeed.
     in_one_run : dict of str to float
         For each limit on a noisy output, the probability that one more run would meet it.
+    failure : dict of str to Failure
+        With a scatter, for each limit that single parts can break. These probabilities, and goals
+        that hold a statistic, come from the surrogate whatever the `source`.
     """
 
     inputs: dict[str, Any]
@@ -115,18 +137,19 @@ class Design:
     warnings: list[str] = attrs.field(factory=list)
     trusted: bool = True
     in_one_run: dict[str, float] = attrs.field(factory=dict)
+    failure: dict[str, Failure] = attrs.field(factory=dict)
 
 
 def predicted(problem: Problem, params: dict[str, Any]) -> Design:
     study = problem.study
-    return _design(
+    return described(
         problem, params, Forecast.of(study, columns(params), study.outputs, study.outputs)
     )
 
 
 def simulated(problem: Problem, trial: gale.Trial, results: Forecast) -> Design:
     """A noisy output that no goal or limit reads is still predicted."""
-    design = _design(problem, trial.params, results)
+    design = described(problem, trial.params, results)
     noisy = [k for k in design.outputs if k not in problem.names and is_noisy(problem.study, k)]
     model = predicted(problem, trial.params).outputs if noisy else {}
     outputs = design.outputs | {name: model[name] for name in noisy}
@@ -144,11 +167,12 @@ def columns(params: dict[str, Any]) -> dict[str, Any]:
     return {name: np.array([value], dtype=object) for name, value in params.items()}
 
 
-def _design(problem: Problem, params: dict[str, Any], forecast: Forecast) -> Design:
+def described(problem: Problem, params: dict[str, Any], forecast: Forecast) -> Design:
     study, accuracy = problem.study, problem.study.accuracy()
-    doubted = {name for name in forecast.errors if not accuracy[name].trusted}
+    unsure = [name for name in forecast.errors if name in study.outputs]
+    doubted = {name for name in unsure if not accuracy[name].trusted}
     units = {k: getattr(v, "unit", None) for k, v in (study.inputs | study.declared).items()}
-    noises = {k: noise(study, k) for k in forecast.errors}
+    noises = {k: noise(study, k) for k in unsure}
     noises = {k: size for k, size in noises.items() if noise_matters(study, k, size)}
 
     def estimate(quantity: Quantity) -> Estimate:
@@ -176,6 +200,8 @@ def _design(problem: Problem, params: dict[str, Any], forecast: Forecast) -> Des
 def _confidence(
     study: gale.Study, params: dict[str, Any], limit: Limit, forecast: Forecast
 ) -> float:
+    if limit.statistics:
+        return round(float(limit.confidence(forecast)[0]), 6)
     if forecast.simulated:
         return float(limit.holds(forecast)[0])
     holds = hold_in_draws(study, columns(params), [limit], _DRAWS, seed=0)

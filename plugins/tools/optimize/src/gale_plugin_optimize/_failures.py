@@ -6,7 +6,16 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 import gale
-from gale_plugin_quantities import has_failure_region, has_failures, lacks_output
+import numpy as np
+from gale_plugin_quantities import (
+    Cube,
+    fine_results,
+    has_failure_region,
+    has_failures,
+    lacks_output,
+)
+
+_NEAREST = 10
 
 
 class FailureRegions:
@@ -28,3 +37,32 @@ class FailureRegions:
     def possible(self, columns: Mapping[str, Any]) -> gale.Array:
         """Where no runs rule out that there is no result."""
         return self.barred(columns, True) | self._study.fails(columns, side=int(self._has_failed))
+
+    def may_reach(self, params: Mapping[str, Any]) -> bool:
+        """Whether such a region may hold this design, though its model says not.
+
+        That is so if one plane parts the design and a run of the region from every good run. The
+        model guesses the edge there, beyond all the runs that could show it.
+        """
+        study, cube = self._study, Cube(self._study)
+        failed = [trial for trial in study.trials if trial.status == "failed" and trial.counted]
+        done = fine_results(study)
+        lacking = [t for t in done if any((t.y or {}).get(k) is None for k in self._lacking)]
+        if not (runs := failed + lacking) or not cube.axes:
+            return False
+        points = [trial.params for trial in runs]
+        within = np.any([study.fails(points, k) for k in (None, *self._lacking)], axis=0)
+        ids, (u,) = {trial.id for trial in lacking}, cube.places([gale.Trial(0, dict(params))])
+        good, bad = cube.places([t for t in done if t.id not in ids]), cube.places(runs)[within]
+        good, bad = (each[np.isfinite(each - u).all(axis=1)] for each in (good, bad))
+        nearest = bad[np.argsort(np.linalg.norm(bad - u, axis=1))[:_NEAREST]]
+        return not all(_crosses(good, u, run) for run in nearest)
+
+
+def _crosses(points: gale.Array, start: gale.Array, end: gale.Array) -> bool:
+    """Whether a line meets the points' convex hull."""
+    from scipy.optimize import linprog
+
+    sums = np.vstack([np.vstack([points, start - end]).T, np.append(np.ones(len(points)), 0)])
+    found = linprog(np.zeros(len(points) + 1), A_eq=sums, b_eq=np.append(start, 1), bounds=(0, 1))
+    return bool(found.success)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -32,6 +32,7 @@ class Problem:
     `shunned` lists points of the cube, each with the distance to keep from it. One that
     `seeks_likeliest` needs only the mean to meet the limits, and has their confidence for its goal.
     One that `is_cautious` keeps clear of the uncertain edge of where runs give no result.
+    Goals are taken as `optimism` deviations better, and an `aim` makes one goal of them all.
     """
 
     study: gale.Study
@@ -44,6 +45,8 @@ class Problem:
     is_cautious: bool
     slack: Any = 0.0
     seeks_likeliest: bool = False
+    optimism: float = 0.0
+    aim: Callable[[gale.Array], gale.Array] | None = None
 
     @classmethod
     def of(
@@ -52,17 +55,16 @@ class Problem:
         minimize: Formulas,
         maximize: Formulas,
         subject_to: Formulas,
-        fix: Mapping[str, Any] | None,
+        region: Cube,
         confidence: float | None,
+        scattered: bool = False,
     ) -> Problem:
-        signed = [(t, 1) for t in _texts(minimize)] + [(t, -1) for t in _texts(maximize)]
-        goals = [_goal(study, text) for text, _ in signed]
+        signed = [(t, 1) for t in texts(minimize)] + [(t, -1) for t in texts(maximize)]
+        goals = [_goal(study, text, scattered) for text, _ in signed]
         if len({goal.text for goal in goals}) < len(goals):
             raise gale.GaleError(f"{goals[-1].text!r} is given as a goal twice. Keep one.")
-        limits = [Limit(study, text, solved=True) for text in dict.fromkeys(_texts(subject_to))]
-        region = Cube(study, fix)
-        if not len(study.X):
-            raise gale.GaleError("The study has no results yet. Run it, or tell it some, first.")
+        conditions = dict.fromkeys(texts(subject_to))
+        limits = [Limit(study, text, solved=True, scattered=scattered) for text in conditions]
         failed = [trial for trial in study.trials if trial.status == "failed" and trial.counted]
         shunned = [(u, 0.01) for u in region.places(failed)[region.holds(failed)]]
         z, signs = _deviations(confidence), [sign for _, sign in signed]
@@ -84,13 +86,14 @@ class Problem:
     def scores(self, U: gale.Array) -> Scores:
         columns, parts, wholes = self.region.columns(U), [], []
         for part in Forecast.parts(self.study, columns):
-            forecast = Forecast.of(self.study, part, self.names, self._limited if self.z else ())
+            unsure = self.names if self.optimism else self._limited if self.z else ()
+            forecast = self.forecast(part, unsure)
             goals, margins = self.evaluate(forecast, 0 if self.seeks_likeliest else self.z)
             if self.seeks_likeliest:
                 least = self._room(forecast, self.limits).min(axis=1, keepdims=True)
                 goals = np.where(np.isfinite(goals), -least, np.nan)
             several = [
-                k for k in self.limits if self.z and k.has_parts and not self.seeks_likeliest
+                k for k in self.limits if self.z > 0 and k.has_parts and not self.seeks_likeliest
             ]
             parts.append((goals, margins))
             wholes.append(np.clip(self._room(forecast, several) - self.z, -8, 8))
@@ -100,7 +103,11 @@ class Problem:
             allowed &= np.abs(U - point).max(axis=1, initial=0) > distance
         is_equality = [each for limit in self.limits for each in limit.equalities]
         margins = np.hstack([margins - np.where(is_equality, 0, self.slack), np.vstack(wholes)])
-        return Scores(goals, margins, allowed & np.isfinite(goals).all(axis=1))
+        allowed &= np.isfinite(goals).all(axis=1)
+        return Scores(self.aim(goals)[:, None] if self.aim else goals, margins, allowed)
+
+    def forecast(self, points: dict[str, Any], with_errors: Iterable[str]) -> Forecast:
+        return Forecast.of(self.study, points, self.names, with_errors)
 
     def _room(self, forecast: Forecast, limits: list[Limit]) -> gale.Array:
         """Each limit's confidence as a whole, in deviations."""
@@ -113,6 +120,9 @@ class Problem:
     def evaluate(self, forecast: Forecast, z: float = 0) -> tuple[gale.Array, gale.Array]:
         """The goals and the margins."""
         goals = np.column_stack([goal(forecast) for goal in self.goals]) * self.signs
+        if self.optimism:
+            ends = np.array([goal.interval(forecast, self.optimism) for goal in self.goals]).T
+            goals = (ends * self.signs).min(axis=1)
         return goals, np.hstack(
             [goals[:, :0], *(limit.margins(forecast, z) for limit in self.limits)]
         )
@@ -130,12 +140,12 @@ def _deviations(confidence: float | None) -> float:
     return float(ndtri(confidence))
 
 
-def _texts(given: Formulas) -> list[str]:
+def texts(given: Formulas) -> list[str]:
     return [given] if isinstance(given, str) else list(given or ())
 
 
-def _goal(study: gale.Study, text: str) -> Quantity:
-    goal = Quantity(study, text)
+def _goal(study: gale.Study, text: str, scattered: bool) -> Quantity:
+    goal = Quantity(study, text, scattered=scattered)
     if goal.is_condition:
         raise gale.GaleError(
             f"The goal {text!r} is a condition. Give it as a limit to be subject to."

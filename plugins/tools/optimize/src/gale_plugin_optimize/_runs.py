@@ -14,7 +14,10 @@ from gale_plugin_optimize._problem import Problem
 
 
 class Runs:
-    """Of those that are designs to choose from, `best` is a row and `missed` break a limit."""
+    """Of those that are designs to choose from, `best` is a row and `missed` break a limit.
+
+    `goals` has each run's first goal, and `every_goal` them all.
+    """
 
     def __init__(self, problem: Problem) -> None:
         self._problem, study = problem, problem.study
@@ -22,22 +25,15 @@ class Runs:
         inputs = {k: np.array([t.params[k] for t in self.trials], object) for k in study.inputs}
         self._values = inputs | {name: study.results(name) for name in study.outputs}
         goals, self.margins = problem.evaluate(Forecast(self._values, simulated=True))
-        self.goals = goals[:, 0]
+        self.goals, self.every_goal = goals[:, 0], goals
         eligible = problem.region.holds(self.trials) & study.feasible(inputs)
-        self._passed = eligible & (self.margins >= 0).all(axis=1) & np.isfinite(self.goals)
-        self.missed = [self.trials[row] for row in np.flatnonzero(eligible & ~self._passed)]
-        passed: list[int] = np.flatnonzero(self._passed).tolist()
+        self.passed = eligible & (self.margins >= 0).all(axis=1) & np.isfinite(goals).all(axis=1)
+        self.missed = [self.trials[row] for row in np.flatnonzero(eligible & ~self.passed)]
+        passed: list[int] = np.flatnonzero(self.passed).tolist()
         self.best = min(passed, key=self.goals.__getitem__, default=None)
 
     def row(self, run: int) -> int | None:
         return next((row for row, trial in enumerate(self.trials) if trial.id == run), None)
-
-    def at(self, params: dict[str, Any]) -> gale.Trial | None:
-        """A run with these inputs, if there is one."""
-        alike = (
-            t for t in self.trials if all(is_same_value(t.params[k], params[k]) for k in params)
-        )
-        return next(alike, None)
 
     def design(self, row: int) -> Design:
         results = Forecast({name: values[row : row + 1] for name, values in self._values.items()})
@@ -48,9 +44,17 @@ class Runs:
             return Attempt(trial.id, trial.params, _numbers(expected), {}, [], trial.reason)
         found = self.design(row)
         missed = [text for text, confidence in found.limits.items() if confidence < 1]
-        if not missed and not self._passed[row]:
+        if not missed and not self.passed[row]:
             missed = ["a value for the goal"]
         return Attempt(trial.id, trial.params, _numbers(expected), _numbers(found), missed, None)
+
+
+def run_at(study: gale.Study, params: dict[str, Any]) -> gale.Trial | None:
+    """A successful run with these inputs, if there is one."""
+    done = (trial for trial in study.trials if trial.status == "done")
+    return next(
+        (t for t in done if all(is_same_value(t.params[k], params[k]) for k in params)), None
+    )
 
 
 def _numbers(design: Design) -> dict[str, float]:

@@ -25,9 +25,9 @@ _STARTS, _MOST_NEIGHBOURS = 3, 16
 
 
 class Search:
-    """`spread` is how much each goal varies."""
+    """`spread` is how much each goal varies in a sample of this `size`, and `units` each margin."""
 
-    def __init__(self, problem: Problem, seed: int) -> None:
+    def __init__(self, problem: Problem, seed: int, size: int | None = None) -> None:
         from scipy.stats import qmc
 
         self._problem, self._region = problem, problem.region
@@ -36,14 +36,16 @@ class Search:
         if self._is_listed:
             U = (np.array(list(np.ndindex(*levels)), dtype=float) + 0.5) / levels
         else:
-            runs = self._region.places([t for t in problem.study.trials if t.counted][-1000:])
-            U = qmc.Sobol(len(levels), rng=self._rng).random(_sample(problem.study))
-            U = np.vstack([U, runs[np.isfinite(runs).all(axis=1)]])
+            runs = self._region.places([t for t in problem.study.trials if t.counted])
+            U = qmc.Sobol(len(levels), rng=self._rng).random(size or _sample(problem.study))
+            U = np.vstack([U, runs[np.isfinite(runs).all(axis=1)][-(size or 1000) :]])
         self._seen: list[tuple[gale.Array, ...]] = []
         goals, margins, allowed = self._score(U)
         self._sampled = len(U)
-        self._centre = np.median(goals[allowed], axis=0) if allowed.any() else np.zeros(2)
-        self.spread, self._units = _spread(goals), _spread(margins)
+        self._centre = (
+            np.median(goals[allowed], axis=0) if allowed.any() else np.zeros(goals.shape[1])
+        )
+        self.spread, self.units = _spread(goals), _spread(margins)
         # These have no slope to follow, so evolution alone must find their edge.
         self._has_walls = not allowed.all()
 
@@ -63,6 +65,11 @@ class Search:
             self._try_neighbours(goal, cap, _MOST_NEIGHBOURS if thorough else 0)
         return self._leader(goal, cap)
 
+    def polish(self, u: gale.Array) -> None:
+        """Follow the slopes from this point too, for the first goal."""
+        if not self._is_listed:
+            self._polish(u, 0, None)
+
     def best_of(self, U: gale.Array) -> tuple[gale.Array, Scores]:
         """The same among these points alone, for the first goal."""
         scores = self._score(U)
@@ -80,7 +87,7 @@ class Search:
         return U, Scores(*scores)
 
     def _margins(self, scores: Scores, cap: Cap) -> gale.Array:
-        scaled = scores.margins / self._units
+        scaled = scores.margins / self.units
         if cap is not None:
             room = (cap[1] - scores.goals[:, cap[0]]) / self.spread[cap[0]]
             scaled = np.column_stack([scaled, room])
@@ -166,7 +173,7 @@ class Search:
                 method="SLSQP",
                 jac=lambda x: at(x)[1][0].copy(),
                 bounds=[(0, 1)] * n,
-                constraints=[limits] if self._problem.limits or cap else [],
+                constraints=[limits] if len(self.units) or cap else [],
                 options={"maxiter": 40, "ftol": 1e-9},
             )
             at(end.x)

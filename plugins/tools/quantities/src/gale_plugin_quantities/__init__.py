@@ -10,6 +10,7 @@ from gale_plugin_quantities._confirmation import Confirmation
 from gale_plugin_quantities._cube import Axis, Cube
 from gale_plugin_quantities._distributions import DISTRIBUTIONS as DISTRIBUTIONS
 from gale_plugin_quantities._distributions import Marginal, distribution
+from gale_plugin_quantities._distributions import named_inputs as named_inputs
 from gale_plugin_quantities._draws import hold_in_draws, margins_in_draws, values_in_draws
 from gale_plugin_quantities._figures import check_picture as check_picture
 from gale_plugin_quantities._figures import save as save

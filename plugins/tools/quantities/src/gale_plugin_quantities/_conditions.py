@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+from collections.abc import Mapping
 from typing import Any
 
 import attrs
@@ -25,7 +26,7 @@ class Part:
 
     @property
     def has_names(self) -> bool:
-        return self.kind == "name" or any(each.has_names for each in self.operands)
+        return self.kind in ("name", "choice") or any(each.has_names for each in self.operands)
 
     def within(self, rank: int) -> str:
         return self.text if self.rank >= rank else f"({self.text})"
@@ -50,6 +51,13 @@ class Either:
 
 def parts_of(formula: gale.Formula) -> Part:
     return formula.fold(_part)
+
+
+def with_names_for(part: Part, names: Mapping[str, str]) -> Part:
+    """The same with a name in place of each part whose text is among `names`."""
+    if part.text in names:
+        return _part("name", names[part.text], [])
+    return _part(part.kind, part.label, [with_names_for(each, names) for each in part.operands])
 
 
 def conditions(part: Part, is_denied: bool = False) -> list[Comparison | Either]:
@@ -94,6 +102,9 @@ def _part(kind: str, label: Any, operands: list[Part]) -> Part:
     rank = _ATOM
     if kind in ("number", "name"):
         text = str(label).removesuffix(".0") if kind == "number" else label
+    elif kind == "choice":
+        quote = '"' if "'" in label[1] else "'"
+        rank, text = _RANKS["compare"], f"{label[0]} == {quote}{label[1]}{quote}"
     elif kind in ("and", "or", "compare", "chain"):
         rank = _RANKS[label[0] if kind == "chain" else kind]
         first, *rest = (operand.within(rank + 1) for operand in operands)

@@ -15,6 +15,7 @@ from gale import Array
 
 # With less, the farthest scores would have probabilities below the smallest float.
 _LEAST_KEPT = 1e-280
+_CALL = re.compile(r"(\w+)\s*\((.*)\)", re.DOTALL)
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -30,9 +31,9 @@ class Marginal:
 
     below: Callable[[Array], Array]
     above: Callable[[Array], Array]
-    cut: tuple[float, float] = (0.0, 0.0)
-    kept: float = 1.0
-    limits: tuple[float, float] = (-math.inf, math.inf)
+    cut: tuple[Any, Any] = (0.0, 0.0)
+    kept: Any = 1.0
+    limits: tuple[Any, Any] = (-math.inf, math.inf)
 
     def at(self, scores: Array) -> Array:
         """The values at these standard normal scores."""
@@ -43,9 +44,9 @@ class Marginal:
             self.cut[0] + self.kept * ndtr(scores),
             self.cut[1] + self.kept * ndtr(-scores),
         )
-        values, low = np.empty(len(scores)), under < over
-        values[low], values[~low] = self.below(under[low]), self.above(over[~low])
-        return np.clip(values, *self.limits)
+        low = under < over
+        below, above = self.below(np.where(low, under, 0.5)), self.above(np.where(low, 0.5, over))
+        return np.clip(np.where(low, below, above), *self.limits)
 
     def score(self, values: Array) -> Array:
         """The inverse of `at`, to about three decimals."""
@@ -61,9 +62,23 @@ class Marginal:
 def distribution(name: str, given: Any, design: Mapping[str, Any]) -> Marginal | None:
     """From text such as ``"normal(3, 0.1)"``, or a SciPy distribution; None if it is neither.
 
-    The text's arguments are formulas, which may name the `design`'s values.
+    The text's arguments are formulas, which may name the `design`'s values. If those are columns,
+    `Marginal.at` takes a score for each row, and gives NaN where the arguments are not valid.
     """
     return _of_a_text(name, given, design) if isinstance(given, str) else _of_an_object(name, given)
+
+
+def named_inputs(given: Any) -> set[str]:
+    """The names in a distribution's arguments."""
+    call = _CALL.fullmatch(given.strip()) if isinstance(given, str) else None
+    return {
+        k for part in _arguments(call[2] if call else "0") for k in gale.Formula(part[-1]).names
+    }
+
+
+def _arguments(text: str) -> list[list[str]]:
+    """Each alone, or after its name."""
+    return [re.split(r"(?<=\w)\s*=(?!=)", part.strip(), maxsplit=1) for part in _split(text)]
 
 
 def _of_an_object(name: str, given: Any) -> Marginal | None:
@@ -84,41 +99,46 @@ def _of_an_object(name: str, given: Any) -> Marginal | None:
     return Marginal(below, above or (lambda share: below(1 - share)))
 
 
-def _normal(stats: Any, mean: float, deviation: float) -> Any:
-    return stats.norm(mean, deviation) if deviation > 0 else None
+def _positive(value: Any, is_valid: Any = True) -> Any:
+    return np.where((value > 0) & is_valid, value, np.nan)
 
 
-def _lognormal(stats: Any, mean: float, deviation: float) -> Any:
-    if not 1e-100 * mean < deviation < 1e100 * mean:
-        return None
-    variance = math.log1p((deviation / mean) ** 2)
-    return stats.lognorm(math.sqrt(variance), scale=mean * math.exp(-variance / 2))
+def _normal(stats: Any, mean: Any, deviation: Any) -> Any:
+    return stats.norm(mean, _positive(deviation))
 
 
-def _weibull(stats: Any, mean: float, deviation: float) -> Any:
+def _lognormal(stats: Any, mean: Any, deviation: Any) -> Any:
+    ratio = _positive(deviation / mean, (1e-100 * mean < deviation) & (deviation < 1e100 * mean))
+    variance = np.log1p(ratio**2)
+    return stats.lognorm(np.sqrt(variance), scale=mean * np.exp(-variance / 2))
+
+
+def _weibull(stats: Any, mean: Any, deviation: Any) -> Any:
     """With t = 1 / shape, 1 + (deviation / mean)² = Γ(1 + 2t) / Γ(1 + t)²."""
-    from scipy.optimize import brentq
+    from scipy.optimize.elementwise import find_root
+    from scipy.special import gamma, gammaln
 
-    if not (mean > 0 and 1e-5 * mean <= deviation <= 100 * mean):
-        return None
-    wanted = math.log1p((deviation / mean) ** 2)
-    t = brentq(lambda t: math.lgamma(1 + 2 * t) - 2 * math.lgamma(1 + t) - wanted, 1e-6, 20)
-    return stats.weibull_min(1 / t, scale=mean / math.gamma(1 + t))
-
-
-def _gumbel(stats: Any, mean: float, deviation: float) -> Any:
-    scale = deviation * math.sqrt(6) / math.pi
-    return stats.gumbel_r(mean - np.euler_gamma * scale, scale) if deviation > 0 else None
-
-
-def _uniform(stats: Any, low: float, high: float) -> Any:
-    return stats.uniform(low, high - low) if low < high else None
+    ratio = _positive(deviation / mean, (1e-5 * mean <= deviation) & (deviation <= 100 * mean))
+    t = find_root(
+        lambda t, wanted: gammaln(1 + 2 * t) - 2 * gammaln(1 + t) - wanted,
+        (1e-6, 20.0),
+        args=(np.log1p(ratio**2),),
+        tolerances={"xrtol": 1e-12},
+    ).x
+    return stats.weibull_min(1 / t, scale=np.where(np.isnan(ratio), np.nan, mean / gamma(1 + t)))
 
 
-def _triangular(stats: Any, low: float, mode: float, high: float) -> Any:
-    if not low <= mode <= high or low == high:
-        return None
-    return stats.triang((mode - low) / (high - low), low, high - low)
+def _gumbel(stats: Any, mean: Any, deviation: Any) -> Any:
+    scale = _positive(deviation) * math.sqrt(6) / math.pi
+    return stats.gumbel_r(mean - np.euler_gamma * scale, scale)
+
+
+def _uniform(stats: Any, low: Any, high: Any) -> Any:
+    return stats.uniform(low, _positive(high - low))
+
+
+def _triangular(stats: Any, low: Any, mode: Any, high: Any) -> Any:
+    return stats.triang((mode - low) / (high - low), low, _positive(high - low))
 
 
 _MOMENTS = "mean, deviation"
@@ -136,7 +156,7 @@ DISTRIBUTIONS = ", ".join(f"{kind}({arguments})" for kind, (_, arguments, _) in 
 def _of_a_text(name: str, text: str, design: Mapping[str, Any]) -> Marginal | None:
     from scipy import stats
 
-    call = re.fullmatch(r"(\w+)\s*\((.*)\)", text.strip(), re.DOTALL)
+    call = _CALL.fullmatch(text.strip())
     if call is None:
         return None
     if call[1] not in _KINDS or len(text) > 2000:
@@ -144,7 +164,7 @@ def _of_a_text(name: str, text: str, design: Mapping[str, Any]) -> Marginal | No
             f"{name}={text[:80]} is not a distribution. Use a number, or {DISTRIBUTIONS}."
         )
     build, arguments, rule = _KINDS[call[1]]
-    parts = [re.split(r"(?<=\w)\s*=(?!=)", part.strip(), maxsplit=1) for part in _split(call[2])]
+    parts = _arguments(call[2])
     named = [part for part in parts if len(part) == 2]
     ends = {key: _number(name, value, design) for key, value in named}
     if len(ends) < len(named) or ends.keys() - (
@@ -153,21 +173,24 @@ def _of_a_text(name: str, text: str, design: Mapping[str, Any]) -> Marginal | No
         more = ", then low= or high= to truncate it" if arguments == _MOMENTS else ", with no names"
         raise gale.GaleError(f"{name}={text} is not valid. Write {call[1]}({arguments}){more}.")
     given = [_number(name, part[0], design) for part in parts if len(part) == 1]
-    usable = len(given) == len(arguments.split()) and all(map(math.isfinite, given))
-    if not usable or (frozen := build(stats, *given)) is None:
-        raise gale.GaleError(
-            f"{name}={text} is not valid. Write {call[1]}({arguments}), with {rule}."
-        )
     low, high = ends.get("low", -math.inf), ends.get("high", math.inf)
+    is_one = not any(map(np.ndim, [*given, low, high]))
     with np.errstate(all="ignore"):
-        cut = float(frozen.cdf(low)), float(frozen.sf(high))
-        kept = frozen.cdf(high) - cut[0] if cut[0] < cut[1] else frozen.sf(low) - cut[1]
-    if not kept > _LEAST_KEPT:
+        frozen = build(stats, *given) if len(given) == len(arguments.split()) else None
+        if frozen is None or (is_one and not np.isfinite([*given, frozen.median()]).all()):
+            raise gale.GaleError(
+                f"{name}={text} is not valid. Write {call[1]}({arguments}), with {rule}."
+            )
+        if not ends:
+            return Marginal(frozen.ppf, frozen.isf)
+        cut = frozen.cdf(low), frozen.sf(high)
+        kept = np.where(cut[0] < cut[1], frozen.cdf(high) - cut[0], frozen.sf(low) - cut[1])
+    if is_one and not kept > _LEAST_KEPT:
         raise gale.GaleError(
             f"{name}={text} keeps nothing of the distribution. Put low below high, and both "
             "nearer to the mean."
         )
-    return Marginal(frozen.ppf, frozen.isf, cut, float(kept), (low, high))
+    return Marginal(frozen.ppf, frozen.isf, cut, kept, (low, high))
 
 
 def _split(text: str) -> list[str]:
@@ -182,11 +205,12 @@ def _split(text: str) -> list[str]:
     return parts
 
 
-def _number(name: str, text: str, design: Mapping[str, Any]) -> float:
+def _number(name: str, text: str, design: Mapping[str, Any]) -> Any:
     formula = gale.Formula(text.strip())
     if unknown := [key for key in formula.names if key not in design]:
         raise gale.GaleError(
             f"The distribution of {name} names {unknown[0]!r}, which has no value. Write a number, "
             "or give a design that has it (--around)."
         )
-    return float(formula(design)[0])
+    found = formula(design).astype(float)
+    return found if any(np.ndim(design[key]) for key in formula.names) else found[0]

@@ -65,8 +65,10 @@ def without_warnings_of_failures() -> Iterator[None]:
         yield
 
 
-def grids(study: gale.Study) -> dict[str, gale.Array]:
-    return {name: d.grid for name, d in study.declared.items() if isinstance(d, gale.Curve)}
+def grids(study: gale.Study) -> dict[str, Any]:
+    """What `gale.Formula` takes under that name."""
+    found = {k: frozenset(v.choices) for k, v in study.inputs.items() if isinstance(v, gale.Choice)}
+    return found | {k: d.grid for k, d in study.declared.items() if isinstance(d, gale.Curve)}
 
 
 def formula_sources(study: gale.Study, name: str) -> list[str] | None:

@@ -13,7 +13,7 @@ import numpy as np
 
 from gale_plugin_quantities._conditions import Comparison, Either, conditions, parts_of
 from gale_plugin_quantities._forecast import Forecast
-from gale_plugin_quantities._quantity import Quantity
+from gale_plugin_quantities._quantity import Quantity, written_out
 
 _MOST_COLUMNS = 100
 # An equality's tolerance, as a share of how much the difference of its sides varies over the runs.
@@ -48,27 +48,30 @@ class Limit:
         The study, and a formula of its inputs and outputs that is true or false.
     solved
         Whether a search is to meet its equalities.
+    scattered
+        As for a `Quantity`.
 
     Attributes
     ----------
-    text, names
-        The formula, and the inputs and outputs that it reads.
+    text, names, statistics
+        As a `Quantity` has them.
     is_plain
         Whether it is made only of comparisons that must all hold.
     has_parts
         Whether it has several inequalities, or one of an array.
     """
 
-    def __init__(self, study: gale.Study, text: str, *, solved: bool = False) -> None:
-        whole = Quantity(study, text)
+    def __init__(
+        self, study: gale.Study, text: str, *, solved: bool = False, scattered: bool = False
+    ) -> None:
+        whole = Quantity(study, text, scattered=scattered)
         if not whole.is_condition:
             raise gale.GaleError(
                 f'The limit {text!r} is not a condition. Write a comparison, such as "{text} < 1".'
             )
         self.text, self.names, self._declared = text, whole.names, study.declared
-        self._parts = [
-            _built(study, each, solved) for each in conditions(parts_of(gale.Formula(text)))
-        ]
+        self.statistics, parts = whole.statistics, conditions(parts_of(written_out(study, text)))
+        self._parts = [_built(study, each, solved) for each in parts]
         self.is_plain = all(part.tie for part in self._parts)
         self.has_parts = sum(part.margin.size or 1 for part in self._parts if not part.width) > 1
 
@@ -122,12 +125,13 @@ class Limit:
 
 
 def _built(study: gale.Study, condition: Comparison | Either, solved: bool) -> _Condition:
+    quantity = functools.partial(Quantity, study, scattered=True)
     if isinstance(condition, Either):
         each = [[_built(study, c, False) for c in together] for together in condition.alternatives]
-        return _Condition(Quantity(study, condition.text), None, False, alternatives=each)
+        return _Condition(quantity(condition.text), None, False, alternatives=each)
     less, sign, more = attrs.astuple(condition)
-    margin = Quantity(study, f"({more}) - ({less})")
-    tie = None if sign == "holds" else Quantity(study, f"({less}) == ({more})")
+    margin = quantity(f"({more}) - ({less})")
+    tie = None if sign == "holds" else quantity(f"({less}) == ({more})")
     width = _spread(study, margin) if solved and sign == "==" else 0.0
     return _Condition(margin, tie, sign == "<", width)
 
@@ -166,7 +170,10 @@ def _by_a_secant(part: _Condition, forecast: Forecast, z: float) -> gale.Array:
 def _spread(study: gale.Study, quantity: Quantity) -> float:
     values = dict(zip(study.inputs, study.X.T, strict=True))
     values |= {name: study.results(name) for name in quantity.names if name in study.outputs}
-    found = quantity(Forecast(values)) if len(study.X) else np.empty(0)
+    if not len(study.X):
+        return 1e-6
+    values |= {text: each.of(Forecast(values)) for text, each in quantity.statistics.items()}
+    found = quantity(Forecast(values))
     found = found[np.isfinite(found)]
     # By quantiles, since a few huge results must not make the tolerance large.
     spread = np.ptp(np.quantile(found, [0.16, 0.84])) / 2 if found.size else 0.0

@@ -5,13 +5,26 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+import attrs
 import gale
 import numpy as np
+from gale_plugin_formulas import expanded
 
-from gale_plugin_quantities._conditions import Part, parts_of
+from gale_plugin_quantities._conditions import Part, parts_of, with_names_for
 from gale_plugin_quantities._forecast import Forecast, bounded, grids
 
 _SHARES = (-1.0, -0.5, 0.5, 1.0)
+_STATISTICS = ("expected", "deviation", "quantile", "nominal")
+_LEAST_SHARE = 0.001
+
+
+@attrs.frozen
+class Statistic:
+    """A figure `of` a quantity under a scatter. That of the `kind` quantile has a `share`."""
+
+    kind: str
+    of: Quantity
+    share: float = 0.5
 
 
 class Quantity:
@@ -20,7 +33,10 @@ class Quantity:
     Parameters
     ----------
     study, text
-        The study, and a formula of its inputs and outputs.
+        The study, and a formula of its inputs, its outputs, and the parameters of its study.toml.
+    scattered
+        Whether it may hold ``expected``, ``deviation``, ``quantile`` and ``nominal``. A `Forecast`
+        must then have each of its `statistics`, under that one's text.
 
     Attributes
     ----------
@@ -30,24 +46,30 @@ class Quantity:
         None if it is a single number.
     is_condition
         Whether it is true or false.
+    statistics
+        By its text, each one's `kind`, the quantity that it is `of`, and a quantile's `share`.
     """
 
-    def __init__(self, study: gale.Study, text: str) -> None:
-        self.text, self._declared = text, study.declared
-        self._grids = grids(study)
+    def __init__(self, study: gale.Study, text: str, *, scattered: bool = False) -> None:
+        self.text, self._declared, self._grids = text, study.declared, grids(study)
         known = {k: np.ones((1, d.size) if d.size else 1) for k, d in self._declared.items()}
-        known |= {k: np.ones(1) for k, variable in study.inputs.items() if _is_numeric(variable)}
-        self._formula = None if isinstance(text, str) and text in known else gale.Formula(text)
+        known |= {
+            k: np.ones(1) for k, v in study.inputs.items() if not isinstance(v, gale.Fidelity)
+        }
+        is_name = isinstance(text, str) and text in known and not _has_text(study.inputs.get(text))
+        self._formula = None if is_name else written_out(study, text)
         self.names = self._formula.names if self._formula else (text,)
         if other := next((k for k in self.names if k in study.inputs and k not in known), None):
-            raise gale.GaleError(
-                f"The formula {text!r} names {other!r}, which is a fidelity or has text for "
-                "values. Formulas take only the other inputs."
-            )
+            raise gale.GaleError(f"{text!r} names the fidelity {other!r}. Use other inputs.")
         if not self.names:
             raise gale.GaleError(f"{text!r} names no input or output. Use: {', '.join(known)}.")
-        example = self._compute(known)
-        self._uses = _uses(parts_of(self._formula)) if self._formula else []
+        whole = parts_of(self._formula) if self._formula else None
+        self.statistics = dict(_statistics(study, whole)) if whole and scattered else {}
+        self._symbols = {each: f"_statistic_{i}" for i, each in enumerate(self.statistics)}
+        if whole and self.statistics:
+            self._formula = gale.Formula((whole := with_names_for(whole, self._symbols)).text)
+        self._uses = _uses(whole) if whole else []
+        example = self._compute(known | dict.fromkeys(self.statistics, np.ones(1)))
         self.size = example.shape[1] if example.ndim > 1 else None
         self.is_condition = example.dtype == bool
 
@@ -59,6 +81,7 @@ class Quantity:
         """Its least and greatest value while each output stays within `z` deviations.
 
         Outputs err independently, as in their joint draws, so their effects add in squares.
+        Statistics may err together, so theirs add up.
         """
         centre = self(forecast).astype(float)
         below, above = np.zeros((2, *centre.shape))
@@ -74,6 +97,10 @@ class Quantity:
                 with np.errstate(invalid="ignore"):
                     falls, rises = falls + (centre - least), rises + (most - centre)
             below, above = np.hypot(below, falls), np.hypot(above, rises)
+        for name in (name for name in self.statistics if name in forecast.errors):
+            shifted = (forecast.values[name] + z * s * forecast.errors[name] for s in (0, *_SHARES))
+            each = [self._compute(forecast.values | {name: value}) - centre for value in shifted]
+            below, above = below - np.min(each, axis=0), above + np.max(each, axis=0)
         with np.errstate(invalid="ignore"):
             return centre - below, centre + above
 
@@ -91,7 +118,37 @@ class Quantity:
     def _compute(self, values: Mapping[str, Any]) -> gale.Array:
         if self._formula is None:
             return np.asarray(values[self.text], dtype=float)
-        return self._formula(values, grids=self._grids)
+        named = {symbol: values[text] for text, symbol in self._symbols.items()}
+        return self._formula({**values, **named}, grids=self._grids)
+
+
+def written_out(study: gale.Study, text: str) -> gale.Formula:
+    """With the formulas of any parameters in place of their names."""
+    parameters = study.notes.get("parameters", {})
+    return gale.Formula(expanded(text, parameters, {*study.inputs, *study.outputs}))
+
+
+def _statistics(study: gale.Study, part: Part) -> Iterator[tuple[str, Statistic]]:
+    if part.kind not in _STATISTICS:
+        for operand in part.operands:
+            yield from _statistics(study, operand)
+        return
+    first, *rest = part.operands
+    shares = [each.label for each in rest if each.kind == "number"]
+    is_usable = len(rest) == len(shares) == (part.kind == "quantile")
+    if not is_usable or not all(_LEAST_SHARE <= s <= 1 - _LEAST_SHARE for s in shares):
+        raise gale.GaleError(
+            f"{part.text} is not valid. Write expected(y), deviation(y), nominal(y), or "
+            f"quantile(y, 0.95) with a share from {_LEAST_SHARE} to {1 - _LEAST_SHARE}."
+        )
+    if any(_statistics(study, first)):
+        raise gale.GaleError(f"{part.text} takes one statistic of another. Keep one of them.")
+    if (inner := Quantity(study, first.text)).size or inner.is_condition:
+        raise gale.GaleError(
+            f"{part.text} must be of one number, not of an array or a condition. Reduce an array, "
+            "as in max(y), and give a condition as a limit."
+        )
+    yield part.text, Statistic(part.kind, inner, *shares)
 
 
 def _uses(part: Part) -> list[tuple[str, int | None]]:
@@ -102,7 +159,5 @@ def _uses(part: Part) -> list[tuple[str, int | None]]:
     return [(part.label, None)] if part.kind == "name" else inner
 
 
-def _is_numeric(variable: Any) -> bool:
-    if isinstance(variable, gale.Choice):
-        return not any(isinstance(label, str) for label in variable.choices)
-    return not isinstance(variable, gale.Fidelity)
+def _has_text(variable: Any) -> bool:
+    return any(isinstance(label, str) for label in getattr(variable, "choices", ()))

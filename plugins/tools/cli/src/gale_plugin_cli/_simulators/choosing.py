@@ -35,8 +35,13 @@ def simulator(config: Config) -> tuple[Program | Function, float | None]:
         if "command" in fields:
             return _program(config), None
         misplaced = [f"simulator.{key}" for key in _OF_A_PROGRAM if key in fields]
-        for key in misplaced + ["[parameters]"] * bool(config.parameters):
+        for key in misplaced:
             raise gale.GaleError(f"{key} goes with command, and not with python. Remove it.")
+        if not all(isinstance(each, dict) for each in config.parameters.values()):
+            raise gale.GaleError(
+                "[parameters] goes with command: a Python function does not get them. Keep only "
+                "those by choice, which serve limits and derived outputs."
+            )
         text, inputs = fields.get("python", str), list(config.inputs)
         return Function.locate(text, config.folder, "simulator.python", inputs), timeout
 

@@ -1,0 +1,123 @@
+"""Chooses the runs of a front, each for the hypervolume that it is expected to add."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import attrs
+import moocore
+import numpy as np
+from gale import Array
+from gale_plugin_quantities import Confirmation, Forecast
+
+from gale_plugin_optimize._fronts.evolution import evolved, extent
+from gale_plugin_optimize._problem import Problem
+from gale_plugin_optimize._runs import Runs
+
+_FIRST_GENERATIONS, _GENERATIONS = 40, 12
+_BEYOND_THE_WORST, _DRAWS, _SHORTLIST = 0.1, 16, 12
+_RADII, _NEIGHBOURS = (0.1, 0.03, 0.01), 24
+# Of the box that the front spans.
+_WORTH_A_RUN = 1e-6
+
+
+class FrontChooser:
+    """A run that is under way counts as if it had given its prediction."""
+
+    def __init__(self, problem: Problem, seed: int) -> None:
+        self._problem, self._rng = problem, np.random.default_rng(seed)
+        self._U, self._goals = np.empty((0, len(problem.region.axes))), np.empty(0)
+        self._evolved_at = -1
+
+    def __call__(self, confirmation: Confirmation) -> Any:
+        if len(confirmation.trials) >= confirmation.most:
+            return None
+        problem = attrs.evolve(self._problem, z=0.0, optimism=1.0, is_cautious=False)
+        runs, region = Runs(problem), problem.region
+        self._evolve(problem, runs, len(problem.study.trials) - len(confirmation.pending))
+        if not len(self._U):
+            return None
+        front = runs.every_goal[runs.passed]
+        if len(pending := region.places(confirmation.pending)[region.holds(confirmation.pending)]):
+            hoped = problem.scores(pending)
+            front = np.vstack([front, hoped.goals[hoped.allowed]])
+        front = front[moocore.is_nondominated(front)] if len(front) else front
+        whole = np.vstack([attrs.evolve(problem, optimism=0.0).scores(self._U).goals, front])
+        whole = whole[moocore.is_nondominated(whole)]
+        size = np.maximum(
+            extent(whole), 1e-3 * extent(np.vstack([whole, runs.every_goal[runs.passed]]))
+        )
+        gains = _Gains(
+            problem, front, whole.max(axis=0) + _BEYOND_THE_WORST * size, size, self._rng
+        )
+        U, expected = gains.best_of(self._U)
+        for radius in _RADII:
+            near = U[0] + radius * self._rng.normal(size=(_NEIGHBOURS, U.shape[1]))
+            U, expected = gains.best_of(np.vstack([U, region.snapped(near)]))
+        is_worth = expected > _WORTH_A_RUN
+        return region.columns(U[is_worth]) if is_worth.any() else None
+
+    def _evolve(self, problem: Problem, runs: Runs, ended: int) -> None:
+        if ended == self._evolved_at:
+            return
+        places = problem.region.places(runs.trials)
+        known = np.vstack([self._U, places[np.isfinite(places).all(axis=1)][-500:]])
+        generations = _GENERATIONS if len(self._U) else _FIRST_GENERATIONS
+        self._evolved_at = ended
+        for z in (0.0, -2.0):  # if the mean allows no design, its error may
+            self._U, self._goals = evolved(
+                attrs.evolve(problem, z=z), known, self._rng, generations
+            )
+            if len(self._U):
+                return
+
+
+class _Gains:
+    """Over the `front` of the runs, up to the corner `worst`, in units of `size`."""
+
+    def __init__(
+        self, problem: Problem, front: Array, worst: Array, size: Array, rng: np.random.Generator
+    ) -> None:
+        self._problem, self._worst, self._size = problem, worst, size
+        self._front = np.minimum((front - worst) / size, 0)
+        half = rng.normal(size=(_DRAWS // 2, len(size)))
+        self._draws = np.vstack([half, -half])
+
+    def best_of(self, U: Array) -> tuple[Array, Array]:
+        """The most promising points in falling order, with their expected gains."""
+        problem = self._problem
+        forecast = Forecast.of(
+            problem.study, problem.region.columns(U), problem.names, problem.names
+        )
+        mean = (
+            attrs.evolve(problem, optimism=0.0).evaluate(forecast)[0] - self._worst
+        ) / self._size
+        error = mean - (problem.evaluate(forecast)[0] - self._worst) / self._size
+        chances = np.prod(
+            [limit.confidence(forecast, near=1.0) for limit in problem.limits], axis=0
+        )
+        _, margins, allowed = attrs.evolve(problem, z=-3.0).scores(U)
+        chances = chances * (
+            allowed & (margins >= 0).all(axis=1) & np.isfinite(mean + error).all(axis=1)
+        )
+        hopes = [
+            chance and chance * self._gain(point)
+            for point, chance in zip(mean - error, chances, strict=True)
+        ]
+        rows = np.argsort(hopes)[::-1][:_SHORTLIST]
+        expected = np.array(
+            [
+                chances[i]
+                and chances[i] * np.mean([self._gain(p) for p in mean[i] + error[i] * self._draws])
+                for i in rows
+            ]
+        )
+        order = np.argsort(expected)[::-1]
+        return U[rows[order]], expected[order]
+
+    def _gain(self, point: Array) -> float:
+        if (point >= 0).any() or (self._front <= point).all(axis=1).any():
+            return 0.0
+        covered = np.maximum(self._front, point)
+        shared = moocore.hypervolume(covered, ref=np.zeros(len(point))) if len(covered) else 0.0
+        return float(np.prod(-point) - shared)

@@ -1,0 +1,1 @@
+"""Designs under scatter: failure probabilities as limits, and statistics as goals."""

@@ -1,0 +1,138 @@
+"""Chooses the runs that decide a design under scatter."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from typing import Any
+
+import attrs
+import numpy as np
+from gale import Array
+from gale_plugin_quantities import Confirmation, Limit
+
+from gale_plugin_optimize._robust.problem import RobustProblem
+from gale_plugin_optimize._robust.scatter import Columns, normal_scores
+from gale_plugin_optimize._robust.solving import Solution, solve
+
+_WORTH_A_RUN, _HOPEFUL, _ALTERNATIVES = 2e-3, 1.645, 8
+# A limit gets a run if it is at least this share as doubtful as the most doubtful.
+_BESIDE_THE_WORST = 0.1
+
+
+class RobustChooser:
+    """Runs in rounds, for as long as the surrogate's error costs enough of the goal.
+
+    It refines the design that the mean favours, and then tests any that the error leaves hope for.
+
+    Attributes
+    ----------
+    best
+        The latest design that meets the limits at the confidence, or the closest.
+    is_settled
+        Whether it has stopped since no run was worth its cost.
+    """
+
+    def __init__(self, problem: RobustProblem, start: Array, seed: int, workers: int) -> None:
+        self._problem, self._seed, self._workers = problem, seed, workers
+        self._start, self._queue = start, list[Columns]()
+        self.best: Solution | None = None
+        self.is_settled, self._goal, self._planned_at = False, math.nan, -1
+
+    def __call__(self, confirmation: Confirmation) -> Columns | None:
+        runs = len(self._problem.study.trials)
+        is_left = len(confirmation.trials) < confirmation.most
+        if is_left and not (self._queue or confirmation.pending or runs == self._planned_at):
+            self._planned_at, self._queue = runs, self._plan()
+        return self._queue.pop(0) if self._queue else None
+
+    def _plan(self) -> list[Columns]:
+        problem = attrs.evolve(self._problem)  # it forgets where runs fail, which may have changed
+        self.best = sure = solve(problem, self._start, self._seed, thorough=self.best is None)
+        self._start, worth = sure.u, _worth(sure)
+        has_held, self._goal = abs(sure.goal - self._goal) < worth, sure.goal
+        cost = sure.goal + _HOPEFUL * _goal_error(sure) if not sure.miss else math.inf
+        for hope in (0.0, _HOPEFUL):
+            bolder = attrs.evolve(sure.problem, z=-hope, optimism=hope, is_cautious=False, tails={})
+            bold = solve(bolder, sure.u, self._seed, thorough=bool(hope))
+            if not bold.miss and (cost - bold.goal > worth * (2 if hope else 1) or not has_held):
+                return self._points(bold, worth)
+        if sure.miss and not _is_accurate(problem):
+            return self._points(bold, worth)
+        self.is_settled = True
+        return []
+
+    def _points(self, at: Solution, worth: float) -> list[Columns]:
+        """For each run, points in order of preference."""
+        # With its error, a limit may fail in a part of the scatter that the mean finds safe.
+        problem = attrs.evolve(at.problem, z=_HOPEFUL, tails={}).at(at.u)
+        at, design = at._replace(problem=problem), problem.region.columns(at.u[None])
+        doubts = {limit.text: _doubt(at, limit) for limit in problem.chances}
+        worst = max(doubts.values(), default=0.0)
+        each = [
+            _ranked(problem, design, problem.tails[limit.text][0].edge, limit)
+            for limit in sorted(problem.chances, key=lambda limit: -doubts[limit.text])
+            if doubts[limit.text] > _BESIDE_THE_WORST * worst
+        ]
+        if not each or _HOPEFUL * _goal_error(at) > worth / 4 or _others_are_in_doubt(at):
+            Z = normal_scores(256, problem.scatter.dimension)
+            own = {s.of.text: s.of for s in problem.statistics.values() if s.kind != "nominal"}
+            each += [_ranked(problem, design, Z, quantity) for quantity in own.values()]
+            each += [[design]]
+        turns = range(max(1, math.ceil(self._workers / len(each))))
+        return [_joined(own[turn:]) for turn, own in itertools.product(turns, each) if own[turn:]]
+
+
+def _worth(at: Solution) -> float:
+    return _WORTH_A_RUN * float(np.clip(abs(at.goal), 0.05 * at.spread, 3 * at.spread))
+
+
+def _goal_error(at: Solution) -> float:
+    goals = [attrs.evolve(at.problem, optimism=z).scores(at.u[None]).goals[0, 0] for z in (0, 1)]
+    return float(np.nan_to_num(goals[0] - goals[1]))
+
+
+def _others_are_in_doubt(at: Solution) -> bool:
+    """The limits that are not probabilities."""
+    problem = attrs.evolve(at.problem, z=_HOPEFUL, chances=[])
+    return bool((problem.scores(at.u[None]).margins < 0).any())
+
+
+def _doubt(at: Solution, limit: Limit) -> float:
+    """How far the surrogate's error may take the limit's quantile below 0."""
+    tail, problem = at.problem.tails[limit.text][0], at.problem
+    points = problem.scatter.around(problem.region.columns(at.u[None]), tail.points)
+    worse, mean = (tail.foretold(problem.margins(limit, points, z))[0] for z in (_HOPEFUL, 0))
+    return float(max(min(mean - worse, 0.02 - worse), 0))
+
+
+def _is_accurate(problem: RobustProblem) -> bool:
+    accuracy = problem.study.accuracy()
+    return all(accuracy[name].trusted for name in problem.names if name in accuracy)
+
+
+def _ranked(problem: RobustProblem, design: Columns, Z: Array, subject: Any) -> list[Columns]:
+    """The samples at which a limit or a quantity is least sure, of those that are likely."""
+    points = problem.scatter.within_bounds(problem.scatter.around(design, Z))
+    with np.errstate(all="ignore"):
+        if isinstance(subject, Limit):
+            scales = problem.tails[subject.text][0].scales
+            mean, worse = (
+                (problem.margins(subject, points, z) / scales).min(axis=1) for z in (0, 1)
+            )
+            errors = mean - worse
+        else:
+            errors = problem.errors(subject, points)
+        merit = np.nan_to_num(np.log(errors + 1e-300) - (Z**2).sum(axis=1) / 4, nan=-1e9)
+    rows = []
+    for _ in range(min(_ALTERNATIVES, len(Z))):
+        rows.append(row := int(merit.argmax()))
+        merit += np.log(1e-300 - np.expm1(-((Z - Z[row]) ** 2).sum(axis=1)))
+    usable = [
+        row for row in rows if all(np.isfinite(points[k][row]) for k in problem.scatter.given)
+    ]
+    return [{name: column[row : row + 1] for name, column in points.items()} for row in usable]
+
+
+def _joined(points: list[Columns]) -> Columns:
+    return {name: np.concatenate([point[name] for point in points]) for name in points[0]}
