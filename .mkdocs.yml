@@ -47,6 +47,7 @@ nav:
       - results.md
       - using.md
       - reliability.md
+      - decisions.md
       - calibration.md
       - python.md
       - methods.md
@@ -87,6 +88,7 @@ nav:
       - benchmarks/claims.md
       - benchmarks/audit.md
       - benchmarks/reliability.md
+      - benchmarks/decisions.md
       - benchmarks/calibration.md
       - benchmarks/report.md
       - benchmarks/paper.md

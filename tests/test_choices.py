@@ -65,6 +65,7 @@ def test_a_test_that_could_never_hold_is_refused(text, words):
         gale.Study(inputs, outputs={"y": gale.Output(), "z": gale.Derived(text)})
 
 
+@pytest.mark.slow
 def test_parameters_by_choice_reach_the_solver_limits_derived_outputs_and_exports(work):
     work.ok("run")
     with gale.load("study.gale") as study:

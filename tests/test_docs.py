@@ -85,6 +85,16 @@ def test_the_example_of_using_a_surrogate(cli):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::gale.GaleWarning")
+def test_the_example_of_a_design_under_scatter():
+    (text,) = (text for _, language, text in blocks("docs/decisions.md") if language == "python")
+    exec(text, namespace := {})
+    assert namespace["best"].inputs["area"] == pytest.approx(
+        stats.norm(50, 5).isf(0.02) / 15, rel=0.01
+    )
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::gale.GaleWarning")
 def test_the_examples_of_a_small_probability_a_calibration_and_gradients(cli):
     namespace = {}
     for page in ("docs/reliability.md", "docs/calibration.md", "docs/gradients.md"):

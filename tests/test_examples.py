@@ -98,11 +98,12 @@ def test_the_bracket_runs_through_calculix(cli):
     tour = readme.partition("## A tour")[2].partition("```sh\n")[2].partition("```")[0]
     for line in tour.replace("\\\n", "").splitlines()[2:-1]:
         printed = cli.ok(*shlex.split(line, comments=True)[1:]).out
-        assert ("holds" in printed) == ("--limit" in line or "--subject-to" in line)
+        assert ("fails with a probability" in printed) == ("--failure" in line)
     best = json.loads(Path("best.json").read_text())
     run = gale.load("study.gale").trials[best["run"] - 1]
     assert best["source"] == "simulated" and run.params == best["inputs"]
     assert run.y["stress"] < 200 and run.y["frequency"] > 150 and run.y["mass"] < 0.4
+    assert best["trusted"] and all(5e-4 < own["value"] < 1e-3 for own in best["failure"].values())
     assert "gale_predict" in Path("bracket.c").read_text(encoding="utf-8")
     cli.ok("reread")
     assert gale.load("study.gale").trials[run.id - 1] == run

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from gale_plugin_optimize import optimize, trade_off
 
-pytestmark = pytest.mark.filterwarnings("ignore::gale.GaleWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::gale.GaleWarning")]
 SQUARE = {"a": (-1, 2), "b": (-1, 2)}
 CORNERS = {"p": (0, 0), "q": (1, 0), "r": (0, 1), "s": (1, 1)}
 

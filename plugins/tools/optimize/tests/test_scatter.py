@@ -44,6 +44,7 @@ def test_the_design_keeps_just_the_margin_that_the_probability_needs(plane, fail
     assert own.value == pytest.approx(true, rel=0.1) and own.low < own.value < own.high
 
 
+@pytest.mark.slow
 def test_both_sides_of_a_range_share_the_probability(plane):
     limit, options = "0 < total < 1.3", {"fix": {"b": 0}, "scatter": {"a": "normal(a, 0.25)"}}
     best = optimize(plane, maximize="a", subject_to=limit, failure=0.012, **options)
@@ -70,6 +71,7 @@ def test_without_a_probability_limits_hold_at_the_nominal_design_and_show_their_
     assert best.failure["stress < 15"].value == pytest.approx(0.5, abs=0.02)
 
 
+@pytest.mark.slow
 def test_statistics_serve_as_goals_and_limits(plane):
     scatter, goal = {"a": "normal(a, 0.5)"}, "expected(bowl) + 3 * deviation(bowl) - 4 * a"
     best = optimize(plane, minimize=goal, scatter=scatter)
@@ -96,6 +98,7 @@ def test_scatter_past_the_bounds_withholds_trust(plane):
     assert best.inputs["a"] == -5 and not best.trusted
 
 
+@pytest.mark.slow
 def test_runs_from_an_empty_study_decide_the_design():
     study, seen = gale.Study(BAR, outputs=["stress"], surrogate="gp"), []
     options = {"failure": 0.02, "confirm": 40, "simulator": bar, "callback": seen.append}
@@ -107,12 +110,14 @@ def test_runs_from_an_empty_study_decide_the_design():
     assert len(seen) == len(study.trials) <= 40
 
 
+@pytest.mark.slow
 def test_too_few_runs_are_not_trusted():
     study = gale.Study(BAR, outputs=["stress"], surrogate="gp")
     best = optimize(study, **LOADED, failure=1e-3, confirm=8, simulator=bar)
     assert len(study.trials) == 8 and not best.trusted and best.warnings
 
 
+@pytest.mark.slow
 def test_parts_whose_runs_would_fail_count_as_failed():
     def fragile(area, load):
         return bar(area, load) if area > 5 else float("nan")
@@ -123,6 +128,7 @@ def test_parts_whose_runs_would_fail_count_as_failed():
     assert 5 + 2.3 * 0.3 < best.inputs["area"] < 7
 
 
+@pytest.mark.slow
 def test_each_design_of_a_front_keeps_its_own_margin(plane):
     options = {"subject_to": "total > 1", "scatter": {"a": "normal(a, 0.2)"}, "failure": 0.01}
     front = trade_off(plane, minimize=["(a + 1)**2", "(b + 1)**2"], points=4, **options)
@@ -181,6 +187,7 @@ def test_a_bad_question_is_refused_before_any_run(plane, change, words):
     assert not study.trials
 
 
+@pytest.mark.slow
 def test_the_command_gives_a_design_that_propagate_agrees_with(cli):
     inputs = "[inputs]\narea = { low = 1, high = 10 }\nload = { low = 20, high = 80 }\n"
     head = 'surrogate = "gp"\nbudget = 20\noutputs = ["stress"]\n'

@@ -7,7 +7,7 @@ import attrs
 import gale
 import typer
 from gale_plugin_cli import open_simulator, open_study, printable, write_table
-from gale_plugin_quantities import assignments, check_folders, fixed_inputs, json_text, save
+from gale_plugin_quantities import assignments, basis, check_folders, fixed_inputs, json_text, save
 
 from gale_plugin_optimize import _text
 from gale_plugin_optimize._optimize import MOST_GOALS, optimize, trade_off
@@ -80,11 +80,12 @@ def command(
         document = {"front": list(map(attrs.asdict, designs))}
         if not as_json:
             write_table(*_text.table(designs))
-    text = json_text(document)
     if as_json:
-        typer.echo(text)
+        typer.echo(json_text(document))
     if output and output.suffix.lower() == ".json":
-        save(output, text + "\n")
+        formulas = [*(minimize or []), *(maximize or []), *(subject_to or [])]
+        document |= {"scatter": options["scatter"], "allowed_failure": failure}
+        save(output, json_text(document | {"basis": basis(study, formulas)}) + "\n")
     elif output:
         write_table(*_text.table([design] if goals == 1 else designs), output)
     if goals > 1:

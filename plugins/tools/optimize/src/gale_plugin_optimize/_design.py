@@ -125,6 +125,8 @@ class Design:
     failure : dict of str to Failure
         With a scatter, for each limit that single parts can break. These probabilities, and goals
         that hold a statistic, come from the surrogate whatever the `source`.
+    margins : dict of str to float
+        For each limit that is made of inequalities, by how much the closest of them holds.
     """
 
     inputs: dict[str, Any]
@@ -138,6 +140,7 @@ class Design:
     trusted: bool = True
     in_one_run: dict[str, float] = attrs.field(factory=dict)
     failure: dict[str, Failure] = attrs.field(factory=dict)
+    margins: dict[str, float] = attrs.field(factory=dict)
 
 
 def predicted(problem: Problem, params: dict[str, Any]) -> Design:
@@ -193,6 +196,11 @@ def described(problem: Problem, params: dict[str, Any], forecast: Forecast) -> D
             limit.text: round(float(limit.confidence(in_a_run)[0]), 6)
             for limit in problem.limits
             if noises.keys() & {*limit.names}
+        },
+        margins={
+            limit.text: float(limit.margins(forecast).min())
+            for limit in problem.limits
+            if limit.is_plain and not any(limit.equalities)
         },
     )
 

@@ -11,9 +11,12 @@ from gale_plugin_cli import open_simulator, open_study, printable, read_inputs
 from gale_plugin_quantities import (
     DISTRIBUTIONS,
     assignments,
+    basis,
     check_folders,
     check_picture,
+    fixed_inputs,
     json_text,
+    save,
 )
 
 from gale_plugin_propagate._propagate import propagate
@@ -74,11 +77,18 @@ def command(
     plot: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Draw the results: .png, .svg or .pdf.")
     ] = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="FILE.json", help="Also save it.")
+    ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="For other programs.")] = False,
 ) -> None:
     """Show how the outputs scatter under tolerances, and how likely limits are to hold."""
     check_picture(plot)
-    check_folders(plot)
+    check_folders(plot, output)
+    if output and (
+        output.suffix.lower() != ".json" or (around and output.resolve() == around.resolve())
+    ):
+        raise gale.GaleError(f"Cannot save to {output}. Give a new name that ends in .json.")
     study = open_study(path, or_new=True) if confirm else open_study(path).copy()
     given: dict[str, Any] = assignments(study, inputs or [])
     columns = read_inputs(table, study, decimal, encoding) if table else {}
@@ -101,6 +111,13 @@ def command(
         typer.echo(json_text(attrs.asdict(result)))
     else:
         typer.echo(printable(text(result)))
+    if output:
+        asked = given | dict.fromkeys(columns, f"a column of {table}")
+        document = attrs.asdict(result) | {
+            "scatter": asked,
+            "around": fixed_inputs(study) | (design or {}),
+        }
+        save(output, json_text(document | {"basis": basis(study, limits or [])}) + "\n")
     if plot:
         from gale_plugin_propagate._plot import write_plot
 

@@ -6,6 +6,8 @@ from gale_plugin_quantities._arguments import whole_number as whole_number
 from gale_plugin_quantities._assignments import assignments, input_value
 from gale_plugin_quantities._assignments import fixed_inputs as fixed_inputs
 from gale_plugin_quantities._assignments import variable as variable
+from gale_plugin_quantities._basis import basis as basis
+from gale_plugin_quantities._basis import outdated as outdated
 from gale_plugin_quantities._confirmation import Confirmation
 from gale_plugin_quantities._cube import Axis, Cube
 from gale_plugin_quantities._distributions import DISTRIBUTIONS as DISTRIBUTIONS

@@ -19,9 +19,13 @@ def report(
     output: Annotated[Path, typer.Option("--output", "-o", help="The file to write.")] = Path(
         "report.html"
     ),
+    answers: Annotated[
+        list[Path] | None,
+        typer.Option("--with", metavar="FILE.json", help="An answer to open on. Repeat it."),
+    ] = None,
 ) -> None:
     """Write one self-contained HTML page about a study, also while it runs."""
-    write_report(open_study(path, or_stored=True), output)
+    write_report(open_study(path, or_stored=True), output, answers or ())
     typer.echo(f"Wrote {output}. Open it in a browser.", err=True)
 
 

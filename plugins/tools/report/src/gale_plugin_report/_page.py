@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import os
+from collections.abc import Iterable
 from importlib import resources
 from pathlib import Path
 
@@ -11,12 +12,15 @@ import gale
 from gale import kit
 
 from gale_plugin_report import _ranges, _verdict
+from gale_plugin_report._decisions import decision
 from gale_plugin_report._explorer import explorer
 
 _MOST_FAILURES = 100
 
 
-def write_report(study: gale.Study, path: str | os.PathLike[str]) -> None:
+def write_report(
+    study: gale.Study, path: str | os.PathLike[str], answers: Iterable[str | os.PathLike[str]] = ()
+) -> None:
     """Write a study's report: one HTML page that needs no other file and no network.
 
     The page has each output's accuracy, sliders to try any design, and the plots of
@@ -28,29 +32,38 @@ def write_report(study: gale.Study, path: str | os.PathLike[str]) -> None:
         The study. It may still be running.
     path
         The file to write. An existing one is replaced.
+    answers
+        Files that ``gale optimize -o`` or ``gale propagate -o`` has written, to open on.
 
     Raises
     ------
     GaleError
-        If the file cannot be written, or its name ends in ``.gale`` or ``.toml``.
+        If the file cannot be written, or its name ends in ``.gale``, ``.toml`` or ``.json``; or if
+        the study's results or parameters have changed since an answer.
     """
     import jinja2
 
     from gale_plugin_report import plots
     from gale_plugin_report._section import image, section
 
-    if Path(path).suffix in (".gale", ".toml"):
+    if Path(path).suffix in (".gale", ".toml", ".json"):
         raise gale.GaleError(f"{path} could be a study's own file. Use a name that ends in .html.")
     study.check()
     title = f"{study.path.parent.name} / {study.path.stem}" if study.path else "Study"
     file = study.path.with_suffix(".toml").name if study.path else "study.toml"
     study = study.copy()  # results may arrive while the page is being drawn
+    answers = [answers] if isinstance(answers, str | os.PathLike) else answers
+    decisions = [decision(study, answer) for answer in answers]
     names, accuracy = list(_ranges.free(study)), study.accuracy()
     judged = [name for name, a in accuracy.items() if not math.isnan(a.r2)]
     constant = {k: a.caveat for k, a in accuracy.items() if k not in judged and not a.rmse}
     failed = [trial for trial in study.trials if trial.status == "failed"]
-    source = (resources.files("gale_plugin_report") / "page.html").read_text("utf-8")
-    page = jinja2.Template(source, autoescape=True, undefined=jinja2.StrictUndefined).render(
+    files = resources.files("gale_plugin_report")
+    loader = jinja2.FunctionLoader(lambda name: (files / name).read_text("utf-8"))
+    templates = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined)
+    page = templates.get_template("page.html").render(
+        decisions=decisions,
+        parameters=study.notes.get("parameters", {}),
         title=title,
         study=study,
         version=gale.__version__,

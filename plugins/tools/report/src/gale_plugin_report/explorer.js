@@ -91,6 +91,12 @@ function slices(count, here) {
     `The small plots show ${sliced.name} along each input, with the others held.${gaps}${hint}`;
 }
 
+function textOf({choices, low, high, step, values, kind}, value) {
+  if (choices) return choices.find(each => each === String(value) || Number(each) === value);
+  const isFree = !step && !values && kind !== "integer";
+  return String(isFree ? Math.min(Math.max(Number(value.toPrecision(8)), low), high) : value);
+}
+
 // Back and Reload bring the design back.
 function remember() {
   const design = Object.fromEntries(inputs.map(({name}, j) => [name, controls[j].field.value]));
@@ -124,7 +130,23 @@ function update() {
 }
 
 outputs.reduce((column, output) => (output.column = column) + (output.size ?? 1), 0);
+// A saved design has a button that brings it here. The page starts at the first.
+const buttons = [...document.querySelectorAll("[data-design]")];
+const designOf = button => Object.entries(JSON.parse(button?.dataset.design ?? "{}"));
+for (const button of buttons) {
+  button.hidden = false;
+  button.onclick = () => {
+    const design = new Map(designOf(button));
+    inputs.forEach((input, j) => controls[j].field.value = textOf(input, design.get(input.name)));
+    update();
+    document.getElementById("explorer").scrollIntoView();
+  };
+}
+const first = new Map(designOf(buttons[0]));
 const remembered = new Map(Object.entries(history.state?.design ?? {}));
+for (const input of inputs.filter(({name}) => first.has(name) && !remembered.has(name))) {
+  remembered.set(input.name, textOf(input, first.get(input.name)));
+}
 const controls = inputs.map((input, j) => control(input, j, remembered.get(input.name), sliced, update));
 const displays = outputs.map(display);
 predict(inputs.map(input => input.start));  // the first call is slow, and must not be timed

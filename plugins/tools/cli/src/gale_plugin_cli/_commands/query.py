@@ -13,6 +13,7 @@ from gale_plugin_tables import Table
 from gale_plugin_cli import _config, _console
 from gale_plugin_cli._config import StudyFile
 from gale_plugin_cli._console import say
+from gale_plugin_cli._forecast import forecast, forecast_lines
 from gale_plugin_cli._jobs import job_lines, jobs
 from gale_plugin_cli._simulators.changes import described, other_region
 from gale_plugin_cli._tables import wide
@@ -30,12 +31,13 @@ def status(
     study = _stored(path)
     accuracy, runs = _recent_accuracy(study, path) if study else ({}, 0)
     changes = study.changes() if study else []
+    ahead = forecast(study, _run_options(path)) if study else None
     if as_json:
         document: dict[str, Any] = dict.fromkeys(("done", "failed", "pending", "withdrawn"), 0)
         document |= _console.counts(study) if study else {}
         document["budget"] = study.budget if study else _config.read(path).study_options["budget"]
         document["stop_reason"] = study and study.stop_reason
-        document["changes"] = changes
+        document["changes"], document["forecast"] = changes, ahead
         document["jobs"] = jobs(study) if study else []
         document["accuracy"] = {name: _console.figures(a) for name, a in accuracy.items()}
         if study and (levels := study.spending()):
@@ -51,6 +53,7 @@ def status(
     lines.append("Methods: " + ", ".join(f"{kind} {name}" for kind, name in study.methods.items()))
     if runs:
         lines += [f"Accuracy at {runs} results:", *_console.accuracy_lines(accuracy, study)]
+    lines += forecast_lines(ahead, len(study.X))
     lines += _change_lines(changes)
     lines += _console.spending_lines(study)
     lines += job_lines(jobs(study))
@@ -171,6 +174,16 @@ def with_results(path: Path) -> gale.Study:
     study = gale.load(file) if path == file else _config.read(path).open(budget=None)
     study.check()
     return study
+
+
+def _run_options(path: Path) -> dict[str, Any]:
+    """None if the TOML file cannot be read, which must not keep the runs from being shown."""
+    try:
+        return _config.read(
+            path.with_suffix(".toml") if path.suffix == ".gale" else path
+        ).run_options
+    except gale.GaleError:
+        return {}
 
 
 def _results_file(path: Path) -> Path:
