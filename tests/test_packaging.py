@@ -21,12 +21,13 @@ FOLDERS = {
 PLUGINS = sorted(FOLDERS)
 HEAVY = {"scipy", "sklearn", "pandas", "matplotlib", "tensorflow", "GPy", "pygmo", "distributed"}
 HEAVY |= {"dask", "onnx", "uqtestfuns", "openpyxl", "loky", "jinja2", "emcee", "pint", "bs4"}
+HEAVY |= {"moocore"}
 # The public modules of other plugins that a plugin may import.
 BUILDS_ON = {
     "auto_gp": ["kriging"],
     "batch": ["processes.tree"],
     "calibrate": ["cli", "kriging", "quantities", "tables"],
-    "cli": ["driver", "driver.fields", "driver.scripts", "guard", "tables"],
+    "cli": ["driver", "driver.fields", "driver.scripts", "formulas", "guard", "tables"],
     "dgcn": ["kriging"],
     "driver": ["guard", "processes.tree", "processes.windows", "tables", "tables.suffixes"],
     "export": ["cli"],
@@ -36,9 +37,10 @@ BUILDS_ON = {
     "modes": ["kriging"],
     "nets": ["kriging"],
     "onnx": ["export"],
-    "optimize": ["cli", "quantities"],
+    "optimize": ["cli", "propagate", "quantities"],
     "peak": ["kriging"],
     "propagate": ["cli", "quantities"],
+    "quantities": ["formulas"],
     "report": ["cli", "export", "quantities"],
     "svgp": ["kriging"],
 }

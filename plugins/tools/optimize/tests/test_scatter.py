@@ -200,3 +200,12 @@ def test_the_command_gives_a_design_that_propagate_agrees_with(cli):
     flags = ["--around", "best.json", "--input", "load=normal(50, 5)", "--limit", "stress < 15"]
     chance = json.loads(cli.ok("propagate", *flags, "--json").out)["limits"]["stress < 15"]
     assert own["low"] <= 1 - chance["probability"] <= own["high"]
+
+
+def test_a_design_whose_own_run_breaks_a_limit_is_not_trusted():
+    def dented(area, load):
+        return bar(area, load)["stress"] + 3 * (load == 50)
+
+    study = gale.run(dented, BAR, outputs=["stress"], budget=40, initial=40, surrogate="gp")
+    best = optimize(study, **LOADED, confirm=1, simulator=dented)
+    assert not best.trusted and "The design breaks stress < 15" in " ".join(best.warnings)

@@ -9,11 +9,11 @@ from typing import Any
 import gale
 import numpy as np
 
-# The error falls as a power of the runs. A short history's own exponent is drawn toward the usual.
-_USUAL_POWER, _OWN_WEIGHT, _SLOWEST = 1.0, 0.5, 0.25
+# The error falls as a power of the runs. A study's own power so far foretells little of the rest.
+_USUAL_POWER, _OWN_WEIGHT, _SLOWEST = 1.4, 0.15, 0.25
 _RECENT, _FEWEST_STEPS, _LEAST_SPAN = 0.4, 4, 1.25
 # The range allows for a power that is this many times off, and for an error that is by this factor.
-_POWER_OFF, _ERROR_OFF = 1.4, 1.15
+_POWER_OFF, _ERROR_OFF = 1.2, 1.6
 _FARTHEST = 10
 
 

@@ -25,6 +25,8 @@ _NEGLIGIBLE, _PASSES = 0.1, 1.05
 # Without an allowed probability, this share of the scatter may lie beyond the bounds.
 _BEYOND = 1e-3
 _MOST_CHECKS = 3
+# A design that goes by the mean alone meets a limit with a confidence of about a half.
+_LIKELY = 0.4
 
 
 def best_on_the_surrogate(
@@ -56,7 +58,13 @@ def decided_by_runs(
             campaign.simulate(params)
         if not chooser.is_settled:
             return params, [*notes, "The runs ended before the design had settled. Confirm more."]
-        if _passes(problem, params, campaign, spare, seed) or campaign.left <= spare + 1:
+        missed = {
+            text for each in campaign.attempts if each.inputs == params for text in each.missed
+        }
+        holds = missed.isdisjoint(limit.text for limit in problem.limits)
+        if (
+            holds and _passes(problem, params, campaign, spare, seed)
+        ) or campaign.left <= spare + 1:
             break
     return params, notes
 
@@ -124,6 +132,12 @@ def design_at(
         k for k in outputs if any(k in q.names for q in read) and not study.accuracy()[k].trusted
     ]
     against = beyond + _against(problem, found)
+    against += [
+        f"The design breaks {limit.text}. Confirm it with more runs."
+        for limit in problem.limits
+        if design.limits[limit.text] < _LIKELY
+        and not (any(limit.equalities) and (limit.statistics or not run))
+    ]
     if np.isnan([goal.mean for goal in design.goals.values()]).any():
         against.append(
             "Part of the scatter lies where runs give no result, so a goal has no value."
