@@ -52,7 +52,7 @@ def test_a_choice_is_tested_by_its_text_or_its_number():
     [
         ("m == 'Steel'", r"never 'Steel'. Use one of \['alu', 'steel'\]"),
         ("m > 1", "Test it, as in m == 'alu'"),
-        ("m == steel", "'steel' is not known"),
+        ("m == steel", "Put a choice in quotes"),
         ("x == 'steel'", "'x' is no choice"),
         ("m < 'steel'", "only tests a choice"),
     ],

@@ -175,6 +175,7 @@ def test_a_column_of_designs_has_the_distributions_of_each_alone(text):
         ({"scatter": {"a": "normal(0, 1)"}, "fix": {"a": 0}}, "a is fixed"),
         ({"minimize": "quantile(total, 95)"}, "from 0.001 to 0.999"),
         ({"minimize": "expected(deviation(total))"}, "one statistic of another"),
+        ({"minimize": "mean(total)"}, r"write expected\(total\)"),
         ({"minimize": "expected(total > 1)"}, "of one number"),
     ],
 )

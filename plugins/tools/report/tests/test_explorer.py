@@ -454,6 +454,9 @@ def test_a_report_opens_on_saved_answers_until_they_no_longer_hold(browser, cli,
 
     cli.write("study.toml", toml.replace("steel = 20", "steel = 21"))
     assert "a parameter in load < allowed has changed" in cli("report", "--with=a.json").err
+    cli.write("study.toml", toml.replace('unit = "mm2"', 'unit = "mm2", fix = 2'))
+    assert "the range or fix of area has changed" in cli("report", "--with=b.json").err
+    cli.write("study.toml", toml)
     cli.ok("tell", "study.toml", "--withdraw", "3")
     assert "rests on other results" in cli("report", "--with=b.json").err
     assert "no saved answer" in cli("report", "--with=model.py").err

@@ -61,6 +61,9 @@ class ParsedFormula:
         return _folded(self._tree, step)
 
     def __call__(self, values: Mapping[str, Any], grids: Mapping[str, Any] | None) -> Array:
+        for name in (name for name in self.names if name not in values):
+            if any(isinstance(own, frozenset) and name in own for own in (grids or {}).values()):
+                raise self._error(f"{name!r} is not known. Put a choice in quotes, as {name!r}")
         arrays = {name: self._array(name, values) for name in self.names}
         if len(counts := {len(array) for array in arrays.values()} - {1}) > 1:
             raise self._error(f"its names have values for {sorted(counts)} points")

@@ -19,7 +19,17 @@ def describe_inputs(study: gale.Study) -> list[dict[str, Any]]:
     """Without a fidelity, since the model is of its last level."""
     inputs = {k: v for k, v in study.inputs.items() if not isinstance(v, gale.Fidelity)}
     start = _start(study, inputs)
-    return [_input(k, v) | {"start": _code(v, start[k])} for k, v in inputs.items()]
+    held = {k: {"held": _code(inputs[k], value)} for k, value in _never_varied(study).items()}
+    return [
+        _input(k, v) | {"start": _code(v, start[k])} | held.get(k, {}) for k, v in inputs.items()
+    ]
+
+
+def _never_varied(study: gale.Study) -> dict[str, Any]:
+    """The inputs that every run had at their `fix`. The model knows nothing of other values."""
+    done = [trial.params for trial in study.trials if trial.status == "done"]
+    fixed = {k: v.fix for k, v in study.inputs.items() if v.fix is not None}
+    return {k: value for k, value in fixed.items() if all(run[k] == value for run in done)}
 
 
 def _start(study: gale.Study, inputs: dict[str, Any]) -> dict[str, Any]:
@@ -92,6 +102,9 @@ def quoted(value: Any) -> str:
 
 
 def input_words(entry: dict[str, Any]) -> str:
+    if "held" in entry:
+        label = f" for {quoted(entry['choices'][entry['held']])}" if "choices" in entry else ""
+        return f"{entry['held']:.12g}{label}, as in every run"
     if entry["kind"] == "choice":
         return ", ".join(f"{i} for {quoted(label)}" for i, label in enumerate(entry["choices"]))
     unit = f", in {quoted(entry['unit'])}" if "unit" in entry else ""

@@ -47,6 +47,10 @@ def holds(op: Any, inputs: list[dict[str, Any]], constraint: str) -> Any:
 
 
 def _within(op: Any, x: Any, entry: dict[str, Any]) -> Any:
+    if "held" in entry:
+        span = entry.get("high", 1) - entry.get("low", 0)
+        slack = min(_ROUNDING * (abs(entry["held"]) or span), _MOST_OF_THE_RANGE * span)
+        return less(op, op("Abs", op("Sub", x, float(entry["held"]))), slack)
     if entry["kind"] == "choice":
         near = less(op, _gaps(op, x, entry), _ROUNDING)
         return op("ReduceMax", near, axes=[1], keepdims=1)

@@ -12,7 +12,7 @@ from gale_plugin_quantities import Axis, Confirmation, Cube, Forecast, Limit, fi
 
 from gale_plugin_optimize._design import Attempt
 
-_FEWEST, _FOR_EACH_INPUT = 6, 2
+_FEWEST, _FOR_EACH_INPUT, _FOR_A_CHOICE = 6, 2, 2
 
 
 class Campaign:
@@ -62,8 +62,22 @@ class Campaign:
         U = qmc.Sobol(len(cube.axes), rng=seed).random(4096)
         points = cube.columns(U[study.feasible(cube.columns(U))][: 8 * wanted])
 
+        listed = {k: getattr(axis.variable, "choices", ()) for k, axis in cube.axes.items()}
+        choices = [(name, value) for name, own in listed.items() for value in own]
+
         def choose(stage: Confirmation) -> Any:
-            return points if len(fine_results(study)) + len(stage.pending) < wanted else None
+            if len(fine_results(study)) + len(stage.pending) < wanted:
+                return points
+            # A choice whose few runs have failed would else be taken to fail everywhere.
+            for name, value in choices:
+                own = [t.status for t in study.trials if t.counted and t.params[name] == value]
+                if (
+                    "failed" in own
+                    and len(own) - own.count("failed") < _FOR_A_CHOICE
+                    and len(own) < _FEWEST
+                ):
+                    return {k: column[points[name] == value] for k, column in points.items()}
+            return None
 
         self.run(choose, self.left)
         if not fine_results(study):

@@ -80,12 +80,13 @@ def command(
         document = {"front": list(map(attrs.asdict, designs))}
         if not as_json:
             write_table(*_text.table(designs))
+    formulas = [*(minimize or []), *(maximize or []), *(subject_to or [])]
+    document |= {"scatter": options["scatter"], "allowed_failure": failure}
+    text = json_text(document | {"basis": basis(study, formulas)})
     if as_json:
-        typer.echo(json_text(document))
+        typer.echo(text)
     if output and output.suffix.lower() == ".json":
-        formulas = [*(minimize or []), *(maximize or []), *(subject_to or [])]
-        document |= {"scatter": options["scatter"], "allowed_failure": failure}
-        save(output, json_text(document | {"basis": basis(study, formulas)}) + "\n")
+        save(output, text + "\n")
     elif output:
         write_table(*_text.table([design] if goals == 1 else designs), output)
     if goals > 1:

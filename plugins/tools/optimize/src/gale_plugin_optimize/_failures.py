@@ -27,11 +27,11 @@ class FailureRegions:
         self._has_failed, self._has_region = has_failures(study), has_failure_region(study)
         self.exist = self._has_failed or bool(self._lacking)
 
-    def barred(self, columns: Mapping[str, Any], cautious: bool) -> gale.Array:
-        """Where the search may not go: their likeliest extent, or if `cautious` their largest."""
-        found = self._study.fails(columns, side=int(cautious and self._has_region))
+    def barred(self, columns: Mapping[str, Any], side: int) -> gale.Array:
+        """Where the search may not go: their likeliest extent, with 1 the largest, -1 the least."""
+        found = self._study.fails(columns, side=min(int(side), int(self._has_region)))
         for name in self._lacking:
-            found |= self._study.fails(columns, name, side=int(cautious))
+            found |= self._study.fails(columns, name, side=int(side))
         return found
 
     def possible(self, columns: Mapping[str, Any]) -> gale.Array:

@@ -31,7 +31,8 @@ class Problem:
 
     `shunned` lists points of the cube, each with the distance to keep from it. One that
     `seeks_likeliest` needs only the mean to meet the limits, and has their confidence for its goal.
-    One that `is_cautious` keeps clear of the uncertain edge of where runs give no result.
+    One that `is_cautious` keeps clear of the uncertain edge of where runs give no result,
+    and one that `is_hopeful` goes wherever they still may give one.
     Goals are taken as `optimism` deviations better, and an `aim` makes one goal of them all.
     """
 
@@ -46,6 +47,7 @@ class Problem:
     slack: Any = 0.0
     seeks_likeliest: bool = False
     optimism: float = 0.0
+    is_hopeful: bool = False
     aim: Callable[[gale.Array], gale.Array] | None = None
 
     @classmethod
@@ -98,13 +100,16 @@ class Problem:
             parts.append((goals, margins))
             wholes.append(np.clip(self._room(forecast, several) - self.z, -8, 8))
         goals, margins = map(np.concatenate, zip(*parts, strict=True))
-        allowed = self.study.feasible(columns) & ~self.failures.barred(columns, self.is_cautious)
+        allowed = self.study.feasible(columns) & ~self.barred(columns)
         for point, distance in self.shunned:
             allowed &= np.abs(U - point).max(axis=1, initial=0) > distance
         is_equality = [each for limit in self.limits for each in limit.equalities]
         margins = np.hstack([margins - np.where(is_equality, 0, self.slack), np.vstack(wholes)])
         allowed &= np.isfinite(goals).all(axis=1)
         return Scores(self.aim(goals)[:, None] if self.aim else goals, margins, allowed)
+
+    def barred(self, points: dict[str, Any]) -> gale.Array:
+        return self.failures.barred(points, -1 if self.is_hopeful else self.is_cautious)
 
     def forecast(self, points: dict[str, Any], with_errors: Iterable[str]) -> Forecast:
         return Forecast.of(self.study, points, self.names, with_errors)

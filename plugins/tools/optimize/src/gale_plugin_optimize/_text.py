@@ -80,7 +80,11 @@ def table(designs: list[Design]) -> tuple[list[str], list[list[Any]]]:
             row += [(f"failure of {text}", own.value), (f"most failure of {text}", own.high)]
         has_runs = any(each.run is not None for each in designs) and len(designs) > 1
         rows.append(row + [("id", design.run)] * has_runs)
-    cells = [[float(f"{v:.8g}") if isinstance(v, float) else v for _, v in row] for row in rows]
+    exact = designs[0].inputs  # so that `gale simulate` knows a design that has been run
+    cells = [
+        [float(f"{v:.8g}") if isinstance(v, float) and k not in exact else v for k, v in row]
+        for row in rows
+    ]
     return [name for name, _ in rows[0]], cells
 
 

@@ -71,7 +71,7 @@ class Limit:
             )
         self.text, self.names, self._declared = text, whole.names, study.declared
         self.statistics, parts = whole.statistics, conditions(parts_of(written_out(study, text)))
-        self._parts = [_built(study, each, solved) for each in parts]
+        self._parts = [_built(study, each, solved, scattered) for each in parts]
         self.is_plain = all(part.tie for part in self._parts)
         self.has_parts = sum(part.margin.size or 1 for part in self._parts if not part.width) > 1
 
@@ -124,10 +124,15 @@ class Limit:
         return found
 
 
-def _built(study: gale.Study, condition: Comparison | Either, solved: bool) -> _Condition:
-    quantity = functools.partial(Quantity, study, scattered=True)
+def _built(
+    study: gale.Study, condition: Comparison | Either, solved: bool, scattered: bool
+) -> _Condition:
+    quantity = functools.partial(Quantity, study, scattered=scattered)
     if isinstance(condition, Either):
-        each = [[_built(study, c, False) for c in together] for together in condition.alternatives]
+        each = [
+            [_built(study, c, False, scattered) for c in together]
+            for together in condition.alternatives
+        ]
         return _Condition(quantity(condition.text), None, False, alternatives=each)
     less, sign, more = attrs.astuple(condition)
     margin = quantity(f"({more}) - ({less})")

@@ -129,6 +129,13 @@ def written_out(study: gale.Study, text: str) -> gale.Formula:
 
 
 def _statistics(study: gale.Study, part: Part) -> Iterator[tuple[str, Statistic]]:
+    if part.kind in ("mean", "min", "max") and len(part.operands) == 1:
+        (only,) = part.operands
+        if only.has_names and not Quantity(study, only.text, scattered=True).size:
+            raise gale.GaleError(
+                f"{part.text} is of one number, and not over the scatter. For that, write "
+                f"expected({only.text}), or quantile({only.text}, 0.99)."
+            )
     if part.kind not in _STATISTICS:
         for operand in part.operands:
             yield from _statistics(study, operand)

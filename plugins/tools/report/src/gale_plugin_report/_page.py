@@ -39,7 +39,7 @@ def write_report(
     ------
     GaleError
         If the file cannot be written, or its name ends in ``.gale``, ``.toml`` or ``.json``; or if
-        the study's results or parameters have changed since an answer.
+        the study's results, parameters or region have changed since an answer.
     """
     import jinja2
 

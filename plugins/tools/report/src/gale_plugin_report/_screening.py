@@ -43,6 +43,11 @@ class Screening:
             )
         if any(each.region == "ignored" for each in outputs.values()):
             warnings.append("The constraints leave too little of the ranges, and are ignored.")
+        if any(each.region == "respected" for each in outputs.values()):
+            warnings.append(
+                "Constraints or failed runs tie the inputs together, so the shares alone may add "
+                "up to over 100%."
+            )
         is_sure = not lacking and all(each.trusted for each in outputs.values())
         return cls(outputs, _negligible(outputs) if is_sure else [], warnings)
 

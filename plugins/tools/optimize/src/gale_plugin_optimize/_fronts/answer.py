@@ -25,7 +25,7 @@ from gale_plugin_optimize._runs import Runs
 from gale_plugin_optimize._search import Search, meets
 
 _GENERATIONS, _UNDER_SCATTER, _SAME = 80, 30, 1e-4
-_PREDICTED, _ROBUST = 15, 7
+_PREDICTED, _ROBUST, _LARGE_GAIN = 15, 7, 0.005
 
 
 def predicted_front(problem: Problem, count: int | None, seed: int) -> list[Design]:
@@ -54,7 +54,7 @@ def simulated_front(
     problem: Problem, count: int | None, campaign: Campaign, seed: int
 ) -> list[Design]:
     """The runs that meet the limits and that no other beats. A noisy run proves nothing."""
-    campaign.run(FrontChooser(problem, seed), campaign.left)
+    campaign.run(chooser := FrontChooser(problem, seed), campaign.left)
     study, problem = problem.study, attrs.evolve(problem)
     outputs = [name for name in study.outputs if name in problem.names]
     if noisy := [name for name in outputs if is_noisy(study, name)]:
@@ -76,7 +76,11 @@ def simulated_front(
     rows = rows[moocore.is_nondominated(runs.every_goal[rows])]
     rows = rows[spread_out(runs.every_goal[rows], count)] if count else rows
     rows = rows[np.lexsort(runs.every_goal[rows].T[::-1])]
-    return [settle(problem, runs.design(int(row)), []) for row in rows]
+    gain = chooser.promising([])[1].max(initial=0)
+    note = f"One more run is expected to add {gain:.1%} to what this front covers. Confirm more."
+    return [
+        settle(problem, runs.design(int(row)), [note] * bool(gain > _LARGE_GAIN)) for row in rows
+    ]
 
 
 def robust_front(

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 import attrs
+import gale
 import moocore
 import numpy as np
 from gale import Array
@@ -32,13 +33,19 @@ class FrontChooser:
     def __call__(self, confirmation: Confirmation) -> Any:
         if len(confirmation.trials) >= confirmation.most:
             return None
+        U, expected = self.promising(confirmation.pending)
+        is_worth = expected > _WORTH_A_RUN
+        return self._problem.region.columns(U[is_worth]) if is_worth.any() else None
+
+    def promising(self, under_way: list[gale.Trial]) -> tuple[Array, Array]:
+        """Points in falling order of their expected gains, as shares of the front's box."""
         problem = attrs.evolve(self._problem, z=0.0, optimism=1.0, is_cautious=False)
         runs, region = Runs(problem), problem.region
-        self._evolve(problem, runs, len(problem.study.trials) - len(confirmation.pending))
+        self._evolve(problem, runs, len(problem.study.trials) - len(under_way))
         if not len(self._U):
-            return None
+            return self._U, np.empty(0)
         front = runs.every_goal[runs.passed]
-        if len(pending := region.places(confirmation.pending)[region.holds(confirmation.pending)]):
+        if len(pending := region.places(under_way)[region.holds(under_way)]):
             hoped = problem.scores(pending)
             front = np.vstack([front, hoped.goals[hoped.allowed]])
         front = front[moocore.is_nondominated(front)] if len(front) else front
@@ -54,8 +61,7 @@ class FrontChooser:
         for radius in _RADII:
             near = U[0] + radius * self._rng.normal(size=(_NEIGHBOURS, U.shape[1]))
             U, expected = gains.best_of(np.vstack([U, region.snapped(near)]))
-        is_worth = expected > _WORTH_A_RUN
-        return region.columns(U[is_worth]) if is_worth.any() else None
+        return U, expected
 
     def _evolve(self, problem: Problem, runs: Runs, ended: int) -> None:
         if ended == self._evolved_at:

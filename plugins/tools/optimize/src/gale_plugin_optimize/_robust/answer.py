@@ -82,6 +82,7 @@ def _passes(
     ]
     if doubted and campaign.left > spare and not _beyond_the_bounds(problem, params):
         options = campaign.options | {"confirm": campaign.left - spare, "precision": _PRECISION}
+        options["callback"] = campaign.report
         found |= failures(problem, params, seed, doubted, **options)
         campaign.report()
     return all(found[limit.text].value <= _PASSES * allowed for limit in problem.chances)
@@ -216,6 +217,8 @@ def _refusal(closest: Solution) -> str:
     place = problem.region.params(closest.u).items()
     values = [f"{k} = {v:.5g}" if isinstance(v, float) else f"{k} = {v}" for k, v in place]
     remedy = "Loosen a limit, allow more failure, narrow the scatter, or widen the bounds."
+    if any(tail.quantile < 0 for tail, *_ in problem.tails.values()):
+        remedy += " A limit that is only meant for the design itself is written nominal(y) < 1."
     return (
         "No design is predicted to meet the limits under this scatter. The closest misses "
         f"{' and '.join(missed) or 'them'}, with {', '.join(values)}. "

@@ -179,7 +179,7 @@ class RobustProblem(Problem):
             **{k: np.where(void, kinds[k].low, points[k]) for k in self.scatter.given},
         }
         if self.failures.exist and set(names) & set(self.study.outputs):
-            void |= self.failures.barred(points, self.is_cautious)
+            void |= self.barred(points)
         return Forecast.of(self.study, points, names, with_errors), void
 
 

@@ -7,6 +7,7 @@ import math
 from typing import Any
 
 import attrs
+import gale
 import numpy as np
 from gale import Array
 from gale_plugin_quantities import Confirmation, Limit
@@ -18,6 +19,8 @@ from gale_plugin_optimize._robust.solving import Solution, solve
 _WORTH_A_RUN, _HOPEFUL, _ALTERNATIVES = 2e-3, 1.645, 8
 # A limit gets a run if it is at least this share as doubtful as the most doubtful.
 _BESIDE_THE_WORST = 0.1
+# As shares of the ranges: another design, and a point that a run has all but been at.
+_ELSEWHERE, _SAME_RUN = 0.2, 1e-3
 
 
 class RobustChooser:
@@ -38,6 +41,7 @@ class RobustChooser:
         self._start, self._queue = start, list[Columns]()
         self.best: Solution | None = None
         self.is_settled, self._goal, self._planned_at = False, math.nan, -1
+        self._rounds = 0
 
     def __call__(self, confirmation: Confirmation) -> Columns | None:
         runs = len(self._problem.study.trials)
@@ -52,20 +56,37 @@ class RobustChooser:
         self._start, worth = sure.u, _worth(sure)
         has_held, self._goal = abs(sure.goal - self._goal) < worth, sure.goal
         cost = sure.goal + _HOPEFUL * _goal_error(sure) if not sure.miss else math.inf
-        for hope in (0.0, _HOPEFUL):
-            bolder = attrs.evolve(sure.problem, z=-hope, optimism=hope, is_cautious=False, tails={})
-            bold = solve(bolder, sure.u, self._seed, thorough=bool(hope))
-            if not bold.miss and (cost - bold.goal > worth * (2 if hope else 1) or not has_held):
-                return self._points(bold, worth)
-        if sure.miss and not _is_accurate(problem):
-            return self._points(bold, worth)
+        self._rounds += 1
+        # Every second round looks elsewhere first, so that not all runs refine the wrong design.
+        for hope, is_last in [
+            *[(_HOPEFUL, False)] * (self._rounds % 2 == 0),
+            (0.0, False),
+            (_HOPEFUL, True),
+        ]:
+            boldness = {
+                "z": -hope,
+                "optimism": hope,
+                "is_cautious": False,
+                "is_hopeful": bool(hope),
+            }
+            bold = solve(
+                attrs.evolve(sure.problem, tails={}, **boldness), sure.u, self._seed, is_last
+            )
+            is_worth = cost - bold.goal > worth * (2 if hope else 1) or not (hope or has_held)
+            is_due = is_last or not hope or np.abs(bold.u - sure.u).max(initial=0) > _ELSEWHERE
+            if not bold.miss and is_worth and is_due and (points := self._points(bold, worth)):
+                return points
+        if sure.miss and not _is_accurate(problem) and (points := self._points(bold, worth)):
+            return points
         self.is_settled = True
         return []
 
     def _points(self, at: Solution, worth: float) -> list[Columns]:
         """For each run, points in order of preference."""
         # With its error, a limit may fail in a part of the scatter that the mean finds safe.
-        problem = attrs.evolve(at.problem, z=_HOPEFUL, tails={}).at(at.u)
+        problem = attrs.evolve(
+            at.problem, z=_HOPEFUL, tails={}, is_cautious=True, is_hopeful=False
+        ).at(at.u)
         at, design = at._replace(problem=problem), problem.region.columns(at.u[None])
         doubts = {limit.text: _doubt(at, limit) for limit in problem.chances}
         worst = max(doubts.values(), default=0.0)
@@ -79,8 +100,31 @@ class RobustChooser:
             own = {s.of.text: s.of for s in problem.statistics.values() if s.kind != "nominal"}
             each += [_ranked(problem, design, Z, quantity) for quantity in own.values()]
             each += [[design]]
+        if problem.barred(design)[0]:  # whether it has a result at all comes first
+            each = [[design], *each[:1]]
+        each = [new for own in each if (new := [p for p in own if _is_new(problem, p)])]
+        if not each:
+            return []
         turns = range(max(1, math.ceil(self._workers / len(each))))
         return [_joined(own[turn:]) for turn, own in itertools.product(turns, each) if own[turn:]]
+
+
+def _is_new(problem: RobustProblem, point: Columns) -> bool:
+    trials = [trial for trial in problem.study.trials if trial.counted]
+    is_same = np.ones(len(trials), bool)
+    for name, kind in problem.study.inputs.items():
+        values, value = np.array([trial.params[name] for trial in trials], object), point[name][0]
+        if isinstance(kind, gale.Real | gale.Ordered):
+            size = value if getattr(kind, "log", False) else kind.high - kind.low
+            is_same &= np.abs(values - value) < _SAME_RUN * size
+        else:
+            is_same &= values == value
+    return not is_same.any()
+
+
+def _margins(problem: RobustProblem, limit: Limit, points: Columns, z: float) -> Array:
+    """With a `z` of 0, runs need only be likely to succeed."""
+    return (problem if z else attrs.evolve(problem, is_cautious=False)).margins(limit, points, z)
 
 
 def _worth(at: Solution) -> float:
@@ -102,7 +146,7 @@ def _doubt(at: Solution, limit: Limit) -> float:
     """How far the surrogate's error may take the limit's quantile below 0."""
     tail, problem = at.problem.tails[limit.text][0], at.problem
     points = problem.scatter.around(problem.region.columns(at.u[None]), tail.points)
-    worse, mean = (tail.foretold(problem.margins(limit, points, z))[0] for z in (_HOPEFUL, 0))
+    worse, mean = (tail.foretold(_margins(problem, limit, points, z))[0] for z in (_HOPEFUL, 0))
     return float(max(min(mean - worse, 0.02 - worse), 0))
 
 
@@ -118,7 +162,7 @@ def _ranked(problem: RobustProblem, design: Columns, Z: Array, subject: Any) -> 
         if isinstance(subject, Limit):
             scales = problem.tails[subject.text][0].scales
             mean, worse = (
-                (problem.margins(subject, points, z) / scales).min(axis=1) for z in (0, 1)
+                (_margins(problem, subject, points, z) / scales).min(axis=1) for z in (0, 1)
             )
             errors = mean - worse
         else:
