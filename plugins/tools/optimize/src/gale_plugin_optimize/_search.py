@@ -25,7 +25,10 @@ _STARTS, _MOST_NEIGHBOURS = 3, 16
 
 
 class Search:
-    """`spread` is how much each goal varies in a sample of this `size`, and `units` each margin."""
+    """`spread` is how much each goal varies, and `units` each margin.
+
+    One with the `size` of a smaller sample also evolves for less long: its points are dear.
+    """
 
     def __init__(self, problem: Problem, seed: int, size: int | None = None) -> None:
         from scipy.stats import qmc
@@ -39,6 +42,7 @@ class Search:
             runs = self._region.places([t for t in problem.study.trials if t.counted])
             U = qmc.Sobol(len(levels), rng=self._rng).random(size or _sample(problem.study))
             U = np.vstack([U, runs[np.isfinite(runs).all(axis=1)][-(size or 1000) :]])
+        self._generations = 20 if size else 100
         self._seen: list[tuple[gale.Array, ...]] = []
         goals, margins, allowed = self._score(U)
         self._sampled = len(U)
@@ -56,7 +60,9 @@ class Search:
         if not self._is_listed:
             is_smooth = not (self._has_walls or self._region.levels.any())
             if thorough:
-                self._evolve(goal, cap, self._sampled, 400 if self._has_walls else 100)
+                self._evolve(
+                    goal, cap, self._sampled, self._generations * (1 + 3 * self._has_walls)
+                )
                 for start in self._apart(goal, cap, self._sampled, _STARTS, 0.2):
                     self._polish(start, goal, cap)
             elif not is_smooth:

@@ -10,7 +10,7 @@ from gale import Array
 from gale_plugin_optimize._robust.problem import RobustProblem
 from gale_plugin_optimize._search import Search
 
-_MOST_TURNS, _QUICK_TURNS, _MOST_THOROUGH = 14, 4, 3
+_MOST_TURNS, _QUICK_TURNS, _MOST_THOROUGH = 14, 4, 2
 _THOROUGH_SAMPLE, _QUICK_SAMPLE = 1024, 128
 # In deviations of a margin, which is 3% of a probability of 0.001; and in spreads over the designs.
 _NEARLY, _OF_THE_SPREAD = 0.01, 1e-4
