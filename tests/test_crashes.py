@@ -76,7 +76,7 @@ def forked_run(cli):
 @pytest.mark.slow
 def test_fifty_kills_at_random_moments(cli, forked_run):
     function_study(cli, "0.01")
-    chance, kept = random.Random(0), []
+    chance, kept, unsaved = random.Random(0), [], set()
     for kill in range(50):
         before = len(lines("began"))
         if kill % 5:
@@ -94,12 +94,16 @@ def test_fifty_kills_at_random_moments(cli, forked_run):
             pending = [repr(t.params["a"]) for t in study.trials if t.status == "pending"]
             assert stored[: len(kept)] == kept and len(pending) <= 1
             assert set(lines("ended")) <= {*stored, *pending}
+            if not any(Path("study.gale.receipts").glob("*.json")):
+                unsaved |= set(pending) & set(lines("ended"))
             kept = stored
             assert not set(kept[:-1]) & set(lines("began")[-1:])
     cli.ok("run", "--budget", len(kept) + 2)
     assert set(lines("began")) == set(map(repr, gale.load("study.gale").X[:, 0].tolist()))
-    # A run is finished twice only if the kill fell between its last line and its return.
-    assert len(lines("ended")) - len(set(lines("ended"))) <= 3
+    # A run is finished twice only if the kill fell between its last line and its receipt. How many
+    # kills fall there depends on the load and on the disk.
+    assert {a for a, count in Counter(lines("ended")).items() if count > 1} <= unsaved
+    assert len(unsaved) < len(kept) / 4
 
 
 @pytest.mark.slow

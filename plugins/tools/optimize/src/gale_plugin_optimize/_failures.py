@@ -15,7 +15,7 @@ from gale_plugin_quantities import (
     lacks_output,
 )
 
-_NEAREST = 10
+_NEAREST = 20
 
 
 class FailureRegions:
@@ -41,8 +41,8 @@ class FailureRegions:
     def may_reach(self, params: Mapping[str, Any]) -> bool:
         """Whether such a region may hold this design, though its model says not.
 
-        That is so if one plane parts the design and a run of the region from every good run. The
-        model guesses the edge there, beyond all the runs that could show it.
+        That is so if one plane parts the design and the nearest region's runs from every good run.
+        The model guesses the edge there, beyond all the runs that could show it.
         """
         study, cube = self._study, Cube(self._study)
         failed = [trial for trial in study.trials if trial.status == "failed" and trial.counted]
@@ -55,14 +55,18 @@ class FailureRegions:
         ids, (u,) = {trial.id for trial in lacking}, cube.places([gale.Trial(0, dict(params))])
         good, bad = cube.places([t for t in done if t.id not in ids]), cube.places(runs)[within]
         good, bad = (each[np.isfinite(each - u).all(axis=1)] for each in (good, bad))
-        nearest = bad[np.argsort(np.linalg.norm(bad - u, axis=1))[:_NEAREST]]
-        return not all(_crosses(good, u, run) for run in nearest)
+        region = bad[:0]
+        for run in bad[np.argsort(np.linalg.norm(bad - u, axis=1))[:_NEAREST]]:
+            if _are_parted(good, larger := np.vstack([region, run])):
+                region = larger
+        return bool(len(region)) and _are_parted(good, np.vstack([region, u]))
 
 
-def _crosses(points: gale.Array, start: gale.Array, end: gale.Array) -> bool:
-    """Whether a line meets the points' convex hull."""
+def _are_parted(first: gale.Array, second: gale.Array) -> bool:
+    """Whether no point lies in the convex hulls of both."""
     from scipy.optimize import linprog
 
-    sums = np.vstack([np.vstack([points, start - end]).T, np.append(np.ones(len(points)), 0)])
-    found = linprog(np.zeros(len(points) + 1), A_eq=sums, b_eq=np.append(start, 1), bounds=(0, 1))
-    return bool(found.success)
+    is_first = np.arange(len(first) + len(second)) < len(first)
+    sums = np.vstack([np.vstack([first, -second]).T, is_first, ~is_first])
+    wanted = np.append(np.zeros(first.shape[1]), [1, 1])
+    return not linprog(np.zeros(len(is_first)), A_eq=sums, b_eq=wanted).success

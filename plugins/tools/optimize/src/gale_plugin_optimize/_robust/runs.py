@@ -63,15 +63,9 @@ class RobustChooser:
             (0.0, False),
             (_HOPEFUL, True),
         ]:
-            boldness = {
-                "z": -hope,
-                "optimism": hope,
-                "is_cautious": False,
-                "is_hopeful": bool(hope),
-            }
-            bold = solve(
-                attrs.evolve(sure.problem, tails={}, **boldness), sure.u, self._seed, is_last
-            )
+            bolder = attrs.evolve(sure.problem, z=-hope, optimism=hope, tails={})
+            bolder = attrs.evolve(bolder, is_cautious=False, is_hopeful=bool(hope))
+            bold = solve(bolder, sure.u, self._seed, thorough=is_last)
             is_worth = cost - bold.goal > worth * (2 if hope else 1) or not (hope or has_held)
             is_due = is_last or not hope or np.abs(bold.u - sure.u).max(initial=0) > _ELSEWHERE
             if not bold.miss and is_worth and is_due and (points := self._points(bold, worth)):
