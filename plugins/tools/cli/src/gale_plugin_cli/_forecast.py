@@ -41,10 +41,10 @@ def runs_needed(errors: Mapping[int, float], target: float) -> tuple[int, int, i
 
 def forecast(study: gale.Study, options: Mapping[str, Any]) -> dict[str, Any] | None:
     """For the targets among the run's `options`; None without one. Unknown figures are None."""
-    history, each = study.history(), {}
     r2, errors = options.get("target_r2"), options.get("target_rmse") or {}
     if not r2 and not errors:
         return None
+    history, has_changed, each = study.history(), bool(study.changes()), {}
     for name, latest in history[max(history)].items() if history else ():
         own = {runs: found[name] for runs, found in history.items() if name in found}
         trends = []
@@ -53,12 +53,9 @@ def forecast(study: gale.Study, options: Mapping[str, Any]) -> dict[str, Any] | 
         if isinstance(errors.get(name), int | float) and errors[name] > 0:
             trends.append(({m: a.most_rmse for m, a in own.items()}, errors[name]))
         if trends:
-            is_met = all(trend[max(history)] <= target for trend, target in trends)
-            needs = [
-                runs_needed(*trend) for trend in trends if not trend[0][max(history)] <= trend[1]
-            ]
-            needs = [(len(study.X),) * 3] if is_met else needs
-            each[name] = _latest(needs) if latest.trusted and not study.changes() else None
+            unmet = [(own, target) for own, target in trends if not own[max(history)] <= target]
+            needs = [runs_needed(*trend) for trend in unmet] or [(len(study.X),) * 3]
+            each[name] = _latest(needs) if latest.trusted and not has_changed else None
     whole = _latest(list(each.values()))
     done = [trial.seconds for trial in study.trials if trial.status == "done" and trial.seconds]
     hours = None

@@ -10,7 +10,8 @@ import gale
 import numpy as np
 from gale_plugin_quantities import Axis, Confirmation, Cube, Forecast, Limit, fine_results
 
-from gale_plugin_optimize._design import Attempt
+from gale_plugin_optimize._design import Attempt, columns
+from gale_plugin_optimize._runs import results_of
 
 _FEWEST, _FOR_EACH_INPUT, _FOR_A_CHOICE = 6, 2, 2
 
@@ -94,11 +95,8 @@ class Campaign:
         predicted = {k: float(own[0]) for k, own in trial.forecast.items() if not np.ndim(own[0])}
         if trial.status != "done":
             return Attempt(trial.id, trial.params, predicted, {}, [], trial.reason)
-        study = self._study
-        row = [each.id for each in study.trials if each.status == "done"].index(trial.id)
-        values = {name: study.results(name)[row : row + 1] for name in study.outputs}
+        values = results_of(self._study, trial)
         simulated = {name: float(own[0]) for name, own in values.items() if own.ndim == 1}
-        values |= {name: np.array([value], object) for name, value in trial.params.items()}
-        results = Forecast(values, simulated=True)
+        results = Forecast(values | columns(trial.params), simulated=True)
         missed = [limit.text for limit in self._limits if not limit.holds(results)[0]]
         return Attempt(trial.id, trial.params, predicted, simulated, missed, None)

@@ -57,5 +57,11 @@ def run_at(study: gale.Study, params: dict[str, Any]) -> gale.Trial | None:
     )
 
 
+def results_of(study: gale.Study, run: gale.Trial) -> dict[str, gale.Array]:
+    """Each output of a successful run, as a column of one row."""
+    row = [trial.id for trial in study.trials if trial.status == "done"].index(run.id)
+    return {name: study.results(name)[row : row + 1] for name in study.outputs}
+
+
 def _numbers(design: Design) -> dict[str, float]:
     return {name: each.mean for name, each in design.outputs.items() if not np.ndim(each.mean)}

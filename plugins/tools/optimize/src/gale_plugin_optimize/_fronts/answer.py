@@ -100,7 +100,8 @@ def robust_front(
     U, goals = evolved(rough, np.array(ends), np.random.default_rng(seed), _UNDER_SCATTER)
     U = np.vstack([ends, U])
     goals = np.vstack([rough.scores(np.array(ends)).goals, goals])
-    U, goals = (each[moocore.is_nondominated(goals)] for each in (U, goals))
+    is_best = moocore.is_nondominated(goals)
+    U, goals = U[is_best], goals[is_best]
     found, rows = [], spread_out(goals, count or _ROBUST)
     for done, row in enumerate(rows):
         own = attrs.evolve(problem, aim=aim(goals, row))

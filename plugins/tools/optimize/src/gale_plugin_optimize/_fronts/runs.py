@@ -27,7 +27,7 @@ class FrontChooser:
 
     def __init__(self, problem: Problem, seed: int) -> None:
         self._problem, self._rng = problem, np.random.default_rng(seed)
-        self._U, self._goals = np.empty((0, len(problem.region.axes))), np.empty(0)
+        self._U = np.empty((0, len(problem.region.axes)))
         self._evolved_at = -1
 
     def __call__(self, confirmation: Confirmation) -> Any:
@@ -71,9 +71,7 @@ class FrontChooser:
         generations = _GENERATIONS if len(self._U) else _FIRST_GENERATIONS
         self._evolved_at = ended
         for z in (0.0, -2.0):  # if the mean allows no design, its error may
-            self._U, self._goals = evolved(
-                attrs.evolve(problem, z=z), known, self._rng, generations
-            )
+            self._U, _ = evolved(attrs.evolve(problem, z=z), known, self._rng, generations)
             if len(self._U):
                 return
 

@@ -17,7 +17,7 @@ from gale_plugin_optimize._design import Design, Failure, columns, described
 from gale_plugin_optimize._robust.problem import RobustProblem
 from gale_plugin_optimize._robust.runs import RobustChooser
 from gale_plugin_optimize._robust.solving import Solution, solve
-from gale_plugin_optimize._runs import run_at
+from gale_plugin_optimize._runs import results_of, run_at
 
 _SAMPLES, _PRECISION = 32_768, 0.2
 # Shares of the allowed probability: one that is negligible, and the most that passes a check.
@@ -117,10 +117,7 @@ def design_at(
     nominal = Forecast.of(study, columns(params), study.outputs, study.outputs)
     run = None if any(is_noisy(study, name) for name in outputs) else run_at(study, params)
     if run is not None:
-        row = [trial.id for trial in study.trials if trial.status == "done"].index(run.id)
-        exact = {
-            k: study.results(k)[row : row + 1] for k in study.outputs if not is_noisy(study, k)
-        }
+        exact = {k: own for k, own in results_of(study, run).items() if not is_noisy(study, k)}
         errors = {name: own for name, own in nominal.errors.items() if name not in exact}
         nominal = Forecast(nominal.values | exact, errors)
     whole = attrs.evolve(problem, limits=[*problem.limits, *problem.chances])
