@@ -93,7 +93,8 @@ def command(
         from gale_plugin_optimize._plot import write_plot
 
         write_plot(designs, maximize or [], plot := plot or Path("front.png"))
-        alone = " The goals do not conflict: one design is best in all." * (len(designs) == 1)
+        is_alone = len(designs) == 1 and not confirm  # few runs may hold only one good design
+        alone = " The goals do not conflict: one design is best in all." * is_alone
         sources = " or ".join(sorted({design.source for design in designs}))
         _say(f"These designs are {sources}, and drawn in {plot}.{alone}")
 
