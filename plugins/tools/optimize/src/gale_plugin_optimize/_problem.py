@@ -87,6 +87,8 @@ class Problem:
 
     def scores(self, U: gale.Array) -> Scores:
         columns, parts, wholes = self.region.columns(U), [], []
+        outputs, is_sure = set(self.study.outputs), self.z > 0 and not self.seeks_likeliest
+        several = [k for k in self.limits if is_sure and k.has_parts and outputs & {*k.names}]
         for part in Forecast.parts(self.study, columns):
             unsure = self.names if self.optimism else self._limited if self.z else ()
             forecast = self.forecast(part, unsure)
@@ -94,9 +96,6 @@ class Problem:
             if self.seeks_likeliest:
                 least = self._room(forecast, self.limits).min(axis=1, keepdims=True)
                 goals = np.where(np.isfinite(goals), -least, np.nan)
-            several = [
-                k for k in self.limits if self.z > 0 and k.has_parts and not self.seeks_likeliest
-            ]
             parts.append((goals, margins))
             wholes.append(np.clip(self._room(forecast, several) - self.z, -8, 8))
         goals, margins = map(np.concatenate, zip(*parts, strict=True))

@@ -21,13 +21,15 @@ Cap = tuple[int, float] | None
 _SAMPLE, _MOST_TO_LIST = 4096, 20_000
 _STEP, _TO_SPARE = 1e-4, 1e-7
 _INFEASIBLE, _FORBIDDEN = 2, 4
+# Generations of evolution; then the steps along the slopes, and the gain at which they end.
+_CHEAP, _DEAR = (100, 80, 1e-9), (20, 25, 1e-6)
 _STARTS, _MOST_NEIGHBOURS = 3, 16
 
 
 class Search:
     """`spread` is how much each goal varies, and `units` each margin.
 
-    One with the `size` of a smaller sample also evolves for less long: its points are dear.
+    One with the `size` of a smaller sample also searches for less long: its points are dear.
     """
 
     def __init__(self, problem: Problem, seed: int, size: int | None = None) -> None:
@@ -42,7 +44,7 @@ class Search:
             runs = self._region.places([t for t in problem.study.trials if t.counted])
             U = qmc.Sobol(len(levels), rng=self._rng).random(size or _sample(problem.study))
             U = np.vstack([U, runs[np.isfinite(runs).all(axis=1)][-(size or 1000) :]])
-        self._generations = 20 if size else 100
+        self._generations, self._most_steps, self._close = _DEAR if size else _CHEAP
         self._seen: list[tuple[gale.Array, ...]] = []
         goals, margins, allowed = self._score(U)
         self._sampled = len(U)
@@ -164,7 +166,7 @@ class Search:
                 F = np.column_stack([value, self._margins(scores, cap) - _TO_SPARE])
                 widths = np.diag(X[1 : n + 1] - X[n + 1 :])
                 latest[x.tobytes()] = F[0], (F[1 : n + 1] - F[n + 1 :]).T / widths
-            if len(latest) > 80:
+            if len(latest) > self._most_steps:
                 raise FloatingPointError
             return latest[x.tobytes()]
 
@@ -180,7 +182,7 @@ class Search:
                 jac=lambda x: at(x)[1][0].copy(),
                 bounds=[(0, 1)] * n,
                 constraints=[limits] if len(self.units) or cap else [],
-                options={"maxiter": 40, "ftol": 1e-9},
+                options={"maxiter": 40, "ftol": self._close},
             )
             at(end.x)
 

@@ -104,13 +104,13 @@ def _positive(value: Any, is_valid: Any = True) -> Any:
 
 
 def _normal(stats: Any, mean: Any, deviation: Any) -> Any:
-    return stats.norm(mean, _positive(deviation))
+    return stats.norm, mean, _positive(deviation)
 
 
 def _lognormal(stats: Any, mean: Any, deviation: Any) -> Any:
     ratio = _positive(deviation / mean, (1e-100 * mean < deviation) & (deviation < 1e100 * mean))
     variance = np.log1p(ratio**2)
-    return stats.lognorm(np.sqrt(variance), scale=mean * np.exp(-variance / 2))
+    return stats.lognorm, np.sqrt(variance), 0, mean * np.exp(-variance / 2)
 
 
 def _weibull(stats: Any, mean: Any, deviation: Any) -> Any:
@@ -125,20 +125,26 @@ def _weibull(stats: Any, mean: Any, deviation: Any) -> Any:
         args=(np.log1p(ratio**2),),
         tolerances={"xrtol": 1e-12},
     ).x
-    return stats.weibull_min(1 / t, scale=np.where(np.isnan(ratio), np.nan, mean / gamma(1 + t)))
+    return stats.weibull_min, 1 / t, 0, np.where(np.isnan(ratio), np.nan, mean / gamma(1 + t))
 
 
 def _gumbel(stats: Any, mean: Any, deviation: Any) -> Any:
     scale = _positive(deviation) * math.sqrt(6) / math.pi
-    return stats.gumbel_r(mean - np.euler_gamma * scale, scale)
+    return stats.gumbel_r, mean - np.euler_gamma * scale, scale
 
 
 def _uniform(stats: Any, low: Any, high: Any) -> Any:
-    return stats.uniform(low, _positive(high - low))
+    return stats.uniform, low, _positive(high - low)
 
 
 def _triangular(stats: Any, low: Any, mode: Any, high: Any) -> Any:
-    return stats.triang((mode - low) / (high - low), low, _positive(high - low))
+    return stats.triang, (mode - low) / (high - low), low, _positive(high - low)
+
+
+def _bound(family: Any, *arguments: Any) -> list[Callable[[Any], Any]]:
+    """A search makes thousands, and SciPy takes a millisecond to freeze one."""
+    methods = family.ppf, family.isf, family.cdf, family.sf
+    return [lambda x, method=method: method(x, *arguments) for method in methods]  # type: ignore[misc]
 
 
 _MOMENTS = "mean, deviation"
@@ -176,21 +182,22 @@ def _of_a_text(name: str, text: str, design: Mapping[str, Any]) -> Marginal | No
     low, high = ends.get("low", -math.inf), ends.get("high", math.inf)
     is_one = not any(map(np.ndim, [*given, low, high]))
     with np.errstate(all="ignore"):
-        frozen = build(stats, *given) if len(given) == len(arguments.split()) else None
-        if frozen is None or (is_one and not np.isfinite([*given, frozen.median()]).all()):
+        methods = _bound(*build(stats, *given)) if len(given) == len(arguments.split()) else []
+        if not methods or (is_one and not np.isfinite([*given, methods[0](0.5)]).all()):
             raise gale.GaleError(
                 f"{name}={text} is not valid. Write {call[1]}({arguments}), with {rule}."
             )
+        below, above, under, over = methods
         if not ends:
-            return Marginal(frozen.ppf, frozen.isf)
-        cut = frozen.cdf(low), frozen.sf(high)
-        kept = np.where(cut[0] < cut[1], frozen.cdf(high) - cut[0], frozen.sf(low) - cut[1])
+            return Marginal(below, above)
+        cut = under(low), over(high)
+        kept = np.where(cut[0] < cut[1], under(high) - cut[0], over(low) - cut[1])
     if is_one and not kept > _LEAST_KEPT:
         raise gale.GaleError(
             f"{name}={text} keeps nothing of the distribution. Put low below high, and both "
             "nearer to the mean."
         )
-    return Marginal(frozen.ppf, frozen.isf, cut, kept, (low, high))
+    return Marginal(below, above, cut, kept, (low, high))
 
 
 def _split(text: str) -> list[str]:

@@ -146,7 +146,8 @@ def _margin(part: _Condition, forecast: Forecast, z: float) -> gale.Array:
         each = ([_margin(c, forecast, z).T for c in together] for together in part.alternatives)
         return functools.reduce(np.maximum, (functools.reduce(np.minimum, own) for own in each)).T
     centre = part.margin(forecast)
-    margin = part.margin.interval(forecast, abs(z))[z < 0] if z else centre
+    is_unsure = z and forecast.errors.keys() & {*part.margin.names, *part.margin.statistics}
+    margin = part.margin.interval(forecast, abs(z))[z < 0] if is_unsure else centre
     if part.tie is not None:
         margin = np.where(part.tie(forecast) & (margin == centre), 0.0, margin)
     margin = np.where(np.isnan(margin), np.inf if z < 0 else -np.inf, margin)

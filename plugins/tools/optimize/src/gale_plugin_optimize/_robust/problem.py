@@ -165,7 +165,8 @@ class RobustProblem(Problem):
     def _with_nominal(self, forecast: Forecast) -> Forecast:
         own = {text: each.of for text, each in self.statistics.items() if each.kind == "nominal"}
         values = forecast.values | {text: of(forecast) for text, of in own.items()}
-        errors = forecast.errors | {text: _error(of, forecast) for text, of in own.items()}
+        unsure = {text: of for text, of in own.items() if forecast.errors.keys() & of.names}
+        errors = forecast.errors | {text: _error(of, forecast) for text, of in unsure.items()}
         return attrs.evolve(forecast, values=values, errors=errors)
 
     def _predicted(

@@ -10,7 +10,7 @@ import attrs
 import gale
 import numpy as np
 from gale import Array
-from gale_plugin_quantities import Confirmation, Limit
+from gale_plugin_quantities import Confirmation, Forecast, Limit
 
 from gale_plugin_optimize._robust.problem import RobustProblem
 from gale_plugin_optimize._robust.scatter import Columns, normal_scores
@@ -48,7 +48,11 @@ class RobustChooser:
         is_left = len(confirmation.trials) < confirmation.most
         if is_left and not (self._queue or confirmation.pending or runs == self._planned_at):
             self._planned_at, self._queue = runs, self._plan()
-        return self._queue.pop(0) if self._queue else None
+        if not self._queue:
+            return None
+        # A run that was predicted tests the surrogate. Any other has to be cross-validated.
+        Forecast.of(self._problem.study, self._queue[0], self._problem.names)
+        return self._queue.pop(0)
 
     def _plan(self) -> list[Columns]:
         problem = attrs.evolve(self._problem)  # it forgets where runs fail, which may have changed
