@@ -88,7 +88,7 @@ def test_a_cubic_is_interpolated_exactly_and_a_peak_beside_it_counts_once(study)
         ({"peak": 1}, {"noise": 0}, "a deviation above 0"),
         ({"peak": 1}, {"noise": {"sag": 1}}, "no output 'sag'"),
         ({"peak": [1, 2], "peak_std": [0.1, None]}, {}, "Fill in peak_std"),
-        ({"peak": 1}, {"fix": {}}, "kind is a choice"),
+        ({"peak": 1}, {"fix": {}, "prior": {"kind": "normal(0, 1)"}}, "kind is a choice"),
         ({"peak": 1, "kind": "x"}, {}, "is a column too"),
         ({"peak": 1, "a": 1, "load": 1}, {}, "unknown inputs, not 0"),
         ({"peak": 1}, {"prior": {"a": "0.5"}}, "fix it"),

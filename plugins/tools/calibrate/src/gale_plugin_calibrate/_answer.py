@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gale
 import numpy as np
 from gale import Array
 
@@ -40,7 +41,7 @@ def answer(
     # A misfit proves nothing if the runs are too few, or if untested inputs might do better.
     doubts = _doubts.of_the_runs(posterior, rough, is_resolved) + _doubts.of_the_grid(posterior)
     ends = _intervals.limits(posterior)
-    untested = problem.where_runs_succeed(_intervals.beyond(ends, posterior.rivals.untested))
+    untested = _intervals.unsampled(posterior, ends, posterior.rivals.untested)
     doubts += _doubts.of_rivals(problem, untested)
     if explains:
         doubts += _doubts.of_a_fit(posterior, misfits)
@@ -63,15 +64,22 @@ def answer(
     notes += _remarks.of_the_method(posterior)
     unknowns = problem.unknowns
     samples, reached = unknowns.values(posterior.u), unknowns.values(ends)
+    choices = {
+        name: {label: float(np.mean(samples[name] == label)) for label in kind.choices}
+        for name, kind in unknowns.kinds.items()
+        if isinstance(kind, gale.Choice)
+    }
+    numbers = [name for name in samples if name not in choices]
     return Calibration(
-        {k: _estimate(values, reached[k], unknowns.kinds[k].unit) for k, values in samples.items()},
-        {name: float(values[0]) for name, values in unknowns.values(best).items()},
+        {k: _estimate(samples[k], reached[k], unknowns.kinds[k].unit) for k in numbers},
+        {k: v[0] if k in choices else float(v[0]) for k, v in unknowns.values(best).items()},
         samples,
         consistent,
         runs,
         notes + problem.measurements.notes,
         outputs,
         sorted({found.rows[k] for found in outputs.values() for k in found.outliers}),
+        choices,
     )
 
 

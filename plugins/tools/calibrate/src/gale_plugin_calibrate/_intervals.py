@@ -40,18 +40,27 @@ def limits(posterior: Posterior) -> Array:
 def minor_modes(posterior: Posterior) -> Array:
     """The minima that fit as well as the best, but lie far outside the central samples."""
     central = np.quantile(posterior.u[:, : posterior.problem.unknowns.count], _CENTRAL, axis=0)
-    if not len(
-        u := posterior.problem.where_runs_succeed(beyond(central, posterior.rivals.valleys))
-    ):
+    if not len(u := unsampled(posterior, central, posterior.rivals.valleys)):
         return u
     level = posterior.deviance(posterior.best) + _CHI_SQUARE
     return u[posterior.deviance(_with_noise(posterior, u)) <= level]
 
 
+def unsampled(posterior: Posterior, ends: Array, u: Array) -> Array:
+    """Those of `u` that give a result, and are `beyond` or have choices that few samples have."""
+    unknowns = posterior.problem.unknowns
+    counts = np.bincount(unknowns.combination(posterior.u), minlength=unknowns.combinations)
+    is_rare = counts[unknowns.combination(u)] < _CENTRAL[0] * len(posterior.u)
+    numbers = ~unknowns.is_choice
+    return posterior.problem.where_runs_succeed(
+        u[is_rare | beyond(ends[:, numbers], u[:, numbers])]
+    )
+
+
 def beyond(ends: Array, u: Array) -> Array:
-    """Those of `u` that lie outside the intervals by more than half their widths."""
+    """Which of `u` lie outside the intervals by more than half their widths."""
     margin = (ends[1] - ends[0]) / 2
-    return u[((u < ends[0] - margin) | (u > ends[1] + margin)).any(axis=1)]
+    return np.asarray(((u < ends[0] - margin) | (u > ends[1] + margin)).any(axis=1))
 
 
 def _with_noise(posterior: Posterior, unknowns: Array) -> Array:

@@ -21,6 +21,11 @@ def plot_pairs(study: gale.Study, fit: Calibration) -> Figure:
     from matplotlib.figure import Figure
 
     names = list(fit.samples)[:_MOST_UNKNOWNS]
+    labels = {name: list(shares) for name, shares in fit.choices.items()}
+    places, best, jitter = dict(fit.samples), dict(fit.best), np.random.default_rng(0).uniform
+    for name, own in labels.items():
+        places[name] = list(map(own.index, places[name])) + jitter(-0.3, 0.3, len(places[name]))
+        best[name] = own.index(best[name])
     side = max(4.5, min(1.9 * len(names) + 0.6, 15))
     figure = Figure((side, side * 0.95), dpi=120, layout="constrained")
     grid: Any = figure.subplots(len(names), len(names), squeeze=False, sharex="col")
@@ -29,25 +34,30 @@ def plot_pairs(study: gale.Study, fit: Calibration) -> Figure:
         if j > i:
             axes.remove()
             continue
-        values = fit.samples[x]
-        is_log = {k: _is_log(study, k, fit.samples[k]) for k in (x, y)}
+        values = places[x]
+        is_log = {k: _is_log(study, k, places[k]) for k in (x, y)}
         axes.set_xscale("log" if is_log[x] else "linear")
         if i == j:
             space = np.geomspace if is_log[x] else np.linspace
             bins = space(values.min(), values.max(), 36) if np.ptp(values) else 1
+            bins = np.arange(len(labels[x]) + 1) - 0.5 if x in labels else bins
             axes.hist(values, bins, color=_BLUE, alpha=0.8)
-            axes.axvline(fit.best[x], color=_RED, linewidth=1)
+            axes.axvline(best[x], color=_RED, linewidth=1)
             axes.set_yticks([])
         else:
-            axes.plot(values[:_POINTS], fit.samples[y][:_POINTS], ".", color=_BLUE, ms=2, alpha=0.3)
-            axes.plot(fit.best[x], fit.best[y], "+", color=_RED, ms=9, markeredgewidth=1.5)
+            axes.plot(values[:_POINTS], places[y][:_POINTS], ".", color=_BLUE, ms=2, alpha=0.3)
+            axes.plot(best[x], best[y], "+", color=_RED, ms=9, markeredgewidth=1.5)
             axes.set_yscale("log" if is_log[y] else "linear")
             axes.tick_params(labelleft=not j)
+            if y in labels:
+                _name_ticks(axes.yaxis, labels[y])
             if not j:
-                axes.set_ylabel(_label(y, fit.inputs[y].unit), parse_math=False)
+                axes.set_ylabel(_label(y, _unit(fit, y)), parse_math=False)
         if i == len(names) - 1:
-            axes.set_xlabel(_label(x, fit.inputs[x].unit), parse_math=False)
-        if not is_log[x]:
+            axes.set_xlabel(_label(x, _unit(fit, x)), parse_math=False)
+        if x in labels:
+            _name_ticks(axes.xaxis, labels[x])
+        elif not is_log[x]:
             axes.locator_params(axis="x", nbins=3)
         _tidy(axes)
     _title(figure, fit)
@@ -157,6 +167,14 @@ def _layout(
 
 def _is_log(study: gale.Study, name: str, values: gale.Array) -> bool:
     return bool(getattr(study.inputs[name], "log", False) and values.max() > 10 * values.min())
+
+
+def _name_ticks(axis: Any, labels: list[Any]) -> None:
+    axis.set_ticks(range(len(labels)), list(map(str, labels)), parse_math=False)
+
+
+def _unit(fit: Calibration, name: str) -> str | None:
+    return fit.inputs[name].unit if name in fit.inputs else None
 
 
 def _label(name: str, unit: str | None) -> str:

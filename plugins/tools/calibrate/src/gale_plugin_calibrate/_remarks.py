@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 
+import gale
 import numpy as np
 from gale import Array
 from gale_plugin_quantities import cautions
@@ -13,6 +14,7 @@ from gale_plugin_calibrate._intervals import beyond, minor_modes
 from gale_plugin_calibrate._posterior import Posterior
 from gale_plugin_calibrate._results import Comparison
 from gale_plugin_calibrate._surrogate import StudySurrogate
+from gale_plugin_calibrate._unknowns import Unknowns
 
 MATTERS = 0.3
 """An error of the surrogate or the interpolation, over the noise, that widens the intervals."""
@@ -59,7 +61,7 @@ def of_outliers(outputs: dict[str, Comparison]) -> list[str]:
 def of_the_posterior(posterior: Posterior) -> list[str]:
     unknowns = posterior.problem.unknowns
     names, u = list(unknowns.kinds), posterior.u[:, : unknowns.count]
-    groups = _modes(u)
+    groups = _modes(unknowns, u)
     centres = [np.median(u[rows], axis=0) for rows in groups]
     modes = [
         f"{len(rows) / len(u):.0%} near {unknowns.text(c)}"
@@ -67,17 +69,17 @@ def of_the_posterior(posterior: Posterior) -> list[str]:
     ]
     spans = [np.quantile(u[rows], [0, 1], axis=0) for rows in groups[1:]]
     for minor in minor_modes(posterior):
-        if all(len(beyond(span, minor[None])) for span in spans):
+        if all(beyond(span, minor[None])[0] for span in spans):
             modes.append(f"under {_LEAST_MODE:.0%} near {unknowns.text(minor)}, which fits as well")
     if len(modes) > 1:
         notes = [
             f"The posterior has {len(modes)} separate modes: {'; '.join(modes)}. The means lie "
-            "between them, and need not fit. A prior or narrower bounds would choose one."
+            "between them, and need not fit. A prior, a fix or narrower bounds would choose one."
         ]
     else:
         notes = []
     # Within one mode, since the distance between modes looks like both of these.
-    own = u[groups[0]]
+    own = np.where(unknowns.is_choice, 0.5, u[groups[0]])
     if (left_open := is_open(own)).any():
         notes.append(
             f"The measurements leave {', '.join(itertools.compress(names, left_open))} open: the "
@@ -120,8 +122,8 @@ def pressed(posterior: Posterior) -> dict[str, str]:
     """The unknowns that lie at an end, each with the name of that end."""
     unknowns, found = posterior.problem.unknowns, dict[str, str]()
     u = posterior.u[:, : unknowns.count]
-    for name, column in zip(unknowns.kinds, u[_modes(u)[0]].T, strict=True):
-        if not is_open(column):
+    for name, column in zip(unknowns.kinds, u[_modes(unknowns, u)[0]].T, strict=True):
+        if not (isinstance(unknowns.kinds[name], gale.Choice) or is_open(column)):
             found |= _at_an_end(posterior, name, column)
     return found
 
@@ -162,10 +164,16 @@ def _at_an_end(posterior: Posterior, name: str, u: Array) -> dict[str, str]:
     return {}
 
 
-def _modes(u: Array) -> list[Array]:
-    """The rows of each, the largest first. It splits at valleys along inputs and principal axes."""
-    found, waiting = [], [np.arange(len(u))]
-    while waiting:
+def _modes(unknowns: Unknowns, u: Array) -> list[Array]:
+    """The rows of each, the largest first.
+
+    It splits by the choices, and at valleys along the other inputs and their principal axes.
+    """
+    chosen, u = unknowns.combination(u), u[:, ~unknowns.is_choice]
+    counts = np.bincount(chosen)
+    usual = np.flatnonzero(counts >= min(_LEAST_MODE * len(u), counts.max()))
+    found, waiting = [], [np.flatnonzero(chosen == each) for each in usual]
+    while waiting and u.size:
         rows = waiting.pop()
         scaled = (u[rows] - u[rows].mean(axis=0)) / (u[rows].std(axis=0) + 1e-300)
         lines = [*scaled.T, *np.linalg.svd(scaled, full_matrices=False)[0].T]
@@ -174,7 +182,7 @@ def _modes(u: Array) -> list[Array]:
             found.append(rows)
         else:
             waiting += [rows[below], rows[~below]]
-    return sorted(found, key=len, reverse=True)
+    return sorted(found + waiting, key=len, reverse=True)
 
 
 def _split(line: Array, least: float) -> Array | None:

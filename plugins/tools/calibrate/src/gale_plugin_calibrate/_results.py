@@ -72,6 +72,8 @@ class Calibration:
         How many this call made.
     outliers
         The rows of the table, counted from 0, that have a wild measurement. It was set aside.
+    choices
+        For each unknown input that is a choice, each value's probability. `inputs` has the others.
     """
 
     inputs: dict[str, Estimate]
@@ -82,3 +84,4 @@ class Calibration:
     warnings: list[str]
     outputs: dict[str, Comparison] = attrs.field(repr=False)
     outliers: list[int] = attrs.field(factory=list)
+    choices: dict[str, dict[Any, float]] = attrs.field(factory=dict)

@@ -6,6 +6,7 @@ the shape of the surrogate's error only near the posterior.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 
 import attrs
@@ -16,6 +17,8 @@ from gale_plugin_calibrate._likelihood import Likelihood
 from gale_plugin_calibrate._problem import Problem
 
 _DRAWS, _STARTS, _ITERATIONS, _STEP = 1024, 32, 20, 1e-5
+# That many starts serve so many combinations of the choices.
+_COMBINATIONS = 3
 # Inputs are ruled out if the misfit that they add is over so many deviations of the noise and the
 # surrogate's error together. Two minima are one if they are within `_APART` such deviations.
 _RULED_OUT, _APART = 2.0, 3.0
@@ -74,26 +77,30 @@ class Rivals:
             rows = np.flatnonzero(squares < level + _RULED_OUT**2 * (1 + size))
             return rows[np.argsort((squares + size)[rows])], size
 
-        level, draws = misfits(best)[0], rng.random((_DRAWS, problem.unknowns.count))
+        unknowns = problem.unknowns
+        effort = math.ceil(unknowns.combinations / _COMBINATIONS)
+        level, draws = misfits(best)[0], rng.random((effort * _DRAWS, unknowns.count))
         # The best of each group of draws, so that the starts are good but not all in one valley.
-        groups = draws.reshape(_STARTS // 2, -1, draws.shape[1])
+        groups = draws.reshape(effort * _STARTS // 2, -1, draws.shape[1])
         picked = misfits(draws)[0].reshape(len(groups), -1).argmin(axis=1)
         starts = groups[np.arange(len(groups)), picked]
-        starts = np.vstack([starts, draws[: _STARTS // 2]])
+        starts = np.vstack([starts, draws[: effort * _STARTS // 2]])
         found, slopes = _least_squares(lambda u: residuals(u)[0], starts)
         rows, size = open_rows(found)
-        separate = list[int]()
+        separate, chosen = list[int](), unknowns.combination(found)
         for row in rows:
             gaps = found[separate] - found[row]
             squares = ((gaps @ slopes[row]) ** 2).sum(axis=1) / (1 + size[row])
-            if (squares + UNIFORM * (gaps**2).sum(axis=1) > _APART**2).all():
+            squares += UNIFORM * (gaps[:, ~unknowns.is_choice] ** 2).sum(axis=1)
+            if ((squares > _APART**2) | (chosen[separate] != chosen[row])).all():
                 separate.append(row)
         others, sizes = open_rows(draws)
         valleys = list[int]()
         for row in separate:
             ends = misfits(found[[row, *valleys]])[0]
             passes = misfits((found[[row, *valleys]] + found[row]) / 2)[0]
-            if (passes > 2 * np.maximum(ends, ends[0]) - level + _APART**2)[1:].all():
+            is_parted = (passes > 2 * np.maximum(ends, ends[0]) - level + _APART**2)[1:]
+            if (is_parted | (chosen[valleys] != chosen[row])).all():
                 valleys.append(row)
         untested = [row for row in valleys if size[row] > 1]
         return cls(

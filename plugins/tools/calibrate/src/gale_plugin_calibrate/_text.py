@@ -19,7 +19,10 @@ def text(fit: Calibration) -> str:
         label = name + f" [{found.unit}]" * bool(found.unit)
         rows.append([label, mean, _rounded(found.std, 2), f"{low} to {high}", best])
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    table = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+    table = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows] * bool(fit.inputs)
+    for name, shares in fit.choices.items():
+        ranked = sorted(shares.items(), key=lambda pair: -pair[1])
+        table.append(f"{name}: " + ", ".join(f"{label} {_percent(p)}" for label, p in ranked))
     verdict = {
         True: "The model explains the measurements.",
         False: "NO INPUTS EXPLAIN THE MEASUREMENTS, so the intervals are widened.",
@@ -29,6 +32,11 @@ def text(fit: Calibration) -> str:
     return "\n".join(
         [verdict + made, "", *table, "", *map(_output, fit.outputs, fit.outputs.values())]
     )
+
+
+def _percent(share: float) -> str:
+    """Samples cannot show that a value is certain, or impossible."""
+    return "over 99%" if share > 0.99 else "under 1%" if share < 0.01 else f"{share:.0%}"
 
 
 def _rounded(value: float, digits: int) -> str:

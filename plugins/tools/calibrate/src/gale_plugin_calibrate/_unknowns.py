@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Container, Mapping, Sequence
 from typing import Any
 
@@ -10,11 +11,11 @@ import numpy as np
 from gale import Array
 from gale_plugin_quantities import DISTRIBUTIONS, Axis, Marginal, distribution, variable
 
-_MOST_UNKNOWNS = 30
+_MOST_UNKNOWNS, _MOST_COMBINATIONS = 30, 64
 
 
 class Unknowns:
-    """A prior is cut off at its input's bounds."""
+    """A prior is cut off at its input's bounds. Each value of a choice has an equal stretch."""
 
     def __init__(self, study: gale.Study, known: Container[str], prior: Mapping[str, Any]) -> None:
         self.kinds: dict[str, Any] = {
@@ -28,10 +29,13 @@ class Unknowns:
                 f"Calibration takes from 1 to {_MOST_UNKNOWNS} unknown inputs, not {self.count}. "
                 "An input is unknown unless it is fixed, or is a column of the measurements."
             )
-        if choices := [name for name, kind in self.kinds.items() if isinstance(kind, gale.Choice)]:
+        self.is_choice = np.array([isinstance(kind, gale.Choice) for kind in self.kinds.values()])
+        self._levels = np.array([len(getattr(k, "choices", "1")) for k in self.kinds.values()])
+        self.combinations = math.prod(self._levels.tolist())
+        if self.combinations > _MOST_COMBINATIONS:
             raise gale.GaleError(
-                f"{choices[0]} is a choice, which has no mean. Fix it or give it a column, and "
-                "calibrate once for each value that it may have."
+                f"The unknown choices have {self.combinations:,} combinations, and the limit is "
+                f"{_MOST_COMBINATIONS}. Fix one of them."
             )
         self.priors = {name: self._prior(study, name, given) for name, given in prior.items()}
 
@@ -52,7 +56,13 @@ class Unknowns:
 
     def text(self, u: Array) -> str:
         """One point, such as "size 3.1, rate 0.9"."""
-        return ", ".join(f"{name} {value[0]:.4g}" for name, value in self.values(u[None]).items())
+        pairs = zip(self.values(u[None]).items(), self.is_choice, strict=True)
+        return ", ".join(f"{k} {v[0]:{'' if is_choice else '.4g'}}" for (k, v), is_choice in pairs)
+
+    def combination(self, u: Array) -> Array:
+        """For each row, a number that tells which values the choices have."""
+        ranks = np.minimum(u[:, : self.count] * self._levels, self._levels - 1).astype(int)
+        return np.asarray(ranks @ np.cumprod([1, *self._levels[:-1]]))
 
     def scores(self, u: Array) -> dict[str, Array]:
         """For each unknown that has a prior, its standard normal scores in that."""
@@ -77,7 +87,12 @@ class Unknowns:
         """Nearly their `u`."""
         shares = np.linspace(0, 1, 2001)
         known = self.values(np.repeat(shares[:, None], self.count, axis=1))
-        found = [np.interp([t.params[k] for t in trials], v, shares) for k, v in known.items()]
+        found = [
+            [Axis(self.kinds[k]).place(t.params[k]) for t in trials]
+            if is_choice
+            else np.interp([t.params[k] for t in trials], v, shares)
+            for (k, v), is_choice in zip(known.items(), self.is_choice, strict=True)
+        ]
         return np.transpose(found)
 
     def _prior(self, study: gale.Study, name: str, given: Any) -> tuple[Marginal, float, float]:
@@ -87,6 +102,10 @@ class Unknowns:
         kind = variable(study, name)
         if name not in self.kinds:
             raise gale.GaleError(f"{name} is fixed or is a column, so it takes no prior.")
+        if isinstance(kind, gale.Choice):
+            raise gale.GaleError(
+                f"{name} is a choice, whose values are equally likely. Drop its prior, or fix it."
+            )
         if (marginal := distribution(name, given, {})) is None:
             raise gale.GaleError(
                 f"The prior of {name} must be one of {DISTRIBUTIONS}, not {given!r}. To hold it "
