@@ -325,3 +325,12 @@ def test_what_a_table_leaves_out_is_said(cli):
     assert "F is new. For runs from before it was added, add a column F with 1000" in (
         cli("tell", "study.toml", "old.csv").err
     )
+
+
+def test_a_prediction_off_a_fix_that_was_never_varied_is_called_an_extrapolation(cli):
+    inputs = "x = { low = 0, high = 9 }\nz = { low = 0, high = 9, fix = 4 }"
+    cli.write("study.toml", f'surrogate = "gp"\n[inputs]\n{inputs}')
+    tell(cli, "x,z,y\n1,4,1\n2,4,2\n")
+    cli.write("p.csv", "x,z\n1,4\n1,6\n")
+    said = cli.ok("predict", "study.toml", "p.csv").err
+    assert "z is outside the range of the runs, 4 to 4, in 1 of 2 rows, first in row 3" in said

@@ -1,9 +1,6 @@
-"""The page in a headless Chromium, driven over its DevTools pipe."""
+"""The page in a headless Chromium."""
 
-import itertools
-import json
-import os
-import subprocess
+import re
 
 import gale
 import numpy as np
@@ -11,9 +8,6 @@ import pytest
 from gale_plugin_report import write_report
 
 pytestmark = pytest.mark.needs("chromium")
-QUIET = ["gpu", "quic", "background-networking", "component-update", "sync"]
-# Chromium reads commands from descriptor 3 and answers on 4.
-LAUNCH = 'exec "$@" 3<&0 4>&1 1>&2'
 NAME = "</script><b>alloy"
 INPUTS = {
     "load": gale.Real(1e3, 1e5, log=True, unit="N"),
@@ -23,95 +17,6 @@ INPUTS = {
     NAME: gale.Choice(["a", "<img src=x>", "c"]),
 }
 GRID = np.geomspace(1, 1000, 15)
-
-
-class Browser:
-    def __init__(self, profile):
-        flags = ["--headless", "--no-first-run", "--remote-debugging-pipe"]
-        flags += [f"--user-data-dir={profile}", *(f"--disable-{part}" for part in QUIET)]
-        flags += ["--no-sandbox"] * (os.geteuid() == 0)
-        command = ["sh", "-c", LAUNCH, "sh", "chromium", *flags]
-        self.process = subprocess.Popen(
-            command, 0, None, subprocess.PIPE, subprocess.PIPE, subprocess.DEVNULL
-        )
-        self.events, self._unread, self._ids, self._session = [], b"", itertools.count(1), {}
-        target = self.send("Target.createTarget", url="about:blank")
-        self._session = self.send("Target.attachToTarget", **target, flatten=True)
-        for domain in ("Page", "Runtime", "Log", "Network"):
-            self.send(f"{domain}.enable")
-
-    def _next(self):
-        while b"\0" not in self._unread:
-            more = self.process.stdout.read(65536)
-            assert more, "Chromium has ended"
-            self._unread += more
-        message, _, self._unread = self._unread.partition(b"\0")
-        self.events.append(json.loads(message))
-        return self.events[-1]
-
-    def send(self, method, **params):
-        message = {"id": next(self._ids), "method": method, "params": params, **self._session}
-        self.process.stdin.write(json.dumps(message).encode() + b"\0")
-        while (answer := self._next()).get("id") != message["id"]:
-            pass
-        return answer["result"]
-
-    def open(self, path, scripts=True):
-        self.send("Page.navigate", url="about:blank")  # the same address would keep its design
-        self.until("document.readyState === 'complete'")
-        self.events.clear()
-        self.send("Emulation.setScriptExecutionDisabled", value=not scripts)
-        self.send("Page.navigate", url=path.as_uri())
-        self.await_load()
-
-    def await_load(self):
-        while not self.heard("Page.loadEventFired"):
-            self._next()
-
-    def heard(self, method):
-        return [event["params"] for event in self.events if event.get("method") == method]
-
-    def __call__(self, expression):
-        found = self.send("Runtime.evaluate", expression=expression, returnByValue=True)
-        assert "exceptionDetails" not in found, found
-        return found["result"].get("value")
-
-    def each(self, selector, expression):
-        return self(f"[...document.querySelectorAll({selector!r})].map((e, i) => {expression})")
-
-    def set(self, selector, number, value, event="input"):
-        element = f"document.querySelectorAll({selector!r})[{number}]"
-        self(
-            f"{element}.value = {json.dumps(value)}; {element}.dispatchEvent(new Event('{event}'))"
-        )
-
-    def type(self, number, text):
-        """Keys into a box, in place of what it holds, and without Enter."""
-        self(f"(e => (e.focus(), e.select()))(document.querySelectorAll('[type=text]')[{number}])")
-        self.press("Backspace", 8)
-        if text:
-            self.send("Input.insertText", text=text)
-
-    def press(self, key, code):
-        self.send("Input.dispatchKeyEvent", type="rawKeyDown", key=key, windowsVirtualKeyCode=code)
-
-    def until(self, condition):
-        wait = f"(function poll() {{ {condition} ? done() : setTimeout(poll, 20); }})()"
-        limit = "setTimeout(fail, 60000)"
-        promise = f"new Promise((done, fail) => {{ {wait}; {limit}; }})"
-        found = self.send("Runtime.evaluate", expression=promise, awaitPromise=True)
-        assert "exceptionDetails" not in found, condition
-
-    def close(self):
-        with self.process:
-            self.process.stdin.write(b'{"id": 0, "method": "Browser.close"}\0')
-
-
-@pytest.fixture(scope="module")
-def browser(tmp_path_factory):
-    started = Browser(tmp_path_factory.mktemp("profile"))
-    yield started
-    started.close()
 
 
 @pytest.fixture(scope="module")
@@ -150,7 +55,7 @@ def test_the_explorer_follows_its_controls_as_the_study_predicts(browser, report
     for number, notch in enumerate([750, 2, 8, 0]):
         browser.set("[type=range]", number, notch)
     browser.set("select", 0, "<img src=x>")
-    point = dict(zip(INPUTS, [31622.8, 0.3, 9, 6, "<img src=x>"], strict=True))
+    point = dict(zip(INPUTS, [32000, 0.3, 9, 6, "<img src=x>"], strict=True))
     assert browser.each("[type=text]", "+e.value") == list(point.values())[:4]
     for typed, taken in ((2345.678, 2345.678), ("1e5", 1e5)):
         browser.set("[type=text]", 0, typed, "change")
@@ -383,6 +288,8 @@ def test_awkward_ranges_fit_a_phone_and_a_broken_constraint_is_marked(browser, t
         assert texts[:, 0].min() >= 0
         for row in (texts[texts[:, 1] == y] for y in np.unique(texts[:, 1])):
             assert (row[1:, 0] > row[:-1, 0] + row[:-1, 2]).all()
+    browser("document.querySelectorAll('[type=range]')[1].scrollIntoView()")
+    assert 0 <= browser("document.querySelector('output').getBoundingClientRect().top") < 700
     assert "time" in browser.each("#arrays text", "e.textContent")
     point = browser.each("[type=text]", "+e.value")
     assert browser.each("output", "+e.title") == pytest.approx(study.predict([point])[0], rel=1e-5)
@@ -394,69 +301,32 @@ def test_awkward_ranges_fit_a_phone_and_a_broken_constraint_is_marked(browser, t
 
 
 @pytest.mark.slow
-def test_a_report_opens_on_saved_answers_until_they_no_longer_hold(browser, cli, tmp_path):
-    toml = """
-        surrogate = "gp"
-        budget = 30
-        initial = 30
-        [inputs]
-        area = { low = 1, high = 8, unit = "mm2" }
-        "<i>" = { choices = ["it's", "b"] }
-        material = { choices = ["steel", "alu"] }
-        [parameters]
-        allowed = { by = "material", steel = 20, alu = 12 }
-        [outputs]
-        load = {}
-        [simulator]
-        python = "model.py:f"
-        """
-    cli.write("study.toml", toml)
-    cli.write("model.py", "def f(area, **others):\n    return 30 - 3 * area\n")
-    cli.ok("run")
-    limit, scatter = ["--subject-to", "load < allowed"], "area=normal(area, 0.1)"
-    cli.ok(
-        "optimize",
-        "--minimize=area",
-        *limit,
-        "--scatter",
-        scatter,
-        "--failure=0.01",
-        "-o",
-        "a.json",
+def test_a_slider_gives_round_values_and_tells_them_to_a_screen_reader(browser, tmp_path):
+    inputs = {"length": gale.Real(120, 250, unit="mm"), "gauge": (4, 12), "taper": (0.4, 1)}
+    outputs = {"sag": gale.Output(unit="µm"), "area": gale.Derived("length * gauge")}
+    study = gale.run(
+        lambda length, gauge, taper: length**3 / gauge + 1e5 * np.sin(30 * taper),
+        inputs,
+        outputs=outputs,
+        budget=30,
+        initial=30,
+        surrogate="gp",
     )
-    cli.ok(
-        "optimize",
-        "--minimize=area",
-        "--minimize=load",
-        "--fix=<i>=it's",
-        "--points=3",
-        "-o",
-        "b.json",
-    )
-    cli.ok("propagate", "--around=a.json", "--input", scatter, "--limit=load < 20", "-o", "c.json")
-    cli.ok("report", "--with=a.json", "--with=b.json", "--with=c.json")
-    best, front = (json.loads((tmp_path / name).read_text()) for name in ("a.json", "b.json"))
-    browser.open(tmp_path / "report.html")
-    design, trade, parts = browser.each(".decision", "e.innerText")
-    assert "has not been confirmed" in design and "parts that fail: 1 in 1" in design
-    assert f"{best['margins']['load < allowed']:.3g}" in design and "parts that fail" in parts
-    assert "area and load" in trade and not browser.each("i", "1")
-    assert not browser("document.getElementById('detail').open")
-
-    def shown():
-        area, *choices = browser.each("#controls [type=text], #controls select", "e.value")
-        return [pytest.approx(float(area)), *choices]
-
-    assert shown() == list(best["inputs"].values())
-    browser("document.querySelectorAll('[data-design]')[3].click()")
-    assert shown() == list(front["front"][2]["inputs"].values())
-    assert browser.each(".reading output", "Number(e.title)") == [pytest.approx(6, abs=0.05)]
-
-    cli.write("study.toml", toml.replace("steel = 20", "steel = 21"))
-    assert "a parameter in load < allowed has changed" in cli("report", "--with=a.json").err
-    cli.write("study.toml", toml.replace('unit = "mm2"', 'unit = "mm2", fix = 2'))
-    assert "the range or fix of area has changed" in cli("report", "--with=b.json").err
-    cli.write("study.toml", toml)
-    cli.ok("tell", "study.toml", "--withdraw", "3")
-    assert "rests on other results" in cli("report", "--with=b.json").err
-    assert "no saved answer" in cli("report", "--with=model.py").err
+    write_report(study, path := tmp_path / "report.html")
+    browser.open(path)
+    browser.set("[type=range]", 0, 616)
+    browser.set("[type=range]", 1, 187)
+    browser.type(2, "0.7")
+    browser.press("ArrowUp", 38)
+    assert browser.each("[type=text]", "e.value") == ["200", "5.5", "0.71"]
+    browser("document.querySelector('[type=range]').focus()")
+    browser.press("ArrowRight", 39)
+    nodes = browser.send("Accessibility.getFullAXTree")["nodes"]
+    slider = next(node for node in nodes if node.get("role", {}).get("value") == "slider")
+    assert slider["name"]["value"] == "length"
+    assert browser.each("[type=range]", "e.ariaValueText")[0] == "201 mm"
+    spoken = " ".join(str(node.get("name", {}).get("value")) for node in nodes)
+    assert "matters most" in spoken and "area is exact" in spoken
+    text = browser("document.body.textContent").partition('{"')[0]
+    assert not re.search(r"\de\+\d", text) and "auto-gp" not in text
+    assert set(browser.each("#controls .label", "e.textContent")) == {"sag [µm]"}

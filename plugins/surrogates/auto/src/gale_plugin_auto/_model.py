@@ -14,7 +14,15 @@ from gale_plugin_auto._blend import Blend
 from gale_plugin_auto._selection import ModelSelection, Record
 
 _MOST_MEMBERS = 10
-_DEFAULT = ("auto-gp", "nets", "modes", "peak", "gek", "gek-subspace")
+_IN_WORDS = {
+    "auto-gp": "a Gaussian process",
+    "nets": "neural networks",
+    "modes": "the extreme of several smooth responses",
+    "peak": "a model of the values behind the peak",
+    "gek": "gradient-enhanced kriging",
+    "gek-subspace": "gradient-enhanced kriging along the main directions",
+}
+_DEFAULT = tuple(_IN_WORDS)
 
 
 class Auto:
@@ -131,20 +139,21 @@ class Auto:
         records, blend = self._selection.records, self._blend
         shares = sorted(zip(blend.weights, self._chosen, strict=True), reverse=True)
         lead = shares[0][1]
+        words = [_IN_WORDS.get(name, name) for name in self._names]
         if len(shares) > 1:
-            *first, last = (f"{self._names[k]} ({weight:.0%})" for weight, k in shares)
+            *first, last = (f"{words[k]} ({weight:.0%})" for weight, k in shares)
             listed = f"{', '.join(first)} and {last}"
             text = f"An average of {listed}, which did best on runs that they had not seen."
         elif records[lead].lag is None and len(records) > 1:
-            text = f"It uses {self._names[lead]}, until there are enough runs to compare models."
+            text = f"It uses {words[lead]}, until there are enough runs to compare models."
         else:
-            text = f"It uses {self._names[lead]}, which did best on runs that it had not seen."
+            text = f"It uses {words[lead]}, which did best on unseen runs."
         for k, record in enumerate(records):
             if k not in self._chosen and record.lag is not None:
                 times = f"{record.lag:.1f}" if record.lag < 100 else "over 100"
-                text += f" When last tried, {self._names[k]} had {times} times the least error."
+                text += f" When last tried, {words[k]} had {times} times the error of the best."
         own = self._selection.models[lead].describe()
-        return f"{text} {self._names[lead]}: {own}" if own else text
+        return f"{text} {'The first: ' * (len(shares) > 1)}{own}" if own else text
 
 
 def _name(member: Any) -> str:

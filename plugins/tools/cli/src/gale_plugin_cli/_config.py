@@ -6,7 +6,7 @@ import contextlib
 import re
 import tomllib
 from collections.abc import Iterator
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Annotated, Any
 
 import attrs
@@ -28,7 +28,6 @@ _COMPONENTS: tuple[str, ...] = ("surrogate", "acquisition", "optimizer", "design
 _COMPONENTS += ("failure_model", "modeller", "allocator", "fidelity_model")
 _STUDY = {"budget": int, "seed": int, "initial": int, "keep_outside": bool, "max_cost": float}
 _DEEPEST_KEY = 100
-_NOTE = "parameters"
 _RUN = {"workers": int, "retries": int, "target_r2": float, "max_time": float}
 
 
@@ -107,14 +106,37 @@ class Config:
                 path=path,
                 **options,
             )
-        # Limits and goals look for them there.
-        if (texts := Parameters.parse(self.parameters).texts()) != study.notes.get(_NOTE, {}):
-            study.notes[_NOTE] = texts
+        # Limits and goals look for the first there, and the report for both.
+        notes = {"parameters": Parameters.parse(self.parameters).texts(), "model": self._model()}
+        for key, note in notes.items():
+            if note != study.notes.get(key, {}):
+                study.notes[key] = note
         return study
+
+    def _model(self) -> dict[str, list[str]]:
+        """Names only: arguments and folders may hold what a report must not pass on."""
+        table = self.simulator or {}
+        command: Any = table.get("command")
+        is_list = isinstance(command, list) and command
+        steps = command if is_list and isinstance(command[0], list) else [command] * bool(is_list)
+        found = {
+            "function": [table.get("python")],
+            "programs": [step[0] for step in steps if isinstance(step, list) and step],
+            "files": [file for key in ("templates", "copy") for file in _listed(table.get(key))],
+        }
+        names = {
+            key: [PureWindowsPath(each).name for each in own if isinstance(each, str)]
+            for key, own in found.items()
+        }
+        return {key: own for key, own in names.items() if own}
 
     def open_with_limits(self, *, in_memory: bool = False) -> gale.Study:
         limits = (self.study_options[key] for key in ("budget", "max_cost"))
         return self.open(next(limits), next(limits), in_memory=in_memory)
+
+
+def _listed(given: Any) -> list[Any]:
+    return list(given) if isinstance(given, list | dict) else [given]
 
 
 def results_file(path: Path) -> Path:

@@ -17,6 +17,13 @@ _Goal = Annotated[
 ]
 
 
+def _share(text: str) -> float:
+    try:
+        return float(text.strip().removesuffix("%")) / (100 if "%" in text else 1)
+    except ValueError:
+        raise typer.BadParameter(f"{text!r} is no share. Write it as 0.001 or as 0.1%.") from None
+
+
 def command(
     path: Annotated[Path, typer.Argument(metavar="[STUDY]", help="The study's TOML file.")] = Path(
         "study.toml"
@@ -41,7 +48,11 @@ def command(
     ] = None,
     failure: Annotated[
         float | None,
-        typer.Option(metavar="P", help="With --scatter, how likely each limit may be to fail."),
+        typer.Option(
+            metavar="P",
+            parser=_share,
+            help="With --scatter, how likely each limit may be to fail: 0.001 or 0.1%.",
+        ),
     ] = None,
     confirm: Annotated[
         int, typer.Option(metavar="N", help="Decide the answer with up to N simulations.")

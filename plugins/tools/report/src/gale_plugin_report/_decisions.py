@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import json
 import os
+import re
 from pathlib import Path
 from typing import Any
 
 import gale
-import numpy as np
 from gale_plugin_quantities import outdated
 
+from gale_plugin_report._verdict import number
+
 _MOST_BYTES = 200_000_000
+_BY_CHOICE = re.compile(r"""\((\w+) == ['"](.*)['"]\) \* (-?\d+\.?\d*(?:e[-+]?\d+)?)""")
 
 
 def decision(study: gale.Study, path: str | os.PathLike[str]) -> dict[str, Any]:
@@ -32,6 +35,16 @@ def decision(study: gale.Study, path: str | os.PathLike[str]) -> dict[str, Any]:
             f"{path} is no saved answer. Write one with `gale optimize -o FILE.json` or "
             "`gale propagate -o FILE.json`."
         ) from None
+
+
+def parameters(study: gale.Study) -> dict[str, str]:
+    """One that goes by a choice is stored as a sum of tests, and is shown as a list."""
+    found = dict(study.notes.get("parameters", {}))
+    for name, text in found.items():
+        if all(terms := [_BY_CHOICE.fullmatch(term) for term in re.split(r" \+ (?=\()", text)]):
+            found[name] = " or ".join(f"{number(float(t[3]), 10)} for {t[2]}" for t in terms if t)
+        found[name] = found[name].removesuffix(".0")
+    return found
 
 
 def _design(study: gale.Study, saved: dict[str, Any]) -> dict[str, Any]:
@@ -98,7 +111,7 @@ def _tolerances(study: gale.Study, saved: dict[str, Any]) -> dict[str, Any]:
             (
                 name,
                 _figure(own),
-                f"{_number(own['quantiles']['0.01'])} to {_number(own['quantiles']['0.99'])}"
+                f"{number(own['quantiles']['0.01'])} to {number(own['quantiles']['0.99'])}"
                 + ", not trusted" * (not own["trusted"]),
             )
             for name, own in single.items()
@@ -113,23 +126,15 @@ def _tolerances(study: gale.Study, saved: dict[str, Any]) -> dict[str, Any]:
 
 def _inputs(study: gale.Study, params: dict[str, Any]) -> dict[str, str]:
     units = {name: getattr(study.inputs[name], "unit", None) for name in params}
-    return {k: _number(v, 6) + f" {units[k]}" * bool(units[k]) for k, v in params.items()}
-
-
-def _number(value: Any, digits: int = 5) -> str:
-    if not isinstance(value, float):
-        return "no value" if value is None else str(value)
-    if not 1e-4 <= abs(value) < 1e9:
-        return f"{value:.{digits}g}"
-    return np.format_float_positional(value, digits, fractional=False, trim="-")
+    return {k: number(v, 6) + f" {units[k]}" * bool(units[k]) for k, v in params.items()}
 
 
 def _figure(estimate: dict[str, Any]) -> str:
     mean, unit = estimate["mean"], f" {estimate['unit']}" * bool(estimate["unit"])
     if not isinstance(mean, list):
-        return _number(mean) + unit * (mean is not None)
+        return number(mean) + unit * (mean is not None)
     known = [value for value in mean if value is not None] or [None]
-    return f"{len(mean):,} values from {_number(min(known))} to {_number(max(known))}{unit}"
+    return f"{len(mean):,} values from {number(min(known))} to {number(max(known))}{unit}"
 
 
 def _interval(estimate: dict[str, Any]) -> str:
@@ -138,11 +143,11 @@ def _interval(estimate: dict[str, Any]) -> str:
         return "predicted" * any(estimate["std"]) + doubt
     if not estimate["std"]:
         return doubt[2:]
-    return f"predicted: {_number(estimate['low'])} to {_number(estimate['high'])}{doubt}"
+    return f"predicted: {number(estimate['low'])} to {number(estimate['high'])}{doubt}"
 
 
 def _margin(saved: dict[str, Any], text: str) -> str:
-    return _number(saved["margins"][text], 3) if text in saved["margins"] else ""
+    return number(saved["margins"][text], 3) if text in saved["margins"] else ""
 
 
 def _verdict(saved: dict[str, Any], text: str) -> str:

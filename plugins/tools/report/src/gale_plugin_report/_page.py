@@ -12,7 +12,7 @@ import gale
 from gale import kit
 
 from gale_plugin_report import _ranges, _verdict
-from gale_plugin_report._decisions import decision
+from gale_plugin_report._decisions import decision, parameters
 from gale_plugin_report._explorer import explorer
 
 _MOST_FAILURES = 100
@@ -62,8 +62,10 @@ def write_report(
     loader = jinja2.FunctionLoader(lambda name: (files / name).read_text("utf-8"))
     templates = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined)
     page = templates.get_template("page.html").render(
+        number=_verdict.number,
         decisions=decisions,
-        parameters=study.notes.get("parameters", {}),
+        parameters=parameters(study),
+        model={"function": [], "programs": [], "files": []} | study.notes.get("model", {}),
         title=title,
         study=study,
         version=gale.__version__,

@@ -34,7 +34,7 @@ def section(study: gale.Study, name: str) -> dict[str, Any]:
         "grade": words,
         "style": style,
         "r2": _verdict.r2_text(accuracy.r2),
-        "rmse": f"{accuracy.rmse:.3g}",
+        "rmse": _verdict.number(accuracy.rmse, 3),
         "caveat": accuracy.caveat or "",
         "outlook": _verdict.outlook(study, name),
         "plain": plain,

@@ -66,6 +66,15 @@ def fault_of_indices(accuracy: gale.Accuracy) -> str:
     return "Unreliable bars: go by the intervals" * (accuracy.r2 < _RELIABLE_FROM)
 
 
+def number(value: Any, digits: int = 5) -> str:
+    """In the one style of the page, which chart.js has too."""
+    if not isinstance(value, float):
+        return "no value" if value is None else str(value)
+    if not 1e-4 <= abs(value) < 1e9:
+        return re.sub(r"e\+?(-?)0*", r"e\1", f"{value:.{digits}g}")
+    return np.format_float_positional(value, digits, fractional=False, trim="-")
+
+
 def r2_text(r2: float) -> str:
     return "above 0.99999" if r2 > 0.99999 else f"{r2:.{5 if r2 > 0.999 else 3}f}"
 
@@ -108,6 +117,7 @@ def model(study: gale.Study, output: str) -> tuple[str, str]:
     if isinstance(declared, gale.Derived) and hasattr(surrogate, "sources"):
         return f"It is computed as {declared.formula}.", ""
     account = surrogate.describe() if hasattr(surrogate, "describe") else ""
+    account = re.sub(r" When last tried, .*? the best\.", "", account)
     kinds = [words for term, words in _KINDS.items() if term in account]
     if account.startswith("An average of"):
         kinds = ["a blend of the kinds of model that best predicted runs they had not seen"]

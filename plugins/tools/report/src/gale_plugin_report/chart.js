@@ -3,10 +3,11 @@
 const HALF_A_CHARACTER = 3.6;
 const blank = document.getElementById("blank").content.firstElementChild;
 
-function figures(value, digits) {
+// An axis has room for fewer zeros.
+function figures(value, digits, least = 1e-4, most = 1e9) {
   if (!Number.isFinite(value)) return "no value";
   const rounded = Number(value.toPrecision(digits)), size = Math.abs(rounded);
-  return size >= 1e6 || (size > 0 && size < 1e-3)
+  return size >= most || (size > 0 && size < least)
     ? rounded.toExponential().replace("e+", "e") : String(rounded);
 }
 
@@ -41,7 +42,7 @@ function extent(values) {
 function chart(parent, width, height, caption) {
   const svg = parent.appendChild(blank.cloneNode());
   svg.setAttribute("viewBox", `0 0 ${width} ${height}`);
-  const left = 45, right = width - 10, top = 10, bottom = height - (caption ? 36 : 20);
+  const left = 45, right = width - 10, top = 20, bottom = height - (caption ? 36 : 20);
   const add = (tag, attributes, text) => {
     const element = svg.appendChild(document.createElementNS(svg.namespaceURI, tag));
     for (const [key, value] of Object.entries(attributes)) element.setAttribute(key, value);
@@ -52,21 +53,22 @@ function chart(parent, width, height, caption) {
       : (value - low) / (high - low);
     return (from + share * (to - from)).toFixed(1);
   };
-  return ({title, x, y, xs, ys, reach = [], dots, here} = {}) => {
+  return ({title, label, x, y, xs, ys, reach = [], dots, here} = {}) => {
     svg.replaceChildren();
     if (!ys) return;
     svg.setAttribute("aria-label", title);
+    if (label) add("text", {class: "label", x: left, y: 11}, label);
     const across = scale(x, left, right), up = scale(y, bottom, top);
     for (const value of ticks(y.range, y.log, 5)) {
       add("line", {class: "rule", x1: left, x2: right, y1: up(value), y2: up(value)});
-      const text = figures(value, 6), place = {x: left - 5, y: up(value), dy: 4, "text-anchor": "end"};
+      const text = figures(value, 6, 1e-3, 1e6), place = {x: left - 5, y: up(value), dy: 4, "text-anchor": "end"};
       const isLong = 2 * HALF_A_CHARACTER * text.length > left - 2;
       add("text", isLong ? {...place, textLength: left - 6, lengthAdjust: "spacingAndGlyphs"} : place, text);
     }
     const marks = x.labels ? xs.filter(() => xs.length <= 6) : ticks(x.range, x.log, width / 60);
     let free = 0;
     for (const value of marks.filter(v => !x.whole || Number.isInteger(v))) {
-      const text = x.labels?.[value].slice(0, 32 / xs.length) ?? figures(value, 6);
+      const text = x.labels?.[value].slice(0, 32 / xs.length) ?? figures(value, 6, 1e-3, 1e6);
       const half = HALF_A_CHARACTER * text.length, middle = Math.min(across(value), width - half);
       if (!x.labels && middle - half < free) continue;  // it would touch the one before
       add("text", {x: middle, y: bottom + 15, "text-anchor": "middle"}, text);

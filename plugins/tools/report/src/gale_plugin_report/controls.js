@@ -35,13 +35,18 @@ function track({kind, choices, values, low, high, step, log}) {
   };
 }
 
-// The next value up or down: a notch, or a round step of about a hundredth of the range.
-function neighbour({low, high, log}, line, value, direction) {
+// The multiple of a round step that `count` picks. The range has 30 to 150 steps, so that a drag can
+// reach each.
+function rounded({low, high, log}, value, count) {
+  const most = (log ? value * Math.log(high / low) : high - low) / 30;
+  const power = 10 ** Math.floor(Math.log10(most) + 1e-9), step = most < 5 * power ? power : 5 * power;
+  return Math.min(Math.max(Number((count(value / step) * step).toPrecision(15)), low), high);
+}
+
+// The next value up or down.
+function neighbour(input, line, value, direction) {
   if (line.discrete) return line.at(Math.min(Math.max(line.notch(value) + direction, 0), line.last));
-  const range = log ? value * Math.log(high / low) : high - low;
-  const step = 10 ** Math.floor(Math.log10(range / 30));
-  const next = direction * (Math.floor(direction * value / step + 1e-6) + 1) * step;
-  return Math.min(Math.max(Number(next.toPrecision(15)), low), high);
+  return rounded(input, value, steps => direction * (Math.floor(direction * steps + 1e-6) + 1));
 }
 
 function allowed({kind, values, low, high, step, unit}) {
@@ -73,7 +78,7 @@ function control(input, j, text, hasPlot, changed) {
   const box = make("controls", "div", {className: "control"}), line = track(input);
   const label = make(box, "label", {textContent: titled(input)});
   const message = make(box, "p", {id: `message${j}`, className: "note", role: "status"});
-  const draw = hasPlot && chart(box, 250, 140);
+  const draw = hasPlot && chart(box, 250, 150);
   if (input.choices) {
     const field = make(label, "select", {autocomplete: "off", oninput: changed, onchange: changed});
     for (const value of input.choices) make(field, "option", {textContent: value, value});
@@ -92,7 +97,12 @@ function control(input, j, text, hasPlot, changed) {
     event.preventDefault();
     set(neighbour(input, line, value, direction));
   };
-  slider.oninput = () => set(line.at(slider.valueAsNumber));
+  slider.oninput = () => {
+    const notch = slider.valueAsNumber, isExact = line.discrete || notch % line.last === 0;
+    set(isExact ? line.at(notch) : rounded(input, line.at(notch), Math.round));
+  };
+  slider.onkeydown = event =>
+    step(event, {ArrowUp: 1, ArrowRight: 1, ArrowDown: -1, ArrowLeft: -1}[event.key]);
   field.oninput = field.onchange = changed;
   field.onkeydown = event => step(event, {ArrowUp: 1, ArrowDown: -1}[event.key]);
   field.onwheel = event => {
@@ -109,7 +119,7 @@ function control(input, j, text, hasPlot, changed) {
     if (message.textContent !== words) message.textContent = words;
     message.className = isWrong ? "note doubt" : "note";
     if (!isWrong) slider.value = line.notch(value);
-    slider.setAttribute("aria-valuetext", field.value);
+    slider.setAttribute("aria-valuetext", `${field.value} ${input.unit ?? ""}`.trim());
     return value;
   };
   return {line, draw, field, read};

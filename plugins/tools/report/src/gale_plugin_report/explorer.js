@@ -83,7 +83,7 @@ function slices(count, here) {
     const x = choices ? {range: [-0.5, choices.length - 0.5], labels: choices}
       : {range: [low, high], log, whole: kind === "integer"};
     const title = `${sliced.name} along ${name}`;
-    controls[j].draw({title, x, y, here: [point[j], here], ...found[j]});
+    controls[j].draw({title, label: titled(sliced), x, y, here: [point[j], here], ...found[j]});
   });
   const gaps = constraints.length ? " They are blank where a constraint is broken." : "";
   const hint = document.querySelectorAll(".reading")[1] ? " Click another output to switch." : "";

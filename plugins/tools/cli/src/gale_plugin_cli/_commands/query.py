@@ -115,18 +115,8 @@ def predict(
         else [study.inputs[name].fix] * len(table.rows)
         for name in free_inputs(study)
     }
-    for name, variable in study.inputs.items():
-        if not isinstance(variable, gale.Choice | gale.Fidelity):
-            values = np.array(columns[name])
-            outside = np.flatnonzero((values < variable.low) | (values > variable.high))
-            if len(outside):
-                say(
-                    f"Warning: {name} is outside its bounds, {variable.low:g} to "
-                    f"{variable.high:g}, "
-                    f"in {len(outside)} of {len(values)} rows, "
-                    f"first in row {table.rows[outside[0]]}. "
-                    "Those predictions are extrapolations, and may be far off."
-                )
+    for name, values in columns.items():
+        _warn_of_extrapolation(study, name, values, table.rows)
     header, blocks, moments = list(columns), [], _moments(study, columns)
     for name, own in wide.columns(study.declared).items():
         header += [label for column in own for label in (column, f"{column}_std")]
@@ -137,6 +127,26 @@ def predict(
             say(f"{doubt} {name}. {accuracy.caveat}")
     rows = zip(*columns.values(), np.hstack(blocks), strict=True)
     write_table(header, ([*x, *predicted.tolist()] for *x, predicted in rows), output)
+
+
+def _warn_of_extrapolation(study: gale.Study, name: str, values: Any, rows: Any) -> None:
+    """An input with ``fix`` is known only as far as it was ever varied."""
+    variable: Any = study.inputs[name]
+    tried = {trial.params[name] for trial in study.trials if trial.status == "done"}
+    if isinstance(variable, gale.Choice):
+        is_outside = [variable.fix is not None and value not in tried for value in values]
+        words = "has a value that no run has"
+    else:
+        low, high, words = variable.low, variable.high, "its bounds"
+        if variable.fix is not None and tried:
+            low, high, words = max(low, min(tried)), min(high, max(tried)), "the range of the runs"
+        is_outside = [not low <= value <= high for value in values]
+        words = f"is outside {words}, {low:g} to {high:g}"
+    if len(outside := np.flatnonzero(is_outside)):
+        say(
+            f"Warning: {name} {words}, in {len(outside)} of {len(values)} rows, first in row "
+            f"{rows[outside[0]]}. Those predictions are extrapolations, and may be far off."
+        )
 
 
 def _moments(study: gale.Study, points: dict[str, Any]) -> dict[str, Any]:
