@@ -1,6 +1,6 @@
 """Whether answers hold when features are combined.
 
-Each seed is one problem of audit_problems.py, whose study is asked five questions one after
+Each seed is one problem of audit_problems.py, whose study is asked its questions one after
 another. The truth is by brute force. Seeds from 1,075 on are set aside: mend nothing against them.
 
 To compare the intervals' widths with another release's, run this there with --folder OTHER, and
@@ -15,6 +15,7 @@ import jobs
 import numpy as np
 from audit_problems import (
     COMBINED,
+    FOR_DECISIONS,
     INPUTS,
     NEW_SHAPES,
     OUTPUTS,
@@ -24,15 +25,17 @@ from audit_problems import (
     Problem,
 )
 from gale_plugin_calibrate import calibrate
-from gale_plugin_optimize import optimize
+from gale_plugin_optimize import optimize, trade_off
 from gale_plugin_propagate import propagate
+from gale_plugin_quantities import Axis
+from gale_plugin_report import sobol_intervals
 from scipy import stats
 
 SAMPLES, MEASURING = 400_000, 0.02
 
 
-def design(problem, study, rng, confirm=0):
-    """The cheapest design, under a limit that most designs break, and the cheapest of all too."""
+def _cost_and_limit(problem, rng):
+    """Most designs break the limit, and the cheapest of all too. With them, the least cost."""
     x = problem.sample(SAMPLES, rng)
     y, prices = problem.truth(x), rng.choice([-1, 1], 2) * rng.uniform(0.5, 1, 2)
     goal = f"20 + {prices[0]:.3f} * a" + f" + {prices[1]:.3f} * c" * ("c" in x)
@@ -40,9 +43,13 @@ def design(problem, study, rng, confirm=0):
     cheap = np.nan_to_num(y[cost <= np.quantile(cost, 0.1)], nan=np.nanmedian(y))
     is_upper = np.median(cheap) > np.nanmedian(y)
     limit = f"y {'<' if is_upper else '>'} {np.nanquantile(y, 0.3 if is_upper else 0.7):.4g}"
+    return goal, limit, cost[gale.Formula(limit)({"y": y})].min()
+
+
+def design(problem, study, rng, confirm=0):
+    goal, limit, least = _cost_and_limit(problem, rng)
     best = optimize(study, minimize=goal, subject_to=limit, confirm=confirm, simulator=problem)
     (true,), estimate = problem.truth(best.inputs), best.outputs["y"]
-    least = cost[gale.Formula(limit)({"y": y})].min()
     return _interval(true, estimate.mean, estimate.low, estimate.high, estimate.trusted) | {
         "meets": bool(gale.Formula(limit)({"y": true})[0]),
         "distance": float(abs(best.goals[goal].mean / least - 1)),
@@ -51,6 +58,46 @@ def design(problem, study, rng, confirm=0):
 
 def confirmed_design(problem, study, rng):
     return design(problem, study, rng, confirm=5)
+
+
+def robust_design(problem, study, rng):
+    """The interval is of the share of parts that fail, when a has a tolerance."""
+    goal, limit, _ = _cost_and_limit(problem, rng)
+    question = {"minimize": goal, "subject_to": [limit, "2.6 <= nominal(a) <= 9.4"], "confirm": 12}
+    best = optimize(
+        study, **question, scatter={"a": "normal(a, 0.15)"}, failure=0.02, simulator=problem
+    )
+    parts = stats.norm(best.inputs["a"], 0.15).ppf((np.arange(SAMPLES) + 0.5) / SAMPLES)
+    true = 1 - gale.Formula(limit)({"y": problem.truth(best.inputs | {"a": parts})}).mean()
+    own = best.failure[limit]
+    return _interval(true, own.value, own.low, own.high, best.trusted) | {"failure": true / 0.02}
+
+
+def front(problem, study, rng):
+    """The interval is of y, at one of five designs that trade it against the cost."""
+    goal, limit, _ = _cost_and_limit(problem, rng)
+    goals = {"minimize": [goal, "y"]} if "<" in limit else {"minimize": goal, "maximize": "y"}
+    designs = trade_off(study, **goals, points=5)
+    picked = designs[rng.integers(len(designs))]
+    (true,), estimate = problem.truth(picked.inputs), picked.outputs["y"]
+    return _interval(true, estimate.mean, estimate.low, estimate.high, estimate.trusted)
+
+
+def sobol_index(problem, study, rng):
+    """The total index of a, over the designs that are feasible and give a result."""
+
+    def response(x):
+        is_feasible = x["a"] + x["b"] < 17 if problem.kind == "constrained" else True
+        return np.where(is_feasible, problem.truth(x), np.nan)
+
+    x = {k: Axis(v).quantiles(rng.random(SAMPLES)) for k, v in problem.inputs.items()}
+    x = {name: column[np.isfinite(response(x))] for name, column in x.items()}
+    other = np.full(len(x["a"]), np.nan)
+    while len(left := np.flatnonzero(np.isnan(other))):
+        other[left] = response({k: x[k][left] for k in x} | {"a": rng.uniform(2, 10, len(left))})
+    true, found = np.mean((response(x) - other) ** 2) / 2 / other.var(), sobol_intervals(study, "y")
+    own = found.inputs["a"].total
+    return _interval(min(true, 1), own.value, own.low - 0.003, own.high + 0.003, found.trusted)
 
 
 def probability(problem, study, rng, share=0.1, confirm=0):
@@ -109,6 +156,7 @@ def _interval(true, value, low, high, is_claimed):
 
 
 QUESTIONS = [design, probability, calibration, confirmed_design, small_probability]
+QUESTIONS += [front, sobol_index, robust_design]
 
 
 def studies(seed, folder):
@@ -118,12 +166,12 @@ def studies(seed, folder):
         gale.run(problem, problem.study()).copy(path)
 
 
-def answers(seed, folder):
+def answers(seed, folder, questions):
     """A refusal counts as an answer that is not trusted."""
     problem, found = Problem.numbered(seed), []
     with warnings.catch_warnings(action="ignore", category=gale.GaleWarning):
         study = gale.load(folder / "studies" / f"{seed}.gale").copy()
-        for question in QUESTIONS:
+        for question in questions:
             rng = np.random.default_rng([seed, 3, QUESTIONS.index(question)])
             try:
                 answer = question(problem, study, rng)
@@ -138,15 +186,15 @@ def share(marks):
     return f"{sum(marks)} of {len(marks)}" + (f" ({np.mean(marks):.0%})" if marks else "")
 
 
-def report(options, first):
+def report(options, first, questions=QUESTIONS[:5]):
     keys = [(first + seed,) for seed in range(options.seeds)]
     jobs.gather(studies, keys, options, options.folder)
-    found = jobs.gather(answers, keys, options, options.folder)
+    found = jobs.gather(answers, keys, options, options.folder, questions)
     every = [answer for own in found.values() for answer in own]
     rows = []
     for label in [
         "all",
-        *(question.__name__ for question in QUESTIONS),
+        *(question.__name__ for question in questions),
         *INPUTS,
         *(WITH_LEVELS if first >= COMBINED else OUTPUTS),
         *SHAPES,
@@ -158,6 +206,10 @@ def report(options, first):
         rows[-1] += [share([a["holds"] for a in trusted]), sum(a["far"] for a in trusted)]
     header = ["Questions", "Asked", "Trusted", "Trusted intervals that hold"]
     jobs.table([*header, "Off by over three half-widths"], rows)
+    if robust := [answer for answer in every if "failure" in answer and answer["trusted"]]:
+        kept = share([answer["failure"] <= 1.2 for answer in robust])
+        print(f"\nTrusted robust designs with at most 1.2 times the allowed failure: {kept}")
+        return
     plain = [answer for answer in every if answer["labels"][0] == "design" and "meets" in answer]
     easy = [answer for answer in every if {"smooth", "full"} <= {*answer["labels"]}]
     distances = [answer["distance"] for answer in easy if answer in plain] or [np.nan]
@@ -200,9 +252,13 @@ def set_aside(options):
     report(options, SET_ASIDE)
 
 
+def decisions(options):
+    report(options, FOR_DECISIONS, QUESTIONS[5:])
+
+
 def with_levels(options):
     report(options, COMBINED)
 
 
 if __name__ == "__main__":
-    jobs.main(__doc__, tuning, set_aside, with_levels)
+    jobs.main(__doc__, tuning, set_aside, decisions, with_levels)

@@ -32,6 +32,7 @@ OUTPUTS = [
 SHAPES = ["smooth", "kinked", "stepped", "resonant", "symmetric"]
 # The seeds from 1,000 on have these shapes too. Nothing is mended against those from SET_ASIDE on.
 NEW_SHAPES, SET_ASIDE = ["wavy", "steep"], 1075
+FOR_DECISIONS = 1264
 # The seeds from COMBINED on have these outputs alone.
 WITH_LEVELS, COMBINED = ["levels and gradients", "levels and peak"], 2000
 GRID, NOISE = np.linspace(0, 1, 21), 0.02
