@@ -21,6 +21,8 @@ _LEAST_FAILURE, _MOST_POINTS = 1e-8, 200_000
 # The search aims a little lower, by about twice the error of its sampling.
 _AIM = 0.95
 _MOST_TAILS, _ELSEWHERE = 3, 0.1
+# A tail is not sampled anew while it is so many deviations inside its limit, and this near.
+_FAR_INSIDE, _NEARBY = 1.0, 0.2
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -77,6 +79,9 @@ class RobustProblem(Problem):
         design, tails, corrections = self.region.columns(u[None]), {}, {}
         for limit in self.chances:
             kept = self.tails.get(limit.text, [])
+            if kept and self._is_far_inside(limit, kept[0], u):
+                tails[limit.text] = kept
+                continue
             kept = [tail for tail in kept if np.abs(tail.place - u).max(initial=0) > _ELSEWHERE]
             tails[limit.text] = [self.tail(limit, u), *kept][:_MOST_TAILS]
         for text, statistic in self._scattering.items():
@@ -85,6 +90,12 @@ class RobustProblem(Problem):
             few, many = (self.values(statistic.of, self.scatter.around(design, Z)) for Z in scores)
             corrections[text] = statistics.correction(statistic, few, many)
         return attrs.evolve(self, tails=tails, corrections=corrections)
+
+    def _is_far_inside(self, limit: Limit, tail: Tail, u: Array) -> bool:
+        if tail.quantile < _FAR_INSIDE or np.abs(tail.place - u).max(initial=0) > _NEARBY:
+            return False
+        points = self.scatter.around(self.region.columns(u[None]), tail.points)
+        return bool(tail.foretold(self.margins(limit, points, self.z))[0] > _FAR_INSIDE)
 
     def tail(self, limit: Limit, u: Array) -> Tail:
         design, share = self.region.columns(u[None]), _AIM * (self.failure or 0)

@@ -17,6 +17,8 @@ from gale_plugin_optimize._robust.scatter import Columns, normal_scores
 from gale_plugin_optimize._robust.solving import Solution, solve
 
 _WORTH_A_RUN, _HOPEFUL, _ALTERNATIVES = 2e-3, 1.645, 8
+# Planning is dear, so a round adds at least this share of the runs.
+_GROWTH = 0.06
 # A limit gets a run if it is at least this share as doubtful as the most doubtful.
 _BESIDE_THE_WORST = 0.1
 # As shares of the ranges: another design, and a point that a run has all but been at.
@@ -103,7 +105,8 @@ class RobustChooser:
         each = [new for own in each if (new := [p for p in own if _is_new(problem, p)])]
         if not each:
             return []
-        turns = range(max(1, math.ceil(self._workers / len(each))))
+        wanted = max(self._workers, int(_GROWTH * len(problem.study.trials)))
+        turns = range(math.ceil(wanted / len(each)))
         return [_joined(own[turn:]) for turn, own in itertools.product(turns, each) if own[turn:]]
 
 
