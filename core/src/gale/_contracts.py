@@ -67,6 +67,16 @@ class CompositeModel(Protocol):
       models, their names, and its prediction from the inputs and each source's (mean, std), both by
       name. Its sources choose the runs. Since it trains nothing, it may give ``has_std``,
       ``cross_validated()`` and ``checked(rows)`` in place of those of `gale.kit.Model`.
+
+    That of an output with ``figures`` predicts those, and needs three more members:
+
+    - ``whole``: a `gale.kit.Model` of the values behind them, in any coordinates whose root mean
+      square is theirs. The output's accuracy is this model's, and its parts choose the runs. If
+      there can be none, it is a text that says why.
+    - ``figures``: a scalar `gale.kit.Model` of each figure, by which its deviation is calibrated.
+    - ``predict_behind(X, scale, doubt)``: what `Study.predict_behind` returns. At each point the
+      deviation of ``whole`` takes the factor `scale`, and then `doubt` times that of its results is
+      added in squares.
     """
 
     def attach(self, setup: Setup) -> None:

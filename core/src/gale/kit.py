@@ -16,17 +16,19 @@ from gale._modelling.threads import one_thread
 from gale._record.snapshot import is_unset
 from gale._space.clusters import clusters, folds
 from gale._space.geometry import clearance, nearest, squared_distances
-from gale._space.outputs import extra_names, extra_owner
+from gale._space.outputs import column_names, extra_names, extra_owner, grids
 from gale._study.methods import model
 
 __all__ = [
     "Model",
     "clearance",
     "clusters",
+    "column_names",
     "digest",
     "extra_names",
     "extra_owner",
     "folds",
+    "grids",
     "is_logarithmic",
     "is_unset",
     "magnitude",

@@ -12,6 +12,7 @@ import numpy as np
 from gale._arrays import Array, magnitude
 from gale._errors import GaleError
 from gale._modelling.accuracy import Accuracy, Assessment, Evidence, from_json
+from gale._modelling.model import Model
 from gale._modelling.models import Models
 from gale._modelling.threads import one_thread
 from gale._record.snapshot import Snapshot, is_unset
@@ -46,21 +47,26 @@ class Assessments:
         found = _unset(data, output)
         for each in data.levels:
             (X, y), ids = each.of(output), each.ids(output)
-            kept = ~np.isin(ids, list(found))
+            kept, y = ~np.isin(ids, list(found)), y[:, 0] if data.outputs[output].figures else y
             found |= set(ids[kept][list(find(X[kept], y[kept]))].tolist())
         return found
 
-    def calibration(self, data: Snapshot, name: str, X: Array) -> tuple[Array, Array]:
-        """At `X`: the factor on an output's deviation, and the variance to add, over its own."""
-        latest = self._current(data)
-        assessment, estimator = latest["assessment"][name], self.methods.one("estimator")
-        scale, doubt = np.full(len(X), assessment["scale"]), np.zeros(len(X))
-        unseen = assessment.get("unseen", latest.get("unseen"))
-        if unseen and hasattr(estimator, "doubt"):
-            doubt = estimator.doubt(unseen, X, data.fine.of(name)[0])
-        if unseen and hasattr(estimator, "widening"):
-            scale *= estimator.widening(unseen, X)
-        return scale, doubt
+    def calibration(self, data: Snapshot, name: str, X: Array, behind: bool = False) -> Any:
+        """At `X`: the factor on an output's deviation, and the variance to add, over its own.
+
+        Figures have a column each, unless it is of the values `behind` them.
+        """
+        latest, estimator, found = self._current(data), self.methods.one("estimator"), []
+        figures = None if behind else latest["assessment"][name].get("figures")
+        for assessment in figures or [latest["assessment"][name]]:
+            scale, doubt = np.full(len(X), assessment["scale"]), np.zeros(len(X))
+            unseen = assessment.get("unseen", latest.get("unseen"))
+            if unseen and hasattr(estimator, "doubt"):
+                doubt = estimator.doubt(unseen, X, data.fine.of(name)[0])
+            if unseen and hasattr(estimator, "widening"):
+                scale *= estimator.widening(unseen, X)
+            found.append((scale, doubt))
+        return np.stack(found, axis=-1) if figures else found[0]
 
     def _current(self, data: Snapshot) -> dict[str, Any]:
         """The assessment of these data. That of format 1 stands until the study is written to."""
@@ -80,7 +86,7 @@ class Assessments:
         suspects, assessment = functools.cache(functools.partial(self.suspects, data)), {}
         for name in self.outputs.names:
             with one_thread():
-                own = assessment[name] = attrs.asdict(self._assess(data, name, suspects))
+                own = assessment[name] = self._assess(data, name, suspects)
             if data.sources(name) and (caveat := self.guard.distrust(data)):
                 own |= {"trusted": False, "caveat": f"{caveat} {own['caveat'] or ''}".strip()}
         self._latest = subject | {"assessment": assessment, "plain": plain}
@@ -91,23 +97,37 @@ class Assessments:
                 self.store.put_accuracy(len(data.done), assessment)
         return self._latest
 
-    def _assess(self, data: Snapshot, name: str, suspects: Any) -> Assessment:
+    def _assess(self, data: Snapshot, name: str, suspects: Any) -> dict[str, Any]:
         if (runs := len(data.fine.rows(name))) < _FEWEST_RUNS:
-            return _too_few(runs, data.noun)
+            return attrs.asdict(_too_few(runs, data.noun))
         if not (sources := data.sources(name)):
-            return Assessment(1.0, 0.0, trusted=True, scale=0.0)
+            return attrs.asdict(Assessment(1.0, 0.0, trusted=True, scale=0.0))
         if unset := sorted({run for source in sources for run in _unset(data, source)}):
             which = f"run{'s' * (len(unset) > 1)} {', '.join(map(str, unset))}"
             caveat = f'A number that programs write for "not set" stands in {which}.'
-            return Assessment(np.nan, np.nan, caveat=f"{caveat} Withdraw those.")
-        model, estimator = self.models.one(data, name), self.methods.one("estimator")
+            return attrs.asdict(Assessment(np.nan, np.nan, caveat=f"{caveat} Withdraw those."))
+        model = self.models.one(data, name)
         failing = self.models.fails(data, self._region, name)
         wrong = sorted({run for source in sources for run in suspects(source)})
         evidence = Evidence(data, name, model, self._region, failing, wrong)
-        if not data.fine.varies(name):
+        if not (data.outputs[name].figures and data.fine.varies(name)):
+            return attrs.asdict(self._estimate(evidence, data.fine.varies(name)))
+        whole, *figures = (
+            attrs.asdict(self._estimate(attrs.evolve(evidence, model=own), np.ptp(own.y, 0).any()))
+            if isinstance(own, Model)
+            else attrs.asdict(Assessment(np.nan, np.nan, caveat=own))
+            for own in (model.plugin.whole, *model.plugin.figures)
+        )
+        if whole["trusted"] and figures[0]["rmse"] and not figures[0]["trusted"]:
+            whole |= {"trusted": False, "caveat": figures[0]["caveat"]}
+        return whole | {"figures": [{k: own[k] for k in ("scale", "unseen")} for own in figures]}
+
+    def _estimate(self, evidence: Evidence, varies: Any) -> Assessment:
+        estimator, model = self.methods.one("estimator"), evidence.model
+        if not varies:
             trusted = hasattr(estimator, "trusts_constant") and estimator.trusts_constant(evidence)
             value = "the same" if model.y.ndim > 1 else f"{model.y[0]:.6g}"
-            caveat = f"It is constant: every {data.noun} gave {value}."
+            caveat = f"It is constant: every {evidence.data.noun} gave {value}."
             return Assessment(np.nan, 0.0, trusted, caveat)
         if not isinstance(found := estimator.estimate(evidence), Accuracy):
             raise GaleError(f"The estimator returned {found!r}. It must return a gale.Accuracy.")

@@ -101,7 +101,9 @@ class Models:
         model, runs = self._assembly.model(name), _tamed(data.runs(name), self._is_final())
         if state is None and len(model.y) and model.has_state:
             model = model.fresh()
-        model.fit_runs(runs, state)
+        model.fit_runs(
+            attrs.evolve(runs, cache=self._store.cached) if runs.values is not None else runs, state
+        )
         for key in sorted(runs.given & _IN_WORDS.keys() - model.uses):
             if (name, key) not in self._unused:
                 self._unused.add((name, key))

@@ -71,6 +71,13 @@ class Predictor:
             found[rows] = self.outputs.bounded(name, model.y - model.out_of_sample()[0])
         return found
 
+    def behind(self, codes: Array, name: str) -> Any:
+        if not hasattr(plugin := self.models.one(self.data, name).plugin, "predict_behind"):
+            raise GaleError(f"{name!r} is no field, nor of a kind like it. Use predict.")
+        failing = self._failing(unit := self.data.encode(codes), [name])[name]
+        scale, doubt = self.assessments.calibration(self.data, name, unit, behind=True)
+        return plugin.predict_behind(unit, scale, np.sqrt(doubt + failing))
+
     def _sources(self, name: str) -> list[str]:
         sources = self.models.one(self.data, name).sources
         return [name] if sources is None else list(sources)
@@ -86,7 +93,7 @@ class Predictor:
             return np.ones(len(unit)), np.zeros(len(unit))
         scale, doubt = self.assessments.calibration(self.data, name, unit)
         fails = failing[name] if name in failing else self.models.fails(self.data, unit, name)
-        return scale, np.sqrt(doubt + fails)
+        return scale, np.sqrt(doubt.T + fails).T
 
     def _moments(self, codes: Array, unit: Array, sources: Any, names: Any, doubts: Moments) -> Any:
         """Without `doubts` there are no deviations. A formula's follow from its sources'."""
@@ -94,16 +101,15 @@ class Predictor:
         for name, model in ((name, models[name]) for name in sources):
             mean, std = found[name] = model.mean_and_std(unit) if doubts else (model.mean(unit), 0)
             if doubts:
-                std = (doubts[name][0] * np.transpose(std)).T
-                unseen = np.multiply.outer(doubts[name][1], model.y.std(axis=0))
-                found[name] = mean, np.hypot(std, unseen, std)
+                scale, unseen = (v[:, None] if v.ndim < np.ndim(std) else v for v in doubts[name])
+                found[name] = mean, np.hypot(std := scale * std, unseen * model.y.std(axis=0), std)
         for name, model in ((name, models[name]) for name in names if name not in sources):
             known = self.assessments.space.numbers(codes) | {k: found[k][0] for k in sources}
             if not doubts:
                 found[name] = self.outputs.derive(name, known, bounded=True), None
                 continue
             mean, std = model.plugin.given(known, found)
-            if arrays := [k for k in model.sources if self.data.outputs[k].size]:
+            if arrays := [k for k in model.sources if found[k][0].ndim > doubts[k][0].ndim]:
                 # An array is calibrated as a whole, and may err more where the formula looks.
                 (scale, unseen), theirs = doubts[name], np.max([doubts[k][0] for k in arrays], 0)
                 std = std * np.maximum(1, scale / np.where(theirs > 0, theirs, np.inf))

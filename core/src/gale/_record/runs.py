@@ -1,12 +1,16 @@
 """One output's runs, as a model is fitted to them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, Self
 
 import attrs
 import numpy as np
 
 from gale._arrays import Array
+
+
+def _no_cache(key: str, data: bytes | None = None) -> bytes | None:
+    return data
 
 
 @attrs.frozen(eq=False)
@@ -36,6 +40,10 @@ class Runs:
         The runs at each lower level, the coarsest first. Their number is this level's position.
     is_final
         Whether the fit is for an answer. One that only helps to choose a run may skip training.
+    cache
+        ``cache(key, data)`` keeps bytes in the study's file, in place of any under that key, and
+        ``cache(key)`` returns them or None. It is for what is too large for a state and slow to
+        make, and all outputs share it.
     """
 
     X: Array
@@ -48,6 +56,7 @@ class Runs:
     origins: list[float | None] | None = None
     coarse: Sequence["Runs"] = ()
     is_final: bool = True
+    cache: Callable[..., bytes | None] = _no_cache
 
     def __len__(self) -> int:
         return len(self.y)

@@ -12,7 +12,7 @@ import tempfile
 import threading
 import time
 import weakref
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -25,7 +25,7 @@ from gale._record.schema import APPLICATION_ID, FIRST, FORMAT, migration
 from gale._record.trial import OnDemand, StoredArray, Trial
 
 _PATIENCE = 60.0
-_BYTES_READ_AT_ONCE = 8 * 4096
+_BYTES_READ_AT_ONCE, _BYTES_IN_A_PIECE = 8 * 4096, 2**20
 
 
 class Store:
@@ -173,19 +173,23 @@ class Store:
             )
 
     def packed(self, y: dict[str, Any] | None) -> dict[str, Any] | None:
-        # Results as JSON data. Arrays are stored apart, under the digest of their bytes.
+        # Results as JSON data. Arrays are stored apart, in pieces, under the digest of each.
         def apart(array: Array) -> dict[str, str]:
-            key = hashlib.sha256(raw := array.astype("<f8").tobytes()).hexdigest()
-            self._write("INSERT OR IGNORE INTO arrays VALUES (?, ?)", key, raw)
-            return {"array": key}
+            raw, keys = array.astype("<f8").tobytes(), []
+            for start in range(0, len(raw) or 1, _BYTES_IN_A_PIECE):
+                piece = raw[start : start + _BYTES_IN_A_PIECE]
+                keys.append(hashlib.sha256(piece).hexdigest())
+                self._write("INSERT OR IGNORE INTO arrays VALUES (?, ?)", keys[-1], piece)
+            return {"array": " ".join(keys)}
 
         return y and {k: apart(v) if isinstance(v, np.ndarray) else v for k, v in y.items()}
 
     def unpacked(self, y: Any) -> Any:
         def array(key: str) -> Array | StoredArray:
-            read = functools.partial(_array, weakref.ref(self), self.path, key)
+            owner = weakref.ref(self) if self.path else lambda: self
+            read = functools.partial(_array, owner, self.path, key)
             sizes = self._query("SELECT length(value) FROM arrays WHERE key = ?", key)
-            is_large = self.path and sizes and sizes[0][0] > _BYTES_READ_AT_ONCE
+            is_large = " " in key or (self.path and sizes and sizes[0][0] > _BYTES_READ_AT_ONCE)
             return StoredArray(read) if is_large else read()
 
         y = y and {k: array(v["array"]) if isinstance(v, dict) else v for k, v in y.items()}
@@ -206,6 +210,15 @@ class Store:
                 f"A component's state must be JSON data ({error}). Convert arrays with .tolist()."
             ) from None
         self._write("INSERT OR REPLACE INTO documents VALUES (?, ?)", key, text)
+
+    def cached(self, key: str, value: bytes | None = None) -> bytes | None:
+        # What is kept under a key, after keeping any `value` there. A full disk only costs time.
+        if value is None:
+            rows = self._query("SELECT value FROM arrays WHERE key = ?", f"cache/{key}")
+            return rows[0][0] if rows else None
+        with contextlib.suppress(GaleError):
+            self._write("INSERT OR REPLACE INTO arrays VALUES (?, ?)", f"cache/{key}", value)
+        return value
 
     def accuracies(self) -> list[tuple[int, Any]]:
         rows = self._query("SELECT runs, value FROM accuracy ORDER BY runs")
@@ -228,15 +241,16 @@ def is_written(path: Path) -> bool:
     return path.exists() and path.stat().st_size > 0
 
 
-def _array(owner: weakref.ref[Store], path: Path | None, key: str) -> Array:
+def _array(owner: Callable[[], Store | None], path: Path | None, key: str) -> Array:
     """A trial outlives its study, and then opens the file again."""
     with contextlib.ExitStack() as cleanup:
-        if (store := owner()) is None or not store._close.alive:  # noqa: SLF001
+        if (store := owner()) is None or (path and not store._close.alive):  # noqa: SLF001
             cleanup.callback((store := Store(path)).close)
-        rows = store._query("SELECT value FROM arrays WHERE key = ?", key)  # noqa: SLF001
-    if not rows or hashlib.sha256(rows[0][0]).hexdigest() != key:
+        query = "SELECT value FROM arrays WHERE key = ?"
+        pieces = [row[0] for own in key.split() for row in store._query(query, own)]  # noqa: SLF001
+    if [hashlib.sha256(piece).hexdigest() for piece in pieces] != key.split():
         raise GaleError(_damaged(path))
-    return np.frombuffer(rows[0][0], "<f8")
+    return np.frombuffer(b"".join(pieces), "<f8")
 
 
 def _connect(path: Path | str) -> sqlite3.Connection:

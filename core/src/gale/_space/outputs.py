@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, ClassVar
 
 import attrs
 import numpy as np
@@ -22,6 +22,8 @@ class _Declared:
     low: float | None = attrs.field(default=None, converter=attrs.converters.optional(finite))
     high: float | None = attrs.field(default=None, converter=attrs.converters.optional(finite))
     optional: bool = attrs.field(default=False, converter=bool)
+    figures: ClassVar[tuple[str, ...]] = ()
+    """For an array that only sums up the values `behind` it: the name of each of its numbers."""
     __repr__ = short_repr
 
     def __attrs_post_init__(self) -> None:
@@ -200,6 +202,18 @@ class Derived(_Declared):
 
 
 Declaration = Output | Vector | Curve | Derived
+
+
+def column_names(name: str, declared: Declaration) -> list[str]:
+    """An output's columns in a table: ``mass``, or ``force[0]``, …, or ``stress.max``, …."""
+    numbered = [name] if declared.size is None else [f"{name}[{i}]" for i in range(declared.size)]
+    return [f"{name}.{figure}" for figure in declared.figures] or numbered
+
+
+def grids(outputs: Mapping[str, Declaration]) -> dict[str, Any]:
+    """What a `Formula` must know of the declared `outputs`: their grids, and their figures."""
+    found: dict[str, Any] = {k: d.grid for k, d in outputs.items() if isinstance(d, Curve)}
+    return found | {k: d.figures for k, d in outputs.items() if d.figures}
 
 
 def extra_names(outputs: Mapping[str, Declaration], inputs: Mapping[str, Any]) -> dict[str, str]:

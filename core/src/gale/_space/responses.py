@@ -11,7 +11,7 @@ from gale._errors import GaleError
 from gale._space import constraints, kinds
 from gale._space.formula import Formula
 from gale._space.inputs import Input
-from gale._space.outputs import Curve, Declaration, Derived, Output, extra_names
+from gale._space.outputs import Declaration, Derived, Output, extra_names, grids
 
 _MOST_OUTPUTS, _MOST_VALUES = 100, 1_000_000
 
@@ -24,7 +24,7 @@ class Responses:
         self.names = list(self.declared)
         self.scalars = [name for name, d in self.declared.items() if d.size is None]
         self.simulated = {k: d for k, d in self.declared.items() if not isinstance(d, Derived)}
-        self.grids = {k: d.grid for k, d in self.declared.items() if isinstance(d, Curve)}
+        self.grids = grids(self.declared)
         if not self.simulated:
             raise GaleError("Every output is derived. Add those that the simulator gives.")
         if sum(d.size or 1 for d in self.simulated.values()) > _MOST_VALUES:

@@ -9,18 +9,21 @@ from gale._arrays import Array
 from gale._errors import GaleError, GaleWarning
 from gale._record.snapshot import Snapshot
 from gale._record.trial import Trial, outcome
-from gale._space.results import converted, of_one_run, rows_of
+from gale._space.results import converted, extras_of, of_one_run, rows_of
 from gale._space.tables import in_order_of
 from gale._study.engine import Engine
 
 
 def results(engine: Engine, X: Any, y: Any, points: int) -> dict[str, Array]:
-    """Each simulated output's, with NaN where it is missing."""
+    """Each simulated output's, or NaN. ``"NAME[]"`` has the values behind its figures."""
     outputs = engine.outputs
     found = {name: np.full(outputs.shape(name, points), np.nan) for name in outputs.simulated}
+    found |= {f"{k}[]": np.full(points, None) for k, d in outputs.simulated.items() if d.figures}
     for i, row in enumerate(rows_of(in_order_of(X, y), outputs, points)):
-        for name, value in of_one_run(row, outputs.simulated).items():
+        for name, value in (given := of_one_run(row, outputs.simulated)).items():
             found[name][i] = converted(name, outputs.declared[name], value)
+            if outputs.declared[name].figures:
+                found[f"{name}[]"][i] = extras_of(row, given, outputs.simulated).get(f"{name}[]")
     return found
 
 

@@ -423,6 +423,15 @@ class Study:
         std = self._shaped(lambda name: found[name][1], output, len(codes))
         return (mean, std) if return_std else mean
 
+    def predict_behind(self, X: Any, output: str) -> Any:
+        """What the model of an `output` with ``figures`` says of the values behind them, at `X`.
+
+        It is for the authors of such a kind. For a field, use ``predict_field``.
+        """
+        codes = self._engine.space.points(X)
+        with self._answering() as data:
+            return Predictor(self._engine.assessments, data).behind(codes, self._known(output))
+
     def draw(
         self,
         X: Any,

@@ -5,7 +5,7 @@ from __future__ import annotations
 import attrs
 import numpy as np
 from gale import Array, Derived, Part, Snapshot, Step
-from gale.kit import spread
+from gale.kit import Model, spread
 
 _ALL_SCORED_UP_TO = 8
 _MOST_SCORED, _LEAST_WEIGHT = 3, 0.03
@@ -33,23 +33,36 @@ def weighted_parts(step: Step) -> list[Part]:
     means = data.numbers(X) | {name: models[name].mean(X) for name in sources}
     found, errors = [], []
     for name in varying:
-        unit = spread(models[name].y) or 1.0
+        unit = spread((whole := _whole(data, models, name)).y) or 1.0
+        both = dict.fromkeys([models[name], whole])
         for level in range(len(data.levels)):
-            for index, (model, effect) in enumerate(models[name].parts(X, level)):
+            parts = ((each, *part) for each in both for part in each.parts(X, level))
+            for index, (each, model, effect) in enumerate(parts):
                 found.append(Part(name, model, level=level, index=index))
-                own = [np.mean((effect / unit) ** 2) if other == name else 0 for other in varying]
-                errors.append(own + [_change(data, d, means, name, effect) for d in derived])
+                own = float(np.mean((effect / unit) ** 2)) if each is whole else 0.0
+                moved = name if each is models[name] else None
+                errors.append([own if other == name else 0 for other in varying])
+                errors[-1] += [_change(data, d, means, moved, effect) for d in derived]
     table = np.array(errors, dtype=float).reshape(len(found), -1)
-    totals = [_AS_A_SOURCE if name in sources else 1.0 for name in varying] + [1.0] * len(derived)
+    minor = {name for name in sources if not data.outputs[name].figures}
+    totals = [_AS_A_SOURCE if name in minor else 1.0 for name in varying] + [1.0] * len(derived)
     weights = table / np.maximum(table.sum(axis=0), 1e-300) @ totals
     return [attrs.evolve(part, weight=float(w)) for part, w in zip(found, weights, strict=True)]
 
 
+def _whole(data: Snapshot, models: dict[str, Model], name: str) -> Model:
+    """The model whose error is the output's. A field's figures count only for what is derived."""
+    if not data.outputs[name].figures:
+        return models[name]
+    whole = models[name].plugin.whole
+    return whole if isinstance(whole, Model) else models[name].plugin.figures[0]
+
+
 def _change(
-    data: Snapshot, name: str, means: dict[str, Array], source: str, effect: Array
+    data: Snapshot, name: str, means: dict[str, Array], source: str | None, effect: Array
 ) -> float:
     """The mean squared change of a derived output, if a source is off by twice this, either way."""
-    if source not in data.sources(name, means):
+    if source is None or source not in data.sources(name, means):
         return 0.0
     usual = data.derive(name, means)
     moved = [data.derive(name, means | {source: means[source] + z * effect}) for z in (-2, 2)]

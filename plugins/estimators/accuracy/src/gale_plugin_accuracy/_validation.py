@@ -38,13 +38,17 @@ def validate(
     points, claims, found = {k: v[kept] for k, v in columns.items()}, study.accuracy(), {}
     for name in (name for name in truth if usable[name].any()):
         rows, std = usable[name][kept], None
+        if (declared := data.outputs[name]).figures:
+            own = {key: column[rows] for key, column in points.items()}
+            found[name] = declared.validate(study, name, own, results[f"{name}[]"][usable[name]])
+            continue
         if models[name].has_std:
             mean, std = study.predict(points, True, output=name)
             std = np.sqrt(std[rows] ** 2 + models[name].noise_variance)
         else:
             mean = study.predict(points, output=name)
         found[name] = score(truth[name][usable[name]], mean[rows], std, claims[name])
-    return found
+    return {name: own for name, own in found.items() if own}
 
 
 def score(y: Array, mean: Array, std: Array | None, claimed: Accuracy) -> Validation:

@@ -61,6 +61,8 @@ def _unexplained(evidence: Evidence, errors: Array) -> list[int]:
     runs, found = fine.rows(evidence.output), set()
     for name in [evidence.output] if model.sources is None else model.sources:
         (X, y), own = fine.of(name), np.searchsorted(fine.rows(name), runs)
+        if fine.outputs[name].figures:
+            y = model.y if model.sources is None else y[:, 0]
         theirs = np.zeros(len(y))
         theirs[own] = errors * spread(y)
         found |= set(np.flatnonzero(np.isin(own, unexplained_rows(X, y, theirs))).tolist())

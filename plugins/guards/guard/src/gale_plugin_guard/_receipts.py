@@ -6,6 +6,7 @@ then, whoever next claims it finds the receipt, and does not simulate again.
 
 from __future__ import annotations
 
+import base64
 import contextlib
 import json
 from collections import Counter
@@ -15,7 +16,7 @@ from typing import Any
 
 import attrs
 import numpy as np
-from gale import Trial
+from gale import Array, Trial
 from gale.kit import write_atomically
 
 
@@ -30,12 +31,14 @@ class Receipts:
         receipt = [self.mark, list(trial.params.values()), result, seconds]
         with contextlib.suppress(OSError):  # a worker need not see the study's disk
             self.folder.mkdir(exist_ok=True)
-            write_atomically(self._file(trial.id), json.dumps(receipt, default=np.ndarray.tolist))
+            write_atomically(self._file(trial.id), json.dumps(receipt, default=_packed))
 
     def read(self, trial: Trial) -> tuple[dict[str, Any], float] | None:
         """The trial's inputs may have been renamed or added to since."""
         with contextlib.suppress(OSError, ValueError, TypeError):
-            mark, values, result, seconds = json.loads(self._file(trial.id).read_bytes())
+            mark, values, result, seconds = json.loads(
+                self._file(trial.id).read_bytes(), object_hook=_unpacked
+            )
             if mark == self.mark and Counter(values) <= Counter(trial.params.values()):
                 return result, seconds
         return None
@@ -53,3 +56,11 @@ class Receipts:
 
     def _file(self, run: int) -> Path:
         return self.folder / f"{run}.json"
+
+
+def _packed(array: Array) -> dict[str, str]:
+    return {"": base64.b64encode(array.astype("<f8").tobytes()).decode()}  # no output has that name
+
+
+def _unpacked(entry: dict[str, Any]) -> Any:
+    return np.frombuffer(base64.b64decode(entry[""]), "<f8") if "" in entry else entry

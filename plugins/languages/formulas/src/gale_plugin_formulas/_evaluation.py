@@ -9,6 +9,7 @@ import numpy as np
 from gale import Array, GaleError
 
 from gale_plugin_formulas._curves import CURVE_FUNCTIONS
+from gale_plugin_formulas._figures import PLACES, by_index
 from gale_plugin_formulas._grammar import Node, parse
 
 _OPERATORS: dict[str, Callable[..., Any]] = {
@@ -53,12 +54,17 @@ class ParsedFormula:
     """It has the members of `gale.Formula`."""
 
     def __init__(self, text: str) -> None:
-        of_several = [*_REDUCTIONS, *CURVE_FUNCTIONS, *_OF_A_SCATTER]
+        of_several = [*_REDUCTIONS, *CURVE_FUNCTIONS, *PLACES, *_OF_A_SCATTER]
         self.text, self._tree = text, parse(text, list(_ELEMENTWISE), of_several)
         self.names = tuple(dict.fromkeys(self._tree.names()))
+        self._has_places = any(each in text for each in PLACES)
 
-    def fold(self, step: Callable[[str, Any, list[Any]], Any]) -> Any:
-        return _folded(self._tree, step)
+    def fold(self, step: Callable[[str, Any, list[Any]], Any], grids: Any = None) -> Any:
+        if grids is None or not (
+            self._has_places or any(type(grids.get(k)) is tuple for k in self.names)
+        ):
+            return _folded(self._tree, step)
+        return _folded(by_index(self._tree, grids, self._error), step)
 
     def __call__(self, values: Mapping[str, Any], grids: Mapping[str, Any] | None) -> Array:
         for name in (name for name in self.names if name not in values):
@@ -68,7 +74,9 @@ class ParsedFormula:
         if len(counts := {len(array) for array in arrays.values()} - {1}) > 1:
             raise self._error(f"its names have values for {sorted(counts)} points")
         with np.errstate(all="ignore"):
-            result = self.fold(functools.partial(self._step, arrays, grids or {})).value
+            result = self.fold(
+                functools.partial(self._step, arrays, grids or {}), grids or {}
+            ).value
         result = np.broadcast_to(result, (max(counts, default=1), *result.shape[1:]))
         is_condition = self._tree.kind in ("compare", "choice", "and", "or", "not")
         return result == 1 if is_condition else result.copy()

@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import attrs
 import numpy as np
-from gale import Array, Runs, Setup, kit
+from gale import Array, GaleError, Runs, Setup, kit
 from gale.kit import Model
 
 from gale_plugin_fidelity._link import Link, rest_of
@@ -37,6 +37,11 @@ class Levels:
         self._validated: tuple[int, Array] | None = None
 
     def attach(self, setup: Setup) -> None:
+        if setup.output.figures:
+            raise GaleError(
+                "A field cannot be combined with levels of fidelity. Drop the input with levels, "
+                "or read single numbers from the field."
+            )
         self._setup, self._is_default = setup, setup.surrogate == {"name": "auto"}
         self._alone = setup.build(self._coarse or setup.surrogate)
         self._rests: dict[Any, Model] = {

@@ -12,7 +12,8 @@ from gale.kit import Model, digest
 class ScheduledModel(Model):
     """It is trained when the runs have grown by the factor `growth`, or for an answer.
 
-    In between it is conditioned on the new runs, and its errors on those are forecasts.
+    In between it is conditioned on the new runs, and its errors on those are forecasts. One that
+    learns from more than their results has ``extended(runs)``, which takes all runs.
     """
 
     def __init__(self, trained: Model, growth: float) -> None:
@@ -37,7 +38,10 @@ class ScheduledModel(Model):
         elif state != self._state:
             self._train(runs[:m], state["state"])
         m, trained = len(self._trained.y), self._trained.plugin
-        self.plugin = trained.condition(X[m:], y[m:]) if m < len(y) else trained
+        self.plugin = trained
+        if m < len(y):
+            has_more = hasattr(trained, "extended")
+            self.plugin = trained.extended(runs) if has_more else trained.condition(X[m:], y[m:])
         self.runs, self.X, self.y, self._new = runs, X, y, None
         return self
 

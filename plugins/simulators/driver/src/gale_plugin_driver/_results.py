@@ -18,6 +18,7 @@ from gale_plugin_tables import Ending
 
 from gale_plugin_driver._case import Case
 from gale_plugin_driver._logs import Logs
+from gale_plugin_driver._reading.by_kind import KindReader
 from gale_plugin_driver._reading.files import load, locate
 from gale_plugin_driver._reading.reader import Reader, Reading
 
@@ -41,7 +42,7 @@ class Values(dict[str, Any]):
 class Results:
     """The study's stored values of the outputs in `unconverted` may be in the file's own unit."""
 
-    readers: list[Reader]
+    readers: list[Reader | KindReader]
     fail_if: re.Pattern[str] | None
     fail_unless: re.Pattern[str] | None
     case: Case
@@ -122,12 +123,18 @@ class Results:
                         f"{name} was copied in with the templates, and the command left it as it "
                         "was. Remove the old result from there"
                     )
-                found[reader.output] = reader.read(content(folder / name, self.encoding), name)
+                found[reader.output] = (
+                    reader.read(folder / name, name)
+                    if isinstance(reader, KindReader)
+                    else reader.read(content(folder / name, self.encoding), name)
+                )
             except gale.LostRunError:
                 raise
             except gale.GaleError as error:
                 found[reader.output] = str(error)
-        for reader in (r for r in self.readers if r.output.endswith("_std")):
+        for reader in (
+            r for r in self.readers if isinstance(r, Reader) and r.output.endswith("_std")
+        ):
             name, value = reader.output, found.get(reader.output.removesuffix("_std"))
             if reader.relative:
                 found[name] = _absolute(found[name], value, name)

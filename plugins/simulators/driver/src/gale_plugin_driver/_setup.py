@@ -21,6 +21,7 @@ from gale_plugin_driver._case import Case
 from gale_plugin_driver._folders import Record
 from gale_plugin_driver._logs import Logs
 from gale_plugin_driver._parameters import BUILT_IN, Parameters
+from gale_plugin_driver._reading.by_kind import KindReader
 from gale_plugin_driver._reading.files import STDERR, STDOUT
 from gale_plugin_driver._reading.reader import Reader
 from gale_plugin_driver._results import Results
@@ -59,7 +60,10 @@ class Setup:
         placeholders = Placeholders.between(marks)
         case = Case.gather(home, fields.texts("templates"), fields.texts("copy"))
         steps = _steps.parse(fields, home, case.files)
-        readers = [Reader.parse(*entry) for entry in fields.require("read", dict).items()]
+        readers: list[Reader | KindReader] = [
+            (KindReader if isinstance(own, dict) and "field" in own else Reader).parse(name, own)
+            for name, own in fields.require("read", dict).items()
+        ]
         texts = case.templates
         texts["simulator.command"] = os.fsencode("\n".join(t for s in steps for t in s.texts))
         uses = [(file, *use) for file, t in texts.items() for use in placeholders.found(t)]

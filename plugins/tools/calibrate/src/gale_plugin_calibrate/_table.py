@@ -180,6 +180,10 @@ def _entries(
             values[:, i] = _beside(wide[i], column, name, values[:, i])
     else:
         return None
+    if declared.figures:
+        raise gale.GaleError(
+            f'{name} is a field. Measure a number of it: an output with formula = "max({name})".'
+        )
     if values.ndim > 1 + bool(size):
         raise gale.GaleError(f"{name} has the shape {values.shape}. Give it one value a row.")
     std = _numbers(f"{name}_std", columns.get(f"{name}_std", np.nan))

@@ -13,7 +13,7 @@ from gale_plugin_cli._tables.writing import check_table_file, write_table
 
 GALE_API = 1
 
-_EXTRAS = ("dask", "dgcn", "onnx", "pnn", "pygmo", "solvers", "svgp", "uqtestfuns")
+_EXTRAS = ("dask", "dgcn", "fields", "onnx", "pnn", "pygmo", "solvers", "svgp", "uqtestfuns")
 
 __all__ = [
     "check_table_file",
@@ -31,6 +31,7 @@ def gale_remedy(name: str) -> str | None:
     if name == "max_points":
         return "Use fewer, or the surrogate 'svgp'."
     extra = "uqtestfuns" if name.lower().startswith("uq-") else name.lower()
+    extra = "fields" if extra == "field" else extra
     if extra not in _EXTRAS or find_spec(f"gale_plugin_{extra}"):
         return None
     return f'It is an extra: in a clone of GALE, run `pip install ".[{extra}]"`.'

@@ -55,6 +55,7 @@ def accuracy_lines(accuracy: dict[str, gale.Accuracy], study: gale.Study) -> lis
 
 def _about(declared: Any) -> str:
     notes = [f"{declared.size:,} values"] if declared.size else []
+    notes = ["a field"] if declared.figures else notes
     bounds = (("at least", declared.low), ("at most", declared.high))
     notes += [f"{words} {bound:g}" for words, bound in bounds if bound is not None]
     return f" ({', '.join(notes)})" if notes else ""

@@ -44,7 +44,8 @@ def fresh_scores(path: Path, study: gale.Study, count: int) -> dict[str, gale.Va
     with before.transaction():
         for trial in trials:
             before.withdraw(trial)
-    results = [{name: (t.y or {})[name] for name in simulated(study.declared)} for t in done]
+    names = simulated(study.declared)
+    results = [{name: (t.y or {})[name] for name in names} | dict(t.extras) for t in done]
     scores = before.validate([trial.params for trial in done], results)
     say("The new runs are now part of the study. These scores are from before it had them.")
     return scores

@@ -1,6 +1,7 @@
 """Assembles the commands that plugins offer, and turns errors into messages and exit codes."""
 
 import io
+import logging
 import os
 import sys
 import warnings
@@ -39,6 +40,8 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8", newline="\n")
     warnings.showwarning = _notes(warnings.showwarning)
+    logging.getLogger("gale").setLevel(logging.INFO)
+    logging.getLogger("gale").addHandler(logging.StreamHandler())
     try:
         # On Windows, Click would take a formula such as a*b for a pattern of file names.
         _application()(prog_name="gale", windows_expand_args=False)

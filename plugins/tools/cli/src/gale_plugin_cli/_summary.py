@@ -87,8 +87,10 @@ def _is_direct(study: gale.Study, name: str) -> bool:
 def say_suspects(study: gale.Study, path: Path) -> None:
     for output, declared in simulated(study.declared).items():
         for trial in study.suspects(output):
-            value = np.mean((trial.y or {})[output])
+            value = np.mean(own := (trial.y or {})[output])
             what = f"{output} a mean of" if declared.size else f"{output} ="
+            if declared.figures:
+                value, what = own[0], f"{output} a {declared.figures[0]} of"
             say(
                 f"Run {trial.id} gave {what} {value:.6g}, far from what the "
                 "runs around it suggest. It is kept. If it is wrong:\n"

@@ -8,7 +8,7 @@ import gale
 
 from gale_plugin_export import _kind
 from gale_plugin_export._export import export
-from gale_plugin_export._graph import Graph, record, record_constraints
+from gale_plugin_export._graph import Graph, record, record_constraints, record_function
 from gale_plugin_export._javascript import javascript
 from gale_plugin_export._kind import Exporter
 from gale_plugin_export._means import means
@@ -24,6 +24,7 @@ __all__ = [
     "javascript",
     "record",
     "record_constraints",
+    "record_function",
 ]
 
 

@@ -82,7 +82,7 @@ def describe_outputs(study: gale.Study) -> list[dict[str, Any]]:
         if isinstance(output, gale.Curve):
             entry |= {"grid": [float(g) for g in output.grid], "log": output.log}
             entry |= {"axis": output.axis} if output.axis else {}
-        found.append(entry)
+        found.append(entry | ({"figures": list(output.figures)} if output.figures else {}))
     return found
 
 
@@ -117,7 +117,9 @@ def output_words(entry: dict[str, Any]) -> str:
         parts.append(
             f"over {quoted(entry['axis'])} from {entry['grid'][0]:g} to {entry['grid'][-1]:g}"
         )
-    if entry["r2"] is not None and entry["rmse"]:
+    if "figures" in entry:
+        parts = [f"of the field{''.join(f' {p}' for p in parts)}: {', '.join(entry['figures'])}"]
+    elif entry["r2"] is not None and entry["rmse"]:
         parts.append(f"estimated R2 {min(entry['r2'], 0.99999):.5f}, RMSE {entry['rmse']:.3g}")
     if entry["optional"]:
         parts.append("optional: a value is given even where the simulator gives none")

@@ -32,7 +32,11 @@ def command(
     study = open_study(path, or_stored=True).copy()
     export(study, output, name, extrapolate=extrapolate)
     inputs = describe_inputs(study)
-    outputs = [k + (f"[0 to {v.size - 1}]" if v.size else "") for k, v in study.declared.items()]
+    outputs = [
+        k
+        + (f" ({', '.join(v.figures)})" if v.figures else f"[0 to {v.size - 1}]" if v.size else "")
+        for k, v in study.declared.items()
+    ]
     lines = [
         f"Wrote {output} as {title}. It takes "
         f"{', '.join(entry['name'] for entry in inputs)}, and gives {', '.join(outputs)}."

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import attrs
 import gale
 import numpy as np
+from gale import kit
 
 _BINARY = {"+": "Add", "-": "Sub", "*": "Mul", "/": "Div", "**": "Pow"}
 _UNARY = {"negative": "Neg", "abs": "Abs", "sqrt": "Sqrt", "exp": "Exp", "log": "Log", "sin": "Sin"}
@@ -70,7 +71,7 @@ def graph_of(
     outputs: Mapping[str, Any],
     rounding: float = _ROUNDING,
 ) -> Any:
-    whole = formula.fold(_Writer(op, tensors, outputs, rounding))
+    whole = formula.fold(_Writer(op, tensors, outputs, rounding), kit.grids(outputs))
     return whole.truth.true if whole.truth else whole.tensor
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import attrs
@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from gale_plugin_export import _region
 from gale_plugin_export._columns import describe_inputs, describe_outputs, describe_region
+from gale_plugin_export._means import unit_cube
 
 
 class Node(NamedTuple):
@@ -54,11 +55,12 @@ class Graph:
     @property
     def columns(self) -> list[str]:
         """The names of the columns of ``Y``."""
-        return [
-            output["name"] if output["size"] is None else f"{output['name']}[{i}]"
-            for output in self.outputs
-            for i in range(output["size"] or 1)
-        ]
+        found = []
+        for output in self.outputs:
+            ends = [f".{figure}" for figure in output.get("figures", ())]
+            ends = ends or [f"[{i}]" for i in range(output["size"] or 0)] or [""]
+            found += [output["name"] + end for end in ends]
+        return found
 
     @property
     def size(self) -> int:
@@ -155,6 +157,27 @@ def record_constraints(study: gale.Study) -> Graph:
     nodes = op.nodes | {"Y": Node("Concat", tuple(held), {"axis": 1})}
     outputs = [{"name": text, "size": None} for text in texts]
     return Graph(nodes, op.constants, inputs, outputs).only(texts)
+
+
+def record_function(study: gale.Study, write: Callable[[Any, Any], Any]) -> Graph:
+    """Record any function of a study's inputs, such as a part of an output's model.
+
+    Parameters
+    ----------
+    study
+        The study.
+    write
+        It takes an ``op`` and the points in the unit cube, as a surrogate's ``export_mean`` does.
+
+    Returns
+    -------
+    Graph
+        A graph that takes the same ``X`` as that of `record`. It describes no outputs.
+    """
+    op, inputs = _Recorder(), describe_inputs(study)
+    unit, _ = unit_cube({each["name"]: study.inputs[each["name"]] for each in inputs}, op, "X")
+    last = Node("Concat", (op.tensor(write(op, unit)),), {"axis": 1})
+    return Graph(op.nodes | {"Y": last}, op.constants, inputs, [])
 
 
 def _formulas(study: gale.Study) -> list[str]:

@@ -12,7 +12,7 @@ from gale_plugin_export._formulas import choice, graph_of
 
 
 def means(data: gale.Snapshot, models: Callable[[str], Model], op: Any, X: Any) -> dict[str, Any]:
-    unit, tensors = _inputs(data, op, X)
+    unit, tensors = unit_cube({k: data.inputs[k] for k in data.columns}, op, X)
     for name, declared in data.outputs.items():
         formula = declared.formula if isinstance(declared, gale.Derived) else None
         is_unknown = formula and not len(data.fine.rows(name))
@@ -28,11 +28,10 @@ def means(data: gale.Snapshot, models: Callable[[str], Model], op: Any, X: Any) 
     return tensors
 
 
-def _inputs(data: gale.Snapshot, op: Any, X: Any) -> tuple[Any, dict[str, Any]]:
+def unit_cube(inputs: dict[str, Any], op: Any, X: Any) -> tuple[Any, dict[str, Any]]:
     """The points in the unit cube, and the numbers that formulas may name."""
     blocks, numbers = [], {}
-    for j, name in enumerate(dict.fromkeys(data.columns)):
-        variable: Any = data.inputs[name]
+    for j, (name, variable) in enumerate(inputs.items()):
         column = numbers[name] = op("Gather", X, np.array([j]), axis=1)
         if isinstance(variable, gale.Choice):
             gaps = op("Abs", op("Sub", column, np.arange(len(variable.choices), dtype=float)))

@@ -6,6 +6,7 @@ import math
 from collections.abc import Collection
 from typing import Any
 
+import attrs
 import gale
 import numpy as np
 
@@ -34,7 +35,12 @@ def design_text(
     rest = "; what has an interval is predicted" * any(np.any(e.std) for e in figures.values())
     heading = f"Simulated, in run {design.run}{rest * bool(scattered)}:"
     lines.append(heading if is_run else "Predicted, with 95% intervals:")
-    lines += [f"  {name:{width}}  {_estimate(estimate)}" for name, estimate in figures.items()]
+    for name, own in figures.items():
+        named = study.declared[name].figures if name in study.declared else ()
+        if named:
+            first: dict[Any, Any] = {k: getattr(own, k)[0] for k in ("mean", "std", "low", "high")}
+            own = attrs.evolve(own, **first)
+        lines.append(f"  {name:{width}}  {''.join(f'{k} ' for k in named[:1])}{_estimate(own)}")
     for limit, confidence in design.limits.items():
         if limit in design.failure:
             lines.append(_failure(limit, design.failure[limit]))

@@ -30,24 +30,29 @@ _ON_A_PLATEAU = 3
 def scatters(
     study: gale.Study, drawn: Samples, values: Mapping[str, gale.Array]
 ) -> tuple[dict[str, Scatter], list[str]]:
-    """From the outputs' `values` at the samples. The notes say why some are not trusted."""
+    """From the outputs' `values` at the samples. The notes say why some are not trusted.
+
+    A field's first figure stands for it.
+    """
     first = drawn.first(_FOR_THE_ERROR).columns
     errors = Forecast.of(study, next(Forecast.parts(study, first)), values, values).errors
     varied, accuracy = {name: drawn.columns[name] for name in drawn.varied}, study.accuracy()
     validity = Validity(study, drawn.first(_FOR_THE_UNKNOWN).columns)
     found, rough, unknown = {}, [], {}
     for name, output in study.declared.items():
-        figures = _statistics.summary(values[name], errors[name], varied)
+        kept = np.s_[:, 0] if output.figures else np.s_[:]
+        label = f"{output.figures[0]}({name})" if output.figures else name
+        figures = _statistics.summary(values[name][kept], errors[name][kept], varied)
         trusted = accuracy[name].trusted and len(values[name]) >= min(len(drawn), _FEWEST_KEPT)
-        found[name] = scatter = Scatter(**figures, unit=output.unit, trusted=trusted)
+        found[label] = scatter = Scatter(**figures, unit=output.unit, trusted=trusted)
         if not modelled(study, [name]):
             continue
-        rough += [name] * (_size(scatter.error) > _LARGE_ERROR * _size(scatter.std) > 0)
+        rough += [label] * (_size(scatter.error) > _LARGE_ERROR * _size(scatter.std) > 0)
         if (share := _unknown_share(validity, name)) > _MOST_UNKNOWN:
-            unknown[name] = share
-        trusted = trusted and name not in [*rough, *unknown] and are_constraints_known(study, drawn)
+            unknown[label] = share
+        trusted = trusted and label not in [*rough, *unknown] and are_constraints_known(study, drawn)
         own = notable_noise(study, name, _size(scatter.std))
-        found[name] = attrs.evolve(scatter, trusted=trusted, noise=own)
+        found[label] = attrs.evolve(scatter, trusted=trusted, noise=own)
     notes = [
         f"The surrogate's error is large beside the scatter of {', '.join(rough)}, so that is not "
         "trusted. Runs near this design would help."

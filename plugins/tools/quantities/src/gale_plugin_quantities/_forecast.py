@@ -11,6 +11,7 @@ from typing import Any
 import attrs
 import gale
 import numpy as np
+from gale import kit
 
 from gale_plugin_quantities._runs import lacks_output
 
@@ -68,7 +69,7 @@ def without_warnings_of_failures() -> Iterator[None]:
 def grids(study: gale.Study) -> dict[str, Any]:
     """What `gale.Formula` takes under that name."""
     found = {k: frozenset(v.choices) for k, v in study.inputs.items() if isinstance(v, gale.Choice)}
-    return found | {k: d.grid for k, d in study.declared.items() if isinstance(d, gale.Curve)}
+    return found | kit.grids(study.declared)
 
 
 def formula_sources(study: gale.Study, name: str) -> list[str] | None:

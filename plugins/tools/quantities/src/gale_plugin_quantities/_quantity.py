@@ -110,6 +110,8 @@ class Quantity:
             yield [1.0]
             return
         uses = [position for used, position in self._uses if used == name]
+        if figures := self._declared[name].figures:
+            uses = list(range(len(figures)))
         for position in {each % mean.shape[1] for each in uses if each is not None}:
             yield [1.0 * (np.arange(mean.shape[1]) == position)]
         if None in uses:  # all one way, away from 0, or from each other

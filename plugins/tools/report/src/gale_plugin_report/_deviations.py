@@ -59,6 +59,7 @@ class Deviations:
         """
         rng, size = np.random.default_rng(0), self._study.declared[name].size or 1
         affordable = _ranges.affordable(self._study, name, _SECONDS_TO_PREDICT, return_std=True)
+        affordable /= 5 if self._study.declared[name].figures else 1
         wanted = np.clip(200 * len(self._runs), 3000, 16_000)
         count = int(max(min(wanted, affordable, _MOST_VALUES / size), _FEWEST_DESIGNS))
         steps = int(np.clip(20 * len(self._runs), 300, 1500))
@@ -99,7 +100,11 @@ class Deviations:
         }
 
     def _predict(self, name: str, shares: Array) -> tuple[Array, Array]:
-        mean, std = _ranges.predict(self._study, name, self._designs(shares), return_std=True)
+        """Of a field: its first figure, and the field's own error beside a prediction of 1."""
+        mean, std = _ranges.predict(self._study, name, designs := self._designs(shares), True)
+        if self._study.declared[name].figures:
+            errors = self._study.predict_behind(designs, name).errors
+            return np.c_[mean[:, 0], np.ones(len(mean))], np.c_[std[:, 0], errors]
         return mean.reshape(len(shares), -1), std.reshape(len(shares), -1)
 
     def _spread(self, rng: np.random.Generator, count: int) -> Array:

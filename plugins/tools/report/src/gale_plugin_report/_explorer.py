@@ -11,7 +11,7 @@ from typing import Any
 import gale
 import numpy as np
 from gale import kit
-from gale_plugin_export import javascript, record, record_constraints
+from gale_plugin_export import javascript, record, record_constraints, record_function
 
 from gale_plugin_report import _ranges, _verdict
 from gale_plugin_report._deviations import Deviations
@@ -42,14 +42,23 @@ def explorer(study: gale.Study, judged: list[str]) -> dict[str, Any]:
             )
         if not names:
             return {"script": None, "note": note}
-        graph = graph.only(names)
+        graph, views = graph.only(names), dict[str, tuple[str, Any]]()
+        for name in (name for name in names if hasattr(study.declared[name], "view")):
+            try:
+                views[name] = _view(study, name)
+            except gale.GaleError as error:
+                note += f" There is no picture of {name}. {error}"
         predict = javascript(graph)
         holding = javascript(record_constraints(study)) if any(study.constraints) else "() => []"
     except gale.GaleError as error:
         return {"script": None, "note": f"There is no explorer for this study. {error}"}
     files = resources.files("gale_plugin_report")
     own = "\n".join((files / name).read_text("utf-8") for name in _SCRIPTS)
-    script = f'"use strict";\nconst predict = {predict};\nconst holding = {holding};\n{own}'
+    viewers = ",\n".join(
+        views[e["name"]][0] if e["name"] in views else "null" for e in graph.outputs
+    )
+    script = f'"use strict";\nconst predict = {predict};\nconst holding = {holding};\n'
+    script += f"const viewers = [{viewers}];\n{own}"
     middle = _ranges.middle(study)
     held = {k: [v.fix] for k, v in study.inputs.items() if v.fix is not None}
     inputs = [
@@ -67,13 +76,22 @@ def explorer(study: gale.Study, judged: list[str]) -> dict[str, Any]:
                 e | _scale(study, e["name"]) | {"deviation": networks.get(e["name"])}
                 for e in graph.outputs
             ],
+            "views": [views.get(e["name"], [None])[-1] for e in graph.outputs],
             "landmarks": [group.tolist() for group in deviations.landmarks if networks],
             "constraints": list(dict.fromkeys(filter(None, study.constraints))),
         },
-        "note": note,
+        "note": note.strip(),
         "tolerances": {k: n["tolerance"] for k, n in networks.items() if "tolerance" in n},
         "unchecked": None in study.constraints,
     }
+
+
+def _view(study: gale.Study, name: str) -> tuple[str, Any]:
+    """The script and the data of an output whose kind draws it."""
+    declared: Any = study.declared[name]
+    view = declared.view(study, name)
+    factors = javascript(record_function(study, view["mean"]))
+    return f"{{factors: {factors}, start:\n{view['script']}}}", view["data"]
 
 
 def _start(entry: dict[str, Any], middle: Any, held: Container[str]) -> float:

@@ -31,7 +31,7 @@ def accuracy(study: gale.Study, output: str | None = None) -> Figure:
     matplotlib.figure.Figure
         The plot. Write it to a file with ``savefig``.
     """
-    name = output_name(study, output)
+    name = output_name(study, output, field=True)
     history = study.history() | {len(study.X): study.accuracy()}
     errors = {runs: each[name].rmse for runs, each in sorted(history.items()) if name in each}
     errors = {runs: error for runs, error in errors.items() if np.isfinite(error)}
@@ -64,9 +64,10 @@ def predictions(study: gale.Study, output: str | None = None) -> Figure:
     matplotlib.figure.Figure
         The plot. Write it to a file with ``savefig``.
     """
-    name = output_name(study, output)
+    name = output_name(study, output, field=True)
     decades, text = _ranges.log_range(study, name), _axes.label(name, study.declared[name])
-    actual, predicted = study.results(name).ravel(), study.out_of_sample(name).ravel()
+    kept = np.s_[:, 0] if study.declared[name].figures else np.s_[:]
+    actual, predicted = study.results(name)[kept].ravel(), study.out_of_sample(name)[kept].ravel()
     if len(actual) > _MOST_DOTS:
         some = np.random.default_rng(0).choice(len(actual), _MOST_DOTS, replace=False)
         actual, predicted = actual[some], predicted[some]

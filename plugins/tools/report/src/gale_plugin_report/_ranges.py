@@ -42,15 +42,27 @@ def positions(variable: Any, values: Any) -> gale.Array:
     return np.asarray(values, dtype=float)
 
 
-def output_name(study: gale.Study, output: str | None, *, array: bool | None = None) -> str:
-    """By default the first; with `array`, it must be one or must not be."""
+def output_name(
+    study: gale.Study, output: str | None, *, array: bool | None = None, field: bool = False
+) -> str:
+    """By default the first; with `array`, it must be one or must not be. A `field` may serve."""
     if output is not None and output not in study.outputs:
         raise gale.GaleError(f"There is no output {output!r}. The outputs are {study.outputs}.")
     suitable = [k for k, d in study.declared.items() if array in (None, d.size is not None)]
+    fields = [k for k, d in study.declared.items() if d.figures and not field]
+    suitable = [name for name in suitable if name not in fields]
+    if output in fields or (fields and not suitable):
+        raise gale.GaleError(about_a_field(output or fields[0]))
     if not suitable or (output is not None and output not in suitable):
         kind = "a curve or a vector" if array else "a single number"
         raise gale.GaleError(f"This plot is of {kind}, and the study has {suitable or 'none'}.")
     return output or suitable[0]
+
+
+def about_a_field(name: str) -> str:
+    return (
+        f'{name} is a field. Ask about a number of it: add an output with formula = "max({name})".'
+    )
 
 
 def fine(study: gale.Study) -> NDArray[np.bool_]:
@@ -66,6 +78,7 @@ def is_fine(study: gale.Study, trial: gale.Trial) -> bool:
 def log_range(study: gale.Study, output: str) -> tuple[float, float] | None:
     """The results' least and greatest, if they span decades and not just by a stray few."""
     values = study.results(output)
+    values = values[:, 0] if study.declared[output].figures else values
     if (values <= 0).any():
         return None
     values = (

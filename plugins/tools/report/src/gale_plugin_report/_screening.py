@@ -10,6 +10,7 @@ import gale
 import numpy as np
 from gale_plugin_quantities import cautions
 
+from gale_plugin_report._ranges import about_a_field
 from gale_plugin_report._sensitivity import Index, Sensitivity, sobol_intervals
 
 # The most that the held inputs' total indices may add up to, for any output. Their sum bounds the
@@ -33,8 +34,14 @@ class Screening:
             raise gale.GaleError(
                 "The study has no results yet. Start with `gale run` or `gale tell`."
             )
-        outputs = {k: sobol_intervals(study, k, inputs) for k in results if k not in lacking}
+        fields = [name for name, declared in study.declared.items() if declared.figures]
+        if not (names := [name for name in results if name not in [*lacking, *fields]]):
+            raise gale.GaleError(about_a_field(fields[0]))
+        outputs = {name: sobol_intervals(study, name, inputs) for name in names}
         warnings = [f"No run has given {name}." for name in lacking] + cautions(study, outputs)
+        warnings += [
+            f"The field {name} is left out, and any input may matter to it." for name in fields
+        ]
         first = next(iter(outputs.values()))
         if first.outside >= 0.001:
             warnings.append(
@@ -48,7 +55,7 @@ class Screening:
                 "Constraints or failed runs tie the inputs together, so the shares alone may add "
                 "up to over 100%."
             )
-        is_sure = not lacking and all(each.trusted for each in outputs.values())
+        is_sure = not (lacking or fields) and all(each.trusted for each in outputs.values())
         return cls(outputs, _negligible(outputs) if is_sure else [], warnings)
 
     def text(self) -> str:

@@ -27,6 +27,7 @@ def section(study: gale.Study, name: str) -> dict[str, Any]:
     plain, account = _verdict.model(study, name)
     exact, results = _verdict.is_exact(study, name), study.results(name)
     lacking = int(np.isnan(results.reshape(len(results), -1)[:, 0]).sum())
+    is_array = declared.size and not declared.figures
     return {
         "name": name,
         "unit": declared.unit,
@@ -43,8 +44,9 @@ def section(study: gale.Study, name: str) -> dict[str, Any]:
         "fault": _verdict.fault_of_indices(accuracy),
         "accuracy": None if exact else image(plots.accuracy(study, name)),
         "predictions": None if exact else image(plots.predictions(study, name)),
-        "array": image(plots.array(study, name)) if declared.size else None,
-        "worst": image(plots.worst_run(study, name)) if declared.size else None,
+        "of": f"The field's {declared.figures[0]}. " if declared.figures else "",
+        "array": image(plots.array(study, name)) if is_array else None,
+        "worst": image(plots.worst_run(study, name)) if is_array else None,
     } | _influences(study, name)
 
 
@@ -60,6 +62,8 @@ def _influences(study: gale.Study, name: str) -> dict[str, Any]:
         most = _ranges.affordable(study, name, _SECONDS_FOR_A_PLOT, with_std) / each
         return min(wanted, 2 ** int(math.log2(most))) if most >= 1 else 0
 
+    if declared.figures:
+        return found
     if len(ranked) > 1:
         wanted = usual_samples(study) // (1 if is_plain else 2)
         if (count := samples(wanted, len(ranked) + 2)) < _FEWEST_SAMPLES:

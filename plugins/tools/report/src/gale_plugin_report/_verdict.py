@@ -122,7 +122,9 @@ def model(study: gale.Study, output: str) -> tuple[str, str]:
     if account.startswith("An average of"):
         kinds = ["a blend of the kinds of model that best predicted runs they had not seen"]
     words = [f"The model is {kinds[0]}."] if kinds else []
-    if declared.size:
+    if declared.figures:
+        words = ["It is a field. Its error is over the whole part, weighted by area or volume."]
+    elif declared.size:
         words = [f"Its {declared.size:,} values are predicted together."]
     elif isinstance(declared, gale.Derived):
         words.insert(0, f"In each run it is {declared.formula}. It has a model of its own.")
@@ -154,7 +156,9 @@ def _range(declared: Any) -> str:
             parts += ["logarithmic"] * declared.log
         return ", ".join(parts)
     parts = [f"{declared.size:,} values" if declared.size else "a number"]
-    if isinstance(declared, gale.Curve):
+    if declared.figures:
+        parts = ["values on a mesh"]
+    elif isinstance(declared, gale.Curve):
         over = f"{declared.axis} from" if declared.axis else "a grid from"
         parts[0] = (
             f"a curve of {parts[0]}, over {over} {declared.grid[0]:g} to {declared.grid[-1]:g}"

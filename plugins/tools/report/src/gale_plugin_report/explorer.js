@@ -1,7 +1,7 @@
 // The explorer. `predict` takes a row of inputs, and gives every output's values in a row.
 // `holding` takes the same, and gives 1 for each constraint that holds.
 
-const {inputs, outputs, constraints, landmarks} =
+const {inputs, outputs, constraints, landmarks, views} =
   JSON.parse(document.getElementById("columns").textContent);
 const MILLISECONDS_FOR_SLICES = 60, DEVIATIONS_FOR_95_PERCENT = 1.96;
 let point, sliced = outputs.find(output => output.size === null), waiting = 0, saving = 0;
@@ -14,12 +14,12 @@ function reaches({deviation}, at, values) {
 }
 
 // Adds the words on an output's error, and returns the function that sets them from `reaches`.
-function accuracy(parent, {exact, trusted, rmse, caveat, deviation}) {
+function accuracy(parent, {exact, trusted, rmse, caveat, deviation, figures: ofAField}) {
   const error = make(parent, "span", {className: "note error"});
   if (!exact && !trusted) {
     make(parent, "span", {className: "note doubt", textContent: "accuracy not trusted", title: caveat ?? ""});
   }
-  const overall = deviation
+  const overall = !deviation && ofAField ? "" : deviation
     ? `up to ± ${figures(DEVIATIONS_FOR_95_PERCENT * deviation.largest, 2)} over all designs`
     : `typical error over all designs ${figures(rmse, 2)}`;
   return (reach = []) => {
@@ -31,7 +31,8 @@ function accuracy(parent, {exact, trusted, rmse, caveat, deviation}) {
 }
 
 // Adds an output to the page, and returns the function that shows its values, or that it has none.
-function display(output) {
+function display(output, j) {
+  if (output.figures) return displayField(output, viewers[j], views[j]);
   if (output.size === null) {
     const card = make("readings", "button", {className: "reading", textContent: titled(output)});
     const reading = make(card, "output"), state = accuracy(card, output);
@@ -56,6 +57,19 @@ function display(output) {
   return (ys, reach) => {
     state(reach);
     draw(ys && {title: output.name, x, y: axis(output, ys, reach), xs, ys, reach, dots});
+  };
+}
+
+// Its first figure is shown as a number, over the picture that its kind draws.
+const peers = [];
+function displayField(output, viewer, data) {
+  const box = make("fields", "div"), title = make(box, "h3"), reading = make(title, "output");
+  const state = accuracy(title, output);
+  const show = viewer?.start(box, data, {name: output.name, peers, make, figures});
+  return (values, reach) => {
+    reading.textContent = `${titled(output)}: ${output.figures[0]} ${values ? figures(values[0], 4) : "–"}`;
+    state(reach?.slice(0, 1));
+    show?.(values && viewer.factors(point), reach?.[1]);
   };
 }
 
@@ -118,7 +132,7 @@ function update() {
   const affordable = MILLISECONDS_FOR_SLICES / (performance.now() - began) / inputs.length;
   outputs.forEach((output, j) => {
     const values = row.slice(output.column, output.column + (output.size ?? 1));
-    displays[j](values, reaches(output, point, values));
+    displays[j](values, reaches(output, point, output.figures ? [values[0], 1] : values));
   });
   const holds = holding(point), broken = constraints.filter((_, j) => !holds[j]);
   const words = `This design breaks ${broken.join(" and ")}. The predictions may be far off.`;

@@ -93,6 +93,10 @@ class Reader:
         unit = Unit("1") if self.relative else Unit.of(self.output, inputs, outputs)
         if owner and outputs[owner].size and not (self.reduce and self.output == f"{owner}_std"):
             declared = outputs[owner]
+        if hasattr(declared, "reader"):
+            raise gale.GaleError(
+                f'{where} is for a field, so write it as {{ file = "job.frd", field = "STRESS" }}.'
+            )
         if declared is None:
             return attrs.evolve(self, unit=unit)
         is_array, is_curve = getattr(declared, "size", None), isinstance(declared, gale.Curve)

@@ -172,7 +172,8 @@ def _value(name: str, found: dict[str, Any]) -> str:
         if found.get("count", 1) > 1:
             line += f", from {found['count']} values, of which the nearest is in"
     if "file" in found:
-        line += f"\n      {found['file']}:{found['line']}: {found['text']}"
+        at = f":{found['line']}" if found["line"] else ""
+        line += f"\n      {found['file']}{at}: {found['text']}"
     return line
 
 

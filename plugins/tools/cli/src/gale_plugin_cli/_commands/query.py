@@ -13,6 +13,7 @@ from gale_plugin_tables import Table
 from gale_plugin_cli import _config, _console
 from gale_plugin_cli._config import StudyFile
 from gale_plugin_cli._console import say
+from gale_plugin_cli._fields import write_fields, writers
 from gale_plugin_cli._forecast import forecast, forecast_lines
 from gale_plugin_cli._jobs import job_lines, jobs
 from gale_plugin_cli._simulators.changes import described, other_region
@@ -97,6 +98,9 @@ def predict(
     decimal: Decimal = None,
     encoding: Encoding = None,
     output: TableFile = None,
+    fields: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="Write each row's fields there, as VTU.")
+    ] = None,
 ) -> None:
     """Predict at the points of a table.
 
@@ -105,6 +109,8 @@ def predict(
     """
     check_table_file(output, points)
     study = with_results(path)
+    if fields and not writers(study):
+        raise gale.GaleError('No output is a field, with kind = "field". Leave out --fields.')
     required = [needed_inputs(study)] if needed_inputs(study) else [[k] for k in study.inputs]
     table = Table.read(
         points, study, required, free_inputs(study), decimal=decimal, encoding=encoding
@@ -127,6 +133,8 @@ def predict(
             say(f"{doubt} {name}. {accuracy.caveat}")
     rows = zip(*columns.values(), np.hstack(blocks), strict=True)
     write_table(header, ([*x, *predicted.tolist()] for *x, predicted in rows), output)
+    if fields:
+        write_fields(study, columns, fields)
 
 
 def _warn_of_extrapolation(study: gale.Study, name: str, values: Any, rows: Any) -> None:

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 import gale
 import typer
+from gale import kit
 from gale_plugin_driver import Program
 
 from gale_plugin_cli import _config, _console
@@ -86,7 +87,7 @@ def _change(change: dict[str, Any], outputs: list[str]) -> str:
 
 def _list_previous(study: gale.Study, as_json: bool, output: TableFile) -> None:
     trials = study.superseded()
-    values = [dict(_flat(trial.y or {})) for trial in trials]
+    values = [dict(_flat(trial.y or {}, study.declared)) for trial in trials]
     names = list(dict.fromkeys(name for y in values for name in y))
     header = ["id", *names, "status", "reason"]
     rows = [
@@ -98,9 +99,11 @@ def _list_previous(study: gale.Study, as_json: bool, output: TableFile) -> None:
         write_table(header, rows, output)
 
 
-def _flat(y: dict[str, Any]) -> Iterator[tuple[str, Any]]:
+def _flat(y: dict[str, Any], declared: Any) -> Iterator[tuple[str, Any]]:
     for name, value in y.items():
-        if hasattr(value, "tolist"):
+        if hasattr(value, "tolist") and name in declared and declared[name].figures:
+            yield from zip(kit.column_names(name, declared[name]), value.tolist(), strict=False)
+        elif hasattr(value, "tolist"):
             yield from ((f"{name}[{i}]", entry) for i, entry in enumerate(value.tolist()))
         else:
             yield name, value

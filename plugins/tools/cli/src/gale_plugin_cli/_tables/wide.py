@@ -20,10 +20,7 @@ def extras(declared: Mapping[str, Any], inputs: Mapping[str, Any]) -> dict[str, 
 
 
 def columns(declared: Mapping[str, Any]) -> dict[str, list[str]]:
-    return {
-        name: [name] if d.size is None else [f"{name}[{i}]" for i in range(d.size)]
-        for name, d in declared.items()
-    }
+    return {name: kit.column_names(name, d) for name, d in declared.items()}
 
 
 def header(declared: Mapping[str, Any]) -> list[str]:

@@ -1,0 +1,1 @@
+"""Carries values between the meshes of different runs."""

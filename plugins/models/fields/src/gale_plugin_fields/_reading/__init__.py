@@ -1,0 +1,1 @@
+"""Reads a field from a solver's file."""
