@@ -16,6 +16,7 @@ class Browser:
     def __init__(self, profile):
         flags = ["--headless", "--no-first-run", "--remote-debugging-pipe"]
         flags += [f"--user-data-dir={profile}", *(f"--disable-{part}" for part in QUIET)]
+        flags += ["--enable-unsafe-swiftshader"]  # WebGL without a graphics card
         flags += ["--no-sandbox"] * (os.geteuid() == 0)
         command = ["sh", "-c", LAUNCH, "sh", "chromium", *flags]
         self.process = subprocess.Popen(

@@ -13,6 +13,7 @@ import os
 import shutil
 import subprocess
 import sys
+import sysconfig
 import textwrap
 import time
 import warnings
@@ -147,6 +148,12 @@ def cli(tmp_path, capsys, monkeypatch):
     for process in workplace.started:
         process.kill()
         process.wait()
+
+
+@pytest.fixture
+def activated(monkeypatch):
+    """As in an activated environment, which the script `gmsh` needs."""
+    monkeypatch.setenv("PATH", sysconfig.get_path("scripts"), prepend=os.pathsep)
 
 
 @pytest.fixture

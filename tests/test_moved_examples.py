@@ -12,6 +12,7 @@ import pytest
 
 EXAMPLES = Path(__file__).parents[1] / "docs" / "examples"
 SOLVERS = {"amplifier": ["ngspice"], "bracket": ["ccx"], "cavity": ["simpleFoam"]}
+SOLVERS["lug"] = ["ccx", "gmsh"]
 STUDIES = [
     pytest.param(path, marks=pytest.mark.needs("git", "ruff", *SOLVERS.get(path.parent.name, ())))
     for path in sorted(EXAMPLES.glob("*/*.toml"))
@@ -30,7 +31,7 @@ def call(*command):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("path", STUDIES, ids=lambda path: f"{path.parent.name}/{path.stem}")
-def test_it_carries_on_in_a_reformatted_clone_with_windows_line_ends(cli, path):
+def test_it_carries_on_in_a_reformatted_clone_with_windows_line_ends(cli, activated, path):
     shutil.copytree(path.parent, "first", ignore=shutil.ignore_patterns("*.gale*", "*.runs"))
     cli.ok("run", f"first/{path.name}", "--budget", 1, "--workers", 1)
     git = ("git", "-c", "user.name=a", "-c", "user.email=a@example.org", "-c", "core.autocrlf=true")

@@ -1,6 +1,5 @@
 """Parts that Gmsh meshes anew for each design. It needs `pip install gmsh scikit-fem`."""
 
-import gale
 import gmsh
 import numpy as np
 import skfem
@@ -125,6 +124,6 @@ def lug(length, radius, thickness, notch, depth):
 PLATE = {"length": (150, 250), "radius": (8, 20), "along": (0.25, 0.75), "across": (35, 65)}
 ANGLE = {"leg": (20, 45), "width": (20, 45), "reach": (80, 140), "fillet": (4, 20)}
 COOLER = {"first": (15, 45), "second": (70, 100), "height": (14, 46)}
-COOLER |= {"stretch": (1.2, 2.2), "tilt": gale.Real(-0.7, 0.7)}
+COOLER |= {"stretch": (1.2, 2.2), "tilt": (-0.7, 0.7)}
 LUG = {"length": (70, 120), "radius": (6, 13), "thickness": (6, 14)}
 LUG |= {"notch": (0.25, 0.6), "depth": (3, 7)}

@@ -156,4 +156,6 @@ def validate(
     r2 = 1 - mse / variance if len(rows) > 1 and variance else np.nan
     figures = {"r2": r2, "rmse": mse**0.5, "max_error": largest, "coverage": coverage}
     claimed = study.accuracy()[name]
-    return gale.Validation(**{k: float(v) for k, v in figures.items()}, runs=len(rows), claimed=claimed)
+    return gale.Validation(
+        **{k: float(v) for k, v in figures.items()}, runs=len(rows), claimed=claimed
+    )

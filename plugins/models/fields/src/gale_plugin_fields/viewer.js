@@ -35,8 +35,8 @@
   const unsure = option("Uncertainty (95%) ", "input", {type: "checkbox"});
   const zoom = option("Zoom ", "input", {type: "range", min: 0, max: 3, step: "any", value: 0});
   const deform = option("Deformed by ", "select"), gain = make(options, "span", {className: "note"});
-  make(parent, "p", {className: "note", textContent: "Drag or use the arrow keys to turn it, and with Shift to "
-    + "move it. The ring marks the picture's largest value. A sharp peak is higher than it is drawn."});
+  make(parent, "p", {className: "note", textContent:
+    "Drag to turn it, or with Shift to move it. The ring marks the hot spot, whose tip the picture may blunt."});
 
   const program = gl.createProgram();
   const palette = COLOURS.map(c => `vec3(${c}) / 255.`);

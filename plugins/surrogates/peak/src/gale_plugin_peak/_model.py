@@ -6,6 +6,7 @@ import copy
 import functools
 from typing import Any, Self
 
+import attrs
 import gale
 import numpy as np
 from gale import Array, kit
@@ -125,7 +126,10 @@ class Peak:
 
     def condition(self, X: Array, y: Array) -> Self:
         other: Self = copy.copy(self)
-        other._models = self._knowing(X, y)
+        other._models, other._y = self._knowing(X, y), np.append(self._y, y)
+        known = np.append(self._places.known, np.zeros(len(y), dtype=bool))
+        other._places = attrs.evolve(self._places, known=known)
+        other._unseen = np.hstack([self._unseen, self.predict(X, return_std=True)])
         return other
 
     def get_state(self) -> dict[str, Any]:

@@ -41,7 +41,7 @@ def main() -> None:
         sys.stdout.reconfigure(encoding="utf-8", newline="\n")
     warnings.showwarning = _notes(warnings.showwarning)
     logging.getLogger("gale").setLevel(logging.INFO)
-    logging.getLogger("gale").addHandler(logging.StreamHandler())
+    logging.getLogger("gale").handlers = [_Progress()]
     try:
         # On Windows, Click would take a formula such as a*b for a pattern of file names.
         _application()(prog_name="gale", windows_expand_args=False)
@@ -54,6 +54,11 @@ def main() -> None:
         say(f"Error: {error}")
         os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # or flushing at exit would fail again
         sys.exit(1)
+
+
+class _Progress(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        say(record.getMessage())
 
 
 def _application() -> typer.Typer:

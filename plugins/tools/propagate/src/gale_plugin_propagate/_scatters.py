@@ -50,7 +50,9 @@ def scatters(
         rough += [label] * (_size(scatter.error) > _LARGE_ERROR * _size(scatter.std) > 0)
         if (share := _unknown_share(validity, name)) > _MOST_UNKNOWN:
             unknown[label] = share
-        trusted = trusted and label not in [*rough, *unknown] and are_constraints_known(study, drawn)
+        trusted = (
+            trusted and label not in [*rough, *unknown] and are_constraints_known(study, drawn)
+        )
         own = notable_noise(study, name, _size(scatter.std))
         found[label] = attrs.evolve(scatter, trusted=trusted, noise=own)
     notes = [

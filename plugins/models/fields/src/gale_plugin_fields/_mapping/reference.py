@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 import attrs
 import numpy as np
-from gale import Array, GaleError
+from gale import Array, GaleError, kit
 
 from gale_plugin_fields._geometry import Geometry, geometry, has_same_cells
 from gale_plugin_fields._mapping.outline import Outline
@@ -18,6 +18,8 @@ from gale_plugin_fields._mesh import MeshData
 _SAME_PLACE = 1e-7
 # Nodes have only moved if they keep their order along each axis, and few cells turn inside out.
 _IN_ORDER, _MOST_INVERTED = 0.6, 0.01
+_MOST_FOUND = 2000
+_found: dict[tuple[Any, ...], Array] = {}
 Relation = Literal["same", "moved", "remeshed"]
 
 
@@ -86,9 +88,7 @@ class Reference:
         there = part.interpolation(part.points, self.part.places(points))
         back = self.part.interpolation(points, part.places())
         found = there @ values
-        import os
-        for _ in range(int(os.environ.get("VC", 1))):
-            found += there @ (values - back @ found)
+        found += there @ (values - back @ found)
         return found, float(part.weights @ ((values - back @ found) ** 2).mean(axis=1)) ** 0.5
 
     def spreading(self, match: Match) -> Any:
@@ -125,7 +125,13 @@ class Reference:
             raise Unlike(other.extent, own.extent)
         if own.outline and other.outline and own.outline.topology != other.outline.topology:
             raise Unlike(other.outline.topology, own.outline.topology)
-        return other.back(self._warp.onto(other.points, other.outline))
+        # A study's fields are often on one mesh, and the search is slow.
+        key = tuple(kit.digest(each.points, each.simplices) for each in (self.part, part))
+        if key not in _found:
+            if len(_found) >= _MOST_FOUND:
+                _found.clear()
+            _found[key] = other.back(self._warp.onto(other.points, other.outline))
+        return _found[key]
 
     @cached_property
     def _unit(self) -> _Unit:

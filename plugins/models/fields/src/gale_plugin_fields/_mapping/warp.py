@@ -17,10 +17,10 @@ from gale_plugin_fields._mapping.outline import Outline
 _SAMPLES, _CONTROLS = {2: 1200, 3: 3000}, {2: 140, 3: 280}
 # As distances in the part's size: of normals at right angles, and of being curved or sharp.
 _OF_NORMALS, _OF_TRAITS, _TO_SPREAD_CONTROLS = 0.3, np.array([0.1, 0.5]), 0.15
-_STIFFNESS = np.geomspace(3e-2, 1e-7, 16)
+_STIFFNESS = {2: np.geomspace(3e-2, 1e-7, 16), 3: np.geomspace(1e-2, 1e-6, 14)}
 # A match holds along the surface too, once it is this many spacings of the samples away.
 _SLACK = 1.5
-_DAMPING, _NEARBY = 3e-3, 3.0
+_DAMPING, _MOST_FOLDED, _AFTER_A_FOLD = 3e-3, 0.002, 2.0
 _ROWS_AT_ONCE = 10_000
 
 
@@ -44,6 +44,10 @@ class Warp:
             self._outline = attrs.evolve(self._outline, facets=facets)
             self._at_nodes = self._basis(points[nodes])
             self._at_samples = self._outline.places(self._at_nodes)
+            places, steps = self._outline.places(points), 1e-4 * np.eye(width)
+            self._slopes = np.array(
+                [self._basis(places + h) - self._basis(places - h) for h in steps]
+            )
 
     def moved(self, controls: Array) -> Array:
         """The nodes, if the control points are moved to these. They may have any columns."""
@@ -62,11 +66,19 @@ class Warp:
         if self._outline is None or outline is None:
             return start
         target, coefficients = _Target(points, outline), self._from_controls @ start
-        for stiffness in _STIFFNESS:
-            own = self._at_nodes @ coefficients
-            holds, pulls = target.matched(self._outline, own)
-            coefficients = self._solved(holds, pulls, stiffness)
+        least = 0.0
+        for stiffness in _STIFFNESS[points.shape[1]]:
+            holds, pulls = target.matched(self._outline, self._at_nodes @ coefficients)
+            found = self._solved(holds, pulls, stiffness := max(stiffness, least))
+            if self._folded(found) <= _MOST_FOLDED:
+                coefficients = found
+            else:  # a fold leads to wrong matches, and those to more folds
+                least = _AFTER_A_FOLD * stiffness
         return self._at_controls @ coefficients
+
+    def _folded(self, coefficients: Array) -> float:
+        """The share of the samples at which the spline turns the space inside out."""
+        return float(np.mean(np.linalg.det((self._slopes @ coefficients).swapaxes(0, 1)) <= 0))
 
     def _solved(self, holds: Array, pulls: Array, stiffness: float) -> Array:
         """The least of Σ (x·holds·x − 2 x·pulls) over the samples, plus the bending."""

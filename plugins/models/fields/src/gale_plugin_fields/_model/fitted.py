@@ -43,12 +43,16 @@ class Fitted:
             model.fit_runs(attrs.evolve(runs, y=runs.y[:, j], values=values), states.get(key))
             self.models.append(model)
             self.states[key] = model.state()
-        self.whole = None if gathering is None else Whole(
-            runs,
-            gathering,
-            states,
-            lambda size: components(setup, size, options),
-            lambda: setup.build(light),
+        self.whole = (
+            None
+            if gathering is None
+            else Whole(
+                runs,
+                gathering,
+                states,
+                lambda size: components(setup, size, options),
+                lambda: setup.build(light),
+            )
         )
         self.models += [self.whole.model] if self.whole else []
 

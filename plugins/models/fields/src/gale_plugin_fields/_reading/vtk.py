@@ -35,7 +35,14 @@ def read(path: Path, selection: Selection) -> Found:
             "of VTK's files, only a .vtm has named parts. Name that, or drop part"
         )
     script = Path(__file__).with_name("vtk_process.py")
-    command: list[Any] = [sys.executable, "-P", script, path.absolute(), selection.field, selection.part or ""]
+    command: list[Any] = [
+        sys.executable,
+        "-P",
+        script,
+        path.absolute(),
+        selection.field,
+        selection.part or "",
+    ]
     ended = subprocess.run(command, capture_output=True, check=False)
     if b"ImportError" in ended.stderr or b"ModuleNotFoundError" in ended.stderr:
         said = ended.stderr.decode(errors="replace").strip().splitlines()[-1]
