@@ -24,6 +24,7 @@ HEAVY |= {"dask", "onnx", "uqtestfuns", "openpyxl", "loky", "jinja2", "emcee", "
 HEAVY |= {"moocore"}
 # The public modules of other plugins that a plugin may import.
 BUILDS_ON = {
+    "arrays": ["kriging"],
     "auto_gp": ["kriging"],
     "batch": ["processes.tree"],
     "calibrate": ["cli", "kriging", "quantities", "tables"],

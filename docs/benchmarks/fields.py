@@ -91,7 +91,7 @@ def new_designs(name, folder):
 
 
 def chosen_runs(name, seed, folder):
-    """With all defaults. The direct model of the peak is the default surrogate, on the same runs."""
+    """With all defaults. The peak's direct model is the default surrogate, on the same runs."""
     import field_problems
 
     inputs, (X, meshes) = getattr(field_problems, name.upper()), new_designs(name, folder)

@@ -19,7 +19,7 @@ from gale_plugin_fields._reading.selection import Selection
 
 def _model(given: Any) -> Any:
     options = {"name": given or "field"} if not isinstance(given, Mapping) else dict(given)
-    if options.setdefault("name", "field") in ("auto", "components", "values", "grid"):
+    if options.setdefault("name", "field") in ("auto", "components", "values", "grid", "shared"):
         raise gale.GaleError(f"The model {options['name']!r} is not for a field. Leave model out.")
     return gale.Vector(1, model=options if options.keys() - {"name"} else options["name"]).model
 
@@ -38,7 +38,7 @@ class Field(gale.Vector):
     unit, optional
         As for `gale.Output`.
     model
-        Options of its model, as in ``{"surrogate": "gp", "most": 20}``.
+        Options of its model, as in ``{"surrogate": "auto-gp"}``.
     """
 
     size: int = attrs.field(default=len(FIGURES), init=False)

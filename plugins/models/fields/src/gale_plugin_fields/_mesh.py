@@ -59,7 +59,7 @@ class MeshData:
             if rows != counts[on]:
                 raise GaleError(
                     f"The mesh has {counts['nodes']:,} nodes and {counts['cells']:,} cells, but "
-                    f"its values have the shape {values.shape}. Give a row for each node or each cell."
+                    f"its values have the shape {values.shape}. Give a row for each node or cell."
                 )
         self.__attrs_init__(points, cells, values, on or "nodes")
 

@@ -12,7 +12,7 @@ from gale.kit import Model, magnitude
 
 from gale_plugin_fields import _figures
 from gale_plugin_fields._mapping.gathering import Gathering, Mapped
-from gale_plugin_fields._model.scores import components, with_noise
+from gale_plugin_fields._model.scores import array_model, with_noise
 from gale_plugin_fields._model.whole import Whole
 
 # Peaks within this share of the part's size are one hot spot that creeps.
@@ -31,9 +31,10 @@ class Fitted:
         gathering: Gathering | None,
         states: dict[str, Any],
         setup: gale.Setup,
-        options: dict[str, Any],
+        surrogate: Any,
+        seed: int,
     ) -> None:
-        own = options["surrogate"] or setup.surrogate
+        own = {"name": "auto"} if surrogate == "auto" else surrogate or setup.surrogate
         light = "auto-gp" if own == {"name": "auto"} else own
         self.runs, self.models, self.states = runs, list[Model](), dict[str, Any]()
         for j, name in enumerate(_figures.FIGURES):
@@ -50,7 +51,7 @@ class Fitted:
                 runs,
                 gathering,
                 states,
-                lambda size: components(setup, size, options),
+                lambda size: array_model(setup, size, own, seed),
                 lambda: setup.build(light),
             )
         )

@@ -32,18 +32,16 @@ _IN_WORDS = {
 
 
 class FieldModel:
-    """Principal components of the field on one run's mesh, and a surrogate of each of its figures.
+    """A model of the field on one run's mesh, and a surrogate of each of its figures.
 
-    `surrogate` is by default the study's for the peaks, and for all else ``auto-gp`` in place of
-    ``auto``. It takes at `most` so many components.
+    `surrogate` is by default the study's. With ``auto``, the field has the array model ``shared``,
+    and only its peaks have ``auto``. With any other, each principal component has that one.
     """
 
     slow_fit, uses = True, ("values",)
 
-    def __init__(self, surrogate: Any = None, most: int = 64, seed: int = 0) -> None:
+    def __init__(self, surrogate: Any = None, seed: int = 0) -> None:
         self.inner_surrogate, self._seed = surrogate, seed
-        self._options = {"surrogate": surrogate, "most": most, "seed": seed}
-        gale.create("array_model", "components", **self._options)
         self._state: dict[str, Any] = {}
         self._gathering: Gathering | None = None
         self._fault = ""
@@ -85,7 +83,7 @@ class FieldModel:
 
     def _fit(self, runs: Runs, states: dict[str, Any]) -> Fitted:
         gathering = None if self._fault else self._gathering
-        return Fitted(runs, gathering, states, self._setup, self._options)
+        return Fitted(runs, gathering, states, self._setup, self.inner_surrogate, self._seed)
 
     def _gather(self, runs: Runs, reference: list[Any] | None) -> list[Any] | None:
         """Map the runs, or note the fault. It returns the reference's key, and when it is due."""
@@ -184,4 +182,4 @@ class FieldModel:
             return f"Only its figures are modelled. {self._fault}"
         whole, run = self.on_the_reference, self._gathering.key.partition("/")[0]
         meshes = _IN_WORDS[whole.relation].format(whole.mapping_error, run=run)
-        return f"{meshes} The field has {whole.model.describe()}"
+        return f"{meshes} {whole.model.describe()}"

@@ -16,11 +16,13 @@ from gale.kit import Model
 _ALIKE = 0.5
 
 
-def components(setup: gale.Setup, size: int, options: dict[str, Any]) -> Model:
-    """The array model of principal components, for so many coordinates."""
+def array_model(setup: gale.Setup, size: int, surrogate: Any, seed: int) -> Model:
+    """For so many coordinates: `shared`, or principal components if a `surrogate` is asked for."""
 
     def build() -> Any:
-        model = gale.create("array_model", "components", **options)
+        if surrogate == {"name": "auto"}:
+            return gale.create("array_model", "shared")
+        model = gale.create("array_model", "components", surrogate=surrogate, seed=seed)
         model.attach(attrs.evolve(setup, output=gale.Vector(size)))
         return model
 
