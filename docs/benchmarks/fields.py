@@ -17,7 +17,7 @@ from gale_plugin_fields import Field, MeshData, predict_field
 from gale_plugin_fields._geometry import Geometry
 
 PUBLIC = [("block", 30), ("block", 100), ("airfoil", 15), ("airfoil", 40)]
-REMESHED, RUNS, NEW_DESIGNS = ["plate", "angle", "lug", "cooler"], 60, 30
+REMESHED, RUNS, NEW_DESIGNS = ["plate", "angle", "lug", "cooler"], 60, 100
 
 
 def rms(meshes, values):

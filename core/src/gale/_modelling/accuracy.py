@@ -92,8 +92,7 @@ class Evidence:
     @property
     def forecasts(self) -> Array:
         """A row for each run predicted before it was made: its index in ``model.y``, error, std."""
-        found = forecasts.errors(self.data.fine, self.output)
-        return found[found[:, 0] >= self.model.first_forecast]
+        return self.model.forecasts(forecasts.errors(self.data.fine, self.output))
 
 
 @attrs.frozen

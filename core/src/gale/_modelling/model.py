@@ -198,6 +198,10 @@ class Model:
             return self.plugin.held_out()
         return np.full(self.y.shape, np.nan), np.full(self.y.shape, np.nan)
 
+    def forecasts(self, stored: Array) -> Array:
+        """Its own among the output's `stored` ones, which have rows of an index, error and std."""
+        return stored[stored[:, 0] >= self.first_forecast]
+
     def checked(self, rows: Array) -> Moments:
         """Errors and deviations at `rows` of the data, from models that never saw them, or NaN.
 

@@ -21,7 +21,7 @@ from gale_plugin_fields._model.tested import Tested
 from gale_plugin_fields._model.whole import Whole
 from gale_plugin_fields._predict import Forecast
 
-_FEWEST_TO_TEST, _CHECKS = 12, 12
+_FEWEST_TO_TEST, _CHECKS, _MOST_CHECKS = 12, 12, 60
 # A more central run replaces the reference at this much growth, unless its mesh is large.
 _REVIEW_AT_GROWTH, _LARGE = 2.5, 50_000
 _IN_WORDS = {
@@ -73,12 +73,13 @@ class FieldModel:
             before = self._fit(runs[~held], states if is_grown else {})
             errors, states = np.nan_to_num(before.errors(runs[held])), before.state()
             checks = checks | dict(zip(keys(runs[held]), errors.tolist(), strict=True))
-            checks = dict(list(checks.items())[-max(_CHECKS, len(errors)) :])
+            checks = dict(list(checks.items())[-max(_MOST_CHECKS, len(errors)) :])
         self._fitted = self._fit(runs, states)
         self._models, self._keys, self._checks = self._fitted.models, own, checks
         self._new = np.empty((0, len(self._models), 2))
         states = self._fitted.state(with_shape=runs.is_final)
         self._state = {"reference": reference, "runs": own, "checks": checks, "models": states}
+        self._state["first"] = state["first"] if is_grown else len(own)
         return self
 
     def _fit(self, runs: Runs, states: dict[str, Any]) -> Fitted:
@@ -152,7 +153,12 @@ class FieldModel:
         return np.array([own[j] if j < len(own) else [np.nan] * 2 for own in each])
 
     def _tested(self, j: int) -> Tested:
-        return Tested(self._models[j], functools.partial(self._left_out, j), self._checked(j))
+        return Tested(
+            self._models[j],
+            functools.partial(self._left_out, j),
+            self._checked(j),
+            self._state["first"],
+        )
 
     @property
     def figures(self) -> list[Model]:

@@ -12,14 +12,18 @@ from gale_plugin_fields._model.scores import with_noise
 
 
 class Tested(Model):
-    """`left_out` gives each run's error and deviation, and `checks` has them for some, or NaN."""
+    """`left_out` gives each run's error and deviation, and `checks` has them for some, or NaN.
 
-    first_forecast = 2**62  # the study's forecasts are of all figures together
+    Those after the `first` runs were forecasts. The study's own are of all figures together.
+    """
 
-    def __init__(self, model: Model, left_out: Callable[[], Array], checks: Array) -> None:
+    def __init__(
+        self, model: Model, left_out: Callable[[], Array], checks: Array, first: int
+    ) -> None:
         super().__init__(model.plugin, model.build)
         self.runs, self.X, self.y, self._model = model.runs, model.X, model.y, model
         self._left_out, self._checks = left_out, checks
+        self.first_forecast = first
         self.has_std = self.validates_itself = True
 
     @property
@@ -31,6 +35,10 @@ class Tested(Model):
 
     def leave_one_out(self) -> tuple[Array, Array]:
         return self._shaped(self._left_out())
+
+    def forecasts(self, stored: Array) -> Array:
+        found = np.c_[np.arange(len(self._checks)), self._checks]
+        return super().forecasts(found[np.isfinite(found).all(axis=1)])
 
     def checked(self, rows: Array) -> tuple[Array, Array]:
         return self._shaped(self._checks[rows])
