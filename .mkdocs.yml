@@ -41,6 +41,7 @@ nav:
       - tables.md
       - changing.md
       - outputs.md
+      - fields.md
       - fidelity.md
       - gradients.md
       - parallel.md
@@ -73,6 +74,7 @@ nav:
       - architecture.md
       - internals/surrogates.md
       - internals/outputs.md
+      - internals/fields.md
       - internals/accuracy.md
       - internals/answers.md
       - internals/probabilities.md
@@ -83,6 +85,7 @@ nav:
   - Benchmarks:
       - benchmarks/README.md
       - benchmarks/arrays.md
+      - benchmarks/fields.md
       - benchmarks/fidelity.md
       - benchmarks/gradients.md
       - benchmarks/claims.md

@@ -62,9 +62,11 @@ KINDS = "design estimator failure_model modeller allocator array_model fidelity_
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("kind", "name"), [(kind, name) for kind in KINDS.split() for name in gale.available(kind)]
+    ("kind", "name"),
+    [(kind, name) for kind in KINDS.split() for name in gale.available(kind) if name != "field"],
 )
 def test_the_other_kinds_conform(kind, name):
+    """The array model `field` takes only meshes, and its own plugin tests it."""
     getattr(gale.testing, f"check_{kind}")(name)
 
 

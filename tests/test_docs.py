@@ -109,6 +109,15 @@ def test_the_examples_of_a_small_probability_a_calibration_and_gradients(cli):
 
 
 @pytest.mark.slow
+@pytest.mark.needs("gale_plugin_fields")
+def test_the_example_of_a_field():
+    (text,) = (text for _, language, text in blocks("docs/fields.md") if language == "python")
+    exec(text, namespace := {})
+    x, found = namespace["found"].points[:, 0], namespace["found"]
+    np.testing.assert_allclose(found.values, 8 * x * (1.5 - x), atol=0.05)
+
+
+@pytest.mark.slow
 def test_the_acquisition_tutorial(cli, shell):
     printed = follow("docs/tutorials/acquisition.md", cli, shell)
     assert "1 passed" in printed and printed.index("gp,guess,") < printed.index("gp,ei,")

@@ -163,3 +163,49 @@ def test_the_pendulum_is_learnt_from_both_levels(cli):
     assert {trial.params["steps"] for trial in study.trials} == {50, 1000}
     predicted = study.predict({"length": 1.0, "angle": 1.0})[0]
     assert predicted == pytest.approx(simulate(1.0, 1.0, 1000), abs=0.1)
+
+
+@pytest.mark.slow
+@pytest.mark.needs("ccx", "gmsh", "gale_plugin_fields")
+def test_the_lug_is_meshed_anew_and_its_fields_predicted(cli, activated):
+    from gale_plugin_fields import read_field
+
+    copy("lug")
+    cli.ok("run", "study.toml", "--budget", 12)
+    middle = json.loads(cli.ok("check", "--json").out)
+    cli.write(
+        "new.csv",
+        "\n".join(",".join(map(str, row)) for row in zip(*middle["inputs"].items(), strict=True)),
+    )
+    (row,) = cli.ok("predict", "study.toml", "new.csv", "--fields", "out").rows
+    assert float(row["sag"]) == pytest.approx(middle["outputs"]["sag"]["value"], rel=0.15)
+    stress = read_field("out/0001.vtu", "stress")
+    np.testing.assert_allclose(np.ptp(stress.points, axis=0), [115, 40, 10], rtol=0.1)
+    # By hand, 15 mm from the wall: 2000 N × 80 mm over a section modulus of 10 × 40² / 6.
+    below = np.linalg.norm(stress.points - [15, -20, 5], axis=1).argmin()
+    assert stress.values[below] == pytest.approx(60, rel=0.25)
+    assert "0 runs would change" in cli.ok("reread", "--dry-run").err
+
+
+@pytest.mark.slow
+@pytest.mark.needs("foamToVTK", "gale_plugin_fields")
+def test_the_cavitys_flow_is_read_through_foamtovtk(cli, monkeypatch):
+    from gale_plugin_fields import read_field
+
+    copy("cavity")
+    case = Path(json.loads(cli.ok("check", "--json").out)["folder"], "case")
+    last = max(case.glob("[0-9]*"), key=lambda folder: float(folder.name))
+    head = "FoamFile {version 2.0; format ascii; class volSymmTensorField; object S;}"
+    values = "uniform (11 12 13 22 23 33)"
+    walls = f'boundaryField {{ ".*" {{type calculated; value {values};}} }}'
+    (last / "S").write_text(
+        f"{head}\ndimensions [0 0 0 0 0 0 0];\ninternalField {values};\n{walls}\n"
+    )
+    monkeypatch.setenv("WM_PROJECT_DIR", "/usr/share/openfoam")
+    subprocess.run(["foamToVTK", "-latestTime", "-case", case], check=True, capture_output=True)
+    (inside,), (whole,) = case.glob("VTK/*/internal.vtu"), case.glob("VTK/*.vtm")
+    flow = read_field(inside, "U")
+    assert flow.on == "cells" and 0.8 < flow.values[:, 0].max() < 1
+    assert read_field(whole, "U", part="lid", component="x").values == pytest.approx(1)
+    for component, value in {"xy": 12, "xz": 13, "yy": 22, "yz": 23}.items():
+        assert read_field(inside, "S", component=component).values == pytest.approx(value)

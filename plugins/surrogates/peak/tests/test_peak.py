@@ -115,3 +115,9 @@ def test_a_column_whose_meaning_changes_does_no_harm():
     mixed.revise({t.id: simulate(t.x, mixed=True) for t in mixed.trials})
     assert "peak" not in mixed.surrogate().shares and "peak had" in mixed.surrogate().describe()
     np.testing.assert_allclose(mixed.predict(X), plain.predict(X), rtol=1e-6)
+
+
+def test_a_conditioned_model_has_an_error_for_each_run():
+    model, new = fitted(column(X).max(axis=1), column(X)), column(T[:3]).max(axis=1)
+    errors, _ = model.condition(T[:3], new).leave_one_out()
+    np.testing.assert_allclose(errors, np.r_[model.leave_one_out()[0], new - model.predict(T[:3])])

@@ -8,7 +8,7 @@ import json
 import subprocess
 import sys
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -74,8 +74,11 @@ def _cells(found: Any, count: int) -> tuple[dict[str, Array], Array, list[list[i
     """By type; the file's cell for each; and the nodes amid which each further node lies."""
     kinds, starts, nodes = found["kinds"], found["starts"], found["nodes"]
     cells, owners = defaultdict[str, list[Any]](list), defaultdict[str, list[Any]](list)
-    centres: list[list[int]] = []
-    faces = iter(found["faces"].tolist())
+    faces, centres = iter(found["faces"].tolist()), dict[tuple[int, ...], int]()
+
+    def amid(some: list[int]) -> int:
+        return centres.setdefault(tuple(sorted(set(some))), count + len(centres))
+
     for kind in np.unique(kinds[kinds > 2]).tolist():
         rows = np.flatnonzero(kinds == kind)
         if kind in NAMES or kind in _UPRIGHT:
@@ -87,33 +90,34 @@ def _cells(found: Any, count: int) -> tuple[dict[str, Array], Array, list[list[i
             continue
         for row in rows.tolist():
             own = nodes[starts[row] : starts[row + 1]].tolist()
-            centres += [own] * (kind == _POLYHEDRON)
-            for name, piece in _pieces(kind, own, faces, count + len(centres) - 1):
+            for name, piece in _pieces(kind, own, faces, amid):
                 cells[name].append(piece)
                 owners[name].append([row])
     stacked = {name: np.vstack(own) for name, own in cells.items()}
-    return stacked, np.concatenate([[], *itertools.chain(*owners.values())]).astype(int), centres
+    return (
+        stacked,
+        np.concatenate([[], *itertools.chain(*owners.values())]).astype(int),
+        list(map(list, centres)),
+    )
 
 
 def _pieces(
-    kind: int, nodes: list[int], faces: Iterator[int], centre: int
+    kind: int, nodes: list[int], faces: Iterator[int], amid: Callable[[list[int]], int]
 ) -> Iterator[tuple[str, list[int]]]:
+    def split(face: list[int]) -> list[list[int]]:
+        """Around its centre, so that the cells on both sides split it alike."""
+        edges = itertools.pairwise([*face, *face[:1]])
+        return [face] if len(face) in (3, 4) else [[*edge, amid(face)] for edge in edges]
+
     if kind in (_POLYLINE, _STRIP):
         name, width = ("line", 2) if kind == _POLYLINE else ("triangle", 3)
         yield from ((name, nodes[k : k + width]) for k in range(len(nodes) - width + 1))
     elif kind == _POLYGON:
-        yield from (("triangle" if len(own) == 3 else "quad", own) for own in _fan(nodes))
+        yield from (("triangle" if len(own) == 3 else "quad", own) for own in split(nodes))
     elif kind == _POLYHEDRON:
+        centre = amid(nodes)
         for _ in range(next(faces)):
-            for own in _fan(list(itertools.islice(faces, next(faces)))):
+            for own in split(list(itertools.islice(faces, next(faces)))):
                 yield "tetra" if len(own) == 3 else "pyramid", [*own, centre]
     else:
         raise SimulationError(f"it has cells of VTK's type {kind}. Write linear or quadratic ones")
-
-
-def _fan(nodes: list[int]) -> list[list[int]]:
-    """From the lowest node, so that the cells on both sides of a face split it alike."""
-    if len(nodes) in (3, 4):
-        return [nodes]
-    first, *rest = nodes[(at := nodes.index(min(nodes))) :] + nodes[:at]
-    return [[first, *pair] for pair in itertools.pairwise(rest)]
