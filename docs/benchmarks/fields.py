@@ -147,17 +147,17 @@ def sheet(x, relation):
 
 
 def large_study(relation):
-    """180 runs are added, and 20 are chosen. A step is from a result to the next point."""
+    """150 runs are added, and 50 are chosen. A step is from a result to the next point."""
     with tempfile.TemporaryDirectory() as folder:
         study = gale.Study(
             [(0, 1)] * 4, outputs={"field": Field()}, path=Path(folder, "s.gale"), seed=0
         )
-        for x in np.random.default_rng(0).random((180, 4)):
+        for x in np.random.default_rng(0).random((150, 4)):
             study.add([x], [{"field": sheet(x, relation)}])
         began, steps = time.process_time(), []
         (trial,) = study.ask()
         first = time.process_time() - began
-        for _ in range(20):
+        for _ in range(50):
             result, began = sheet(trial.x, relation), time.process_time()
             study.tell(trial, {"field": result})
             (trial,) = study.ask()
@@ -167,7 +167,7 @@ def large_study(relation):
         for x in np.random.default_rng(1).random((5, 4)):
             predict_field(study, x)
         seconds, size = (time.process_time() - began) / 5, study.path.stat().st_size
-    step = f"{np.median(steps):.1f} s; {max(steps):.0f} s"
+    step = f"{np.median(steps):.1f} s; {max(steps):.1f} s"
     memory = f"{jobs.peak_megabytes() / 1000:.2f} GB"
     return [memory, f"{first:.0f} s", step, f"{seconds:.2f} s", f"{size / 1e9:.1f} GB"]
 

@@ -66,7 +66,8 @@ class CompositeModel(Protocol):
     - ``sources`` and ``given(inputs, moments) -> (mean, std)``: for a formula of other outputs'
       models, their names, and its prediction from the inputs and each source's (mean, std), both by
       name. Its sources choose the runs. Since it trains nothing, it may give ``has_std``,
-      ``cross_validated()`` and ``checked(rows)`` in place of those of `gale.kit.Model`.
+      ``cross_validated()`` and ``checked(rows)`` in place of those of `gale.kit.Model`; and
+      ``forecasts_from``, the row from which those checks were made before their runs.
 
     That of an output with ``figures`` predicts those, and needs three more members:
 

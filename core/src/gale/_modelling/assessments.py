@@ -90,7 +90,7 @@ class Assessments:
             if data.sources(name) and (caveat := self.guard.distrust(data)):
                 own |= {"trusted": False, "caveat": f"{caveat} {own['caveat'] or ''}".strip()}
         self._latest = subject | {"assessment": assessment, "plain": plain}
-        if self.store.has_written:
+        if self.store.has_written or self.store.is_current:
             # This is only a cache and a log, so a full disk must not hide the answer.
             with contextlib.suppress(GaleError), self.store.transaction():
                 self.store.put("latest", self._latest | self.models.states())

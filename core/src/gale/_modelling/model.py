@@ -200,6 +200,9 @@ class Model:
 
     def forecasts(self, stored: Array) -> Array:
         """Its own among the output's `stored` ones, which have rows of an index, error and std."""
+        if (first := getattr(self.plugin, "forecasts_from", len(self.y))) < len(self.y):
+            own = np.column_stack([rows := np.arange(first, len(self.y)), *self.checked(rows)])
+            return own[np.isfinite(own[:, 1])]
         return stored[stored[:, 0] >= self.first_forecast]
 
     def checked(self, rows: Array) -> Moments:

@@ -86,6 +86,11 @@ class Store:
         with self._explained():
             return self._db.execute(sql, values).fetchall()
 
+    @property
+    def is_current(self) -> bool:
+        # Whether a write needs no migration, after which earlier releases could not open it.
+        return bool(self._query("PRAGMA user_version")[0][0] == FORMAT)
+
     def _write(self, sql: str, *values: Any) -> None:
         """The first write to a study of an earlier format migrates it, in the same transaction."""
         with self._lock, contextlib.nullcontext() if self._depth else self.transaction():

@@ -1,11 +1,14 @@
 import json
+import re
 import runpy
+import sys
 from pathlib import Path
 
 import gale
 import numpy as np
 import pytest
 from gale.testing import check_output_kind
+from gale_plugin_driver import Program
 from gale_plugin_export import export
 from gale_plugin_fields import Field, MeshData, predict_field, read_field
 from gale_plugin_fields._geometry import Geometry
@@ -161,6 +164,27 @@ def test_its_peak_and_place_serve_the_questions(remeshed, tmp_path):
 
 
 @pytest.mark.slow
+def test_the_place_of_a_hot_spot_that_jumps_has_an_interval_that_holds():
+    def rod(place, load):
+        x = np.linspace(0, 1, 101)
+        bumps = np.exp(-(((x - [[0.1], [0.4 + place / 3]]) / 0.05) ** 2))
+        return [MeshData(x, {"line": np.c_[:100, 1:101]}, [load, 1.7 * place**2] @ bumps)]
+
+    X = np.random.default_rng(0).uniform([0.6, 1], [1.4, 2], (200, 2))
+    mean, std = filled(rod, 20, {"s": Field()}).predict(X, True, output="s")
+    truth = np.array([Field().numbers(*rod(*x)) for x in X])
+    assert np.mean(np.abs(mean - truth)[:, 4] < 1.96 * std[:, 4] + 0.01) > 0.95
+
+
+@pytest.mark.slow
+def test_a_damaged_file_fails_its_run_though_the_field_is_optional(tmp_path):
+    write = [sys.executable, "-c", "open('job.frd', 'w').write('    1C')", "{{place}}", "{{load}}"]
+    program = Program(write, read={"s": {"file": "job.frd", "field": "S"}}, folder=tmp_path)
+    with pytest.raises(gale.SimulationError, match="damaged or cut off"):
+        gale.run(program, INPUTS, outputs={"s": Field(optional=True)}, budget=1)
+
+
+@pytest.mark.slow
 def test_a_hole_that_appears_is_refused_by_name():
     study = filled(lambda x, load: [plate(x, load, 0.2 * (x > 0.8))], 8, {"s": Field()})
     with pytest.warns(gale.GaleWarning, match="1 outline, and that of run . has 2 outlines"):
@@ -190,6 +214,17 @@ def test_the_commands_write_fields_and_validate_them(cli):
         json.loads(cli.ok("validate", "study.toml", "--fresh", 3, "--json").out)["u"]["r2"] > 0.99
     )
     assert "is a field" in cli("sensitivity").err
+    held = ["--fix", "length=1.5", "--subject-to", "max(u) < 2.7", "-o", "best.json"]
+    assert "max 2.6" in cli.ok("optimize", "--maximize", "load", *held).out
+    cli.ok(
+        "propagate", "--around", "best.json", "--input", "load=normal(load, 0.01)", "-o", "p.json"
+    )
+    cli.ok("report", "--with", "best.json", "--with", "p.json")
+    assert (
+        len(re.findall(r"<td>max\(u\)</td>\s*<td[^>]*>2\.[67]", Path("report.html").read_text()))
+        == 2
+    )
+    assert "as in max(u)" in cli("optimize", "--minimize", "u.max").err
 
 
 PIXELS = """(() => {

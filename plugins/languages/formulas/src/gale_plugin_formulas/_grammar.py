@@ -171,10 +171,21 @@ class _Parser:
         if not self._take(symbol):
             raise self._unexpected(repr(symbol))
 
+    def _next_word(self) -> str:
+        return self._tokens[-2][0] if len(self._tokens) > 1 else ""
+
     def _unexpected(self, wanted: str) -> GaleError:
         if not self._tokens:
             return self._error(f"it ends where {wanted} should follow. Complete it")
         token = self._tokens[-1]
+        column = re.search(
+            r"(\w+)\.(max|min|mean|rms|[xyz]_of_max)$",
+            self._text[: token.end()] + self._next_word(),
+        )
+        if token[0] == "." and column:
+            return self._error(
+                f"{column[0]} is a column's name. Write it as in {column[2]}({column[1]})"
+            )
         return self._error(
             f"character {token.start() + 1} has {token[0]!r} where {wanted} should be. "
             + (_ON_TEXT if token.lastgroup == "text" else _ADVICE.get(token[0], "Correct it"))

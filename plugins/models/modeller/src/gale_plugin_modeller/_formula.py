@@ -32,6 +32,12 @@ class FormulaModel:
         """Its sources have been fitted. The `runs` only show its errors."""
         self.y = runs.y
 
+    @property
+    def forecasts_from(self) -> int:
+        """Where its sources' own checks are forecasts, so are its."""
+        each = (getattr(m.plugin, "forecasts_from", len(self.y)) for m in self._sources.values())
+        return max(each, default=len(self.y))
+
     def describe(self) -> str:
         return f"It is computed as {self._data.outputs[self._name].formula}."
 

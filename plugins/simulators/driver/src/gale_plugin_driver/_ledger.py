@@ -11,6 +11,7 @@ from typing import Any
 
 import attrs
 import gale
+import numpy as np
 
 from gale_plugin_driver import _cut_runs, _folders
 from gale_plugin_driver._folders import Record
@@ -191,7 +192,8 @@ def reread(
     unread = [t for t in ended if t.status == "done" and t.id not in found]
     absent = [t.id for t in unread if added or (mixed and is_ours(t))]
     changes = [
-        {"id": t.id, "old": _brief(t.reason or t.y), "new": _brief(found[t.id])} for t in differing
+        {"id": t.id, "old": _brief(t.reason or t.y, outputs), "new": _brief(found[t.id], outputs)}
+        for t in differing
     ]
     report = {"read": len(found), "changes": changes, "missing": absent, "stored": not dry_run}
     if dry_run:
@@ -235,8 +237,14 @@ def _differ(a: Any, b: Any) -> bool:
     return tokens({"": a}) != tokens({"": b})
 
 
-def _brief(outcome: Any) -> Any:
-    return tokens(outcome) if isinstance(outcome, dict) else outcome
+def _brief(outcome: Any, outputs: Mapping[str, Any]) -> Any:
+    if not isinstance(outcome, dict):
+        return outcome
+    found = tokens(outcome)
+    for name in (k for k, d in outputs.items() if d.figures and outcome.get(k) is not None):
+        first = f"{outputs[name].figures[0]} {np.ravel(outcome[name])[0]:.6g}"
+        found[name] = f"{first} of {found[name]}"
+    return found
 
 
 def _differs(trial: gale.Trial, outcome: dict[str, Any] | str) -> bool:

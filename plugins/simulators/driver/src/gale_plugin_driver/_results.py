@@ -27,6 +27,10 @@ from gale_plugin_driver._reading.reader import Reader, Reading
 _warned: set[tuple[str, str]] = set()
 
 
+class _Damage(str):
+    """Why an output was not read, if that fails the run even where the output is optional."""
+
+
 class Values(dict[str, Any]):
     """A run's outputs by name. A study also keeps the `extras`, as `gale.Trial` describes.
 
@@ -131,7 +135,8 @@ class Results:
             except gale.LostRunError:
                 raise
             except gale.GaleError as error:
-                found[reader.output] = str(error)
+                is_damage = getattr(error, "is_damage", False)
+                found[reader.output] = _Damage(error) if is_damage else str(error)
         for reader in (
             r for r in self.readers if isinstance(r, Reader) and r.output.endswith("_std")
         ):
@@ -149,6 +154,8 @@ class Results:
         a derivative or a deviation was not read, which would otherwise be lost in silence.
         """
         found = self.each(folder)
+        for damage in (each for each in found.values() if isinstance(each, _Damage)):
+            raise gale.SimulationError(str(damage))
         read = {name: r for name, r in found.items() if isinstance(r, Reading)}
         _warn_once({name: reading.notes for name, reading in read.items()}, study)
         values = Values(dict.fromkeys(found) | {name: r.value for name, r in read.items()})

@@ -52,6 +52,8 @@ def design_text(
         if limit in design.in_one_run:
             chance = _percent(design.in_one_run[limit])
             lines[-1] += f" One more run, with its noise, would meet it with {chance}."
+    if not design.trusted and not any("not trusted" in line for line in lines):
+        lines.append("This design is not trusted yet.")
     if not is_run and not design.attempts:
         lines.append(f"Simulate it with --confirm {30 if scattered else 3}.")
     return "\n".join(lines)

@@ -58,7 +58,8 @@ def _design(study: gale.Study, saved: dict[str, Any]) -> dict[str, Any]:
         "start": saved["inputs"],
         "inputs": _inputs(study, saved["inputs"]),
         "figures": [
-            (name, _figure(own), _interval(own)) for name, own in (goals | saved["outputs"]).items()
+            (name, _figure(own), _interval(own))
+            for name, own in (_named(study, *each) for each in (goals | saved["outputs"]).items())
         ],
         "limits": [(text, _margin(saved, text), _verdict(saved, text)) for text in saved["limits"]],
         "allowed": saved["allowed_failure"] and _one_in(saved["allowed_failure"]),
@@ -98,7 +99,7 @@ def _front(study: gale.Study, saved: dict[str, Any]) -> dict[str, Any]:
 
 
 def _tolerances(study: gale.Study, saved: dict[str, Any]) -> dict[str, Any]:
-    single = {k: own for k, own in saved["outputs"].items() if study.declared[k].size is None}
+    single = {k: own for k, own in saved["outputs"].items() if not isinstance(own["mean"], list)}
     chances = saved["limits"] | (
         {"any of them": saved["together"]} if len(saved["limits"]) > 1 else {}
     )
@@ -127,6 +128,14 @@ def _tolerances(study: gale.Study, saved: dict[str, Any]) -> dict[str, Any]:
 def _inputs(study: gale.Study, params: dict[str, Any]) -> dict[str, str]:
     units = {name: getattr(study.inputs[name], "unit", None) for name in params}
     return {k: number(v, 6) + f" {units[k]}" * bool(units[k]) for k, v in params.items()}
+
+
+def _named(study: gale.Study, name: str, estimate: dict[str, Any]) -> tuple[str, dict[str, Any]]:
+    """A field's first figure stands for it."""
+    if name not in study.declared or not (figures := study.declared[name].figures):
+        return name, estimate
+    first = {key: own[0] for key, own in estimate.items() if isinstance(own, list)}
+    return f"{figures[0]}({name})", estimate | first
 
 
 def _figure(estimate: dict[str, Any]) -> str:

@@ -51,6 +51,7 @@ def write_report(
     study.check()
     title = f"{study.path.parent.name} / {study.path.stem}" if study.path else "Study"
     file = study.path.with_suffix(".toml").name if study.path else "study.toml"
+    study.accuracy()  # so that the fit is kept in its file
     study = study.copy()  # results may arrive while the page is being drawn
     answers = [answers] if isinstance(answers, str | os.PathLike) else answers
     decisions = [decision(study, answer) for answer in answers]

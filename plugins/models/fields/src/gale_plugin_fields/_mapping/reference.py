@@ -70,12 +70,13 @@ class Reference:
             return Match(part, "same", order)
         return Match(part, "remeshed", shape=self._onto(part) - self._controls)
 
-    def points(self, shape: Array | None, by_warp: bool) -> Array:
-        """Its nodes in a `shape`, as a `Match` has it."""
+    def points(self, shape: Array | None, by_warp: bool, nodes: Any = slice(None)) -> Array:
+        """These `nodes` in a `shape`, as a `Match` has it."""
         if shape is None:
-            return self.part.points.copy()
+            return self.part.points[nodes].copy()
         shape = shape.reshape(-1, self.part.points.shape[1])
-        return np.asarray(self.part.points + (self._warp.moved(shape) if by_warp else shape))
+        moves = self._warp.moved(shape, nodes) if by_warp else shape[nodes]
+        return np.asarray(self.part.points[nodes] + moves)
 
     def gathered(self, match: Match, values: Array) -> tuple[Array, float]:
         """A matched part's values at the reference's places, and the error of the way back.

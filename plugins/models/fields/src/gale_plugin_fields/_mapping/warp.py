@@ -7,6 +7,8 @@ decides how the rest is spread.
 
 from __future__ import annotations
 
+from typing import Any
+
 import attrs
 import numpy as np
 from gale import Array, kit
@@ -30,7 +32,7 @@ class Warp:
     def __init__(self, points: Array, outline: Outline | None) -> None:
         self._points, width = points, points.shape[1]
         self._outline = outline and outline.some(_SAMPLES[width])
-        self.controls = _spread(points, width + 1) if outline is None else self._on_the_outline()
+        self.controls = self._on_the_outline() if outline else points[spread(points, width + 1)]
         affine = np.c_[np.ones(len(self.controls)), self.controls]
         rest = np.linalg.svd(affine)[0][:, width + 1 :]
         energies, shapes = np.linalg.eigh(rest.T @ _kernel(self.controls, self.controls) @ rest)
@@ -49,14 +51,14 @@ class Warp:
                 [self._basis(places + h) - self._basis(places - h) for h in steps]
             )
 
-    def moved(self, controls: Array) -> Array:
-        """The nodes, if the control points are moved to these. They may have any columns."""
+    def moved(self, controls: Array, nodes: Any = slice(None)) -> Array:
+        """These `nodes`, if the control points are moved to these. They may have any columns."""
         coefficients, count = self._from_controls @ controls, self._points.shape[1] + 1
         weights = self._shapes @ coefficients[count:]
-        found = coefficients[0] + self._points @ coefficients[1:count]
+        found = coefficients[0] + (points := self._points[nodes]) @ coefficients[1:count]
         for start in range(0, len(found), _ROWS_AT_ONCE):
             rows = slice(start, start + _ROWS_AT_ONCE)
-            found[rows] += _kernel(self._points[rows], self.controls) @ weights
+            found[rows] += _kernel(points[rows], self.controls) @ weights
         return np.asarray(found)
 
     def onto(self, points: Array, outline: Outline | None) -> Array:
@@ -108,7 +110,7 @@ class Warp:
         assert self._outline is not None
         places, width = self._outline.places(self._points), self._points.shape[1]
         turned = np.c_[places, _TO_SPREAD_CONTROLS * self._outline.normals(self._points)]
-        return _spread(turned, max(min(_CONTROLS[width], len(places) // 2), width + 1))[:, :width]
+        return places[spread(turned, max(min(_CONTROLS[width], len(places) // 2), width + 1))]
 
 
 class _Target:
@@ -181,11 +183,11 @@ def _kernel(A: Array, B: Array) -> Array:
     return np.asarray(squares * np.log(squares + 1e-300) / 2)
 
 
-def _spread(points: Array, count: int) -> Array:
-    """Each is the farthest from those before it."""
+def spread(points: Array, count: int) -> Array:
+    """Rows, each of which is the farthest from those before it."""
     rows, gaps = [], ((points - points.mean(axis=0)) ** 2).sum(axis=1)
     for _ in range(count):
         rows.append(row := gaps.argmax())
         own = ((points - points[row]) ** 2).sum(axis=1)
         gaps = np.minimum(gaps, own) if len(rows) > 1 else own
-    return points[rows]
+    return np.array(rows)

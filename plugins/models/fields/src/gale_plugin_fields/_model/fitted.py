@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from typing import Any
 
 import attrs
@@ -11,7 +12,8 @@ from gale import Array
 from gale.kit import Model, magnitude
 
 from gale_plugin_fields import _figures
-from gale_plugin_fields._mapping.gathering import Gathering, Mapped
+from gale_plugin_fields._mapping.gathering import Gathering
+from gale_plugin_fields._model.hot_spots import HotSpots
 from gale_plugin_fields._model.scores import array_model, with_noise
 from gale_plugin_fields._model.whole import Whole
 
@@ -37,28 +39,25 @@ class Fitted:
         own = {"name": "auto"} if surrogate == "auto" else surrogate or setup.surrogate
         light = "auto-gp" if own == {"name": "auto"} else own
         self.runs, self.models, self.states = runs, list[Model](), dict[str, Any]()
+        self.whole = None
+        if gathering is not None:
+            array = functools.partial(array_model, setup, surrogate=own, seed=seed)
+            self.whole = Whole(runs, gathering, states, array, lambda: setup.build(light))
         for j, name in enumerate(_figures.FIGURES):
             is_peak = name == "max" or (name == "min" and bool(runs.y[:, j].min() < 0))
             key, model = name + " peak" * is_peak, setup.build(own if is_peak else light)
-            values = _at_the_peaks(runs, gathering, j) if is_peak and gathering else None
+            values = _at_the_peaks(runs, self.whole, j) if is_peak and self.whole else None
             model.fit_runs(attrs.evolve(runs, y=runs.y[:, j], values=values), states.get(key))
             self.models.append(model)
             self.states[key] = model.state()
-        self.whole = (
-            None
-            if gathering is None
-            else Whole(
-                runs,
-                gathering,
-                states,
-                lambda size: array_model(setup, size, own, seed),
-                lambda: setup.build(light),
-            )
-        )
         self.models += [self.whole.model] if self.whole else []
 
-    def state(self, with_shape: bool = False) -> dict[str, Any]:
-        return self.states | (self.whole.states(with_shape) if self.whole else {})
+    @functools.cached_property
+    def hot_spots(self) -> HotSpots | None:
+        return HotSpots(self.whole, self.runs.y[:, 0]) if self.whole else None
+
+    def state(self) -> dict[str, Any]:
+        return self.states | (self.whole.states() if self.whole else {})
 
     def results(self, runs: gale.Runs, with_whole: bool = True) -> list[Array]:
         """What each model would learn from other runs."""
@@ -78,27 +77,22 @@ class Fitted:
         return np.c_[magnitude(errors), magnitude(self.models[j].in_units(std))]
 
 
-def _at_the_peaks(runs: gale.Runs, gathering: Gathering, figure: int) -> Array:
+def _at_the_peaks(runs: gale.Runs, whole: Whole, figure: int) -> Array:
     """Each run's values at the hot spots: the groups of places where any run has its peak.
 
     Mapping blunts them, so they are shifted to reach that run's own peak.
     """
     from scipy.cluster.hierarchy import fcluster, linkage
 
-    sign, mapped, reference = (1, -1)[figure], gathering.mapped(runs), gathering.reference
-
-    def sizes(each: Mapped, rows: Any = slice(None)) -> Array:
-        pattern = each.pattern.reshape(-1, reference.components)[rows].astype(float)
-        return sign * _figures.magnitude(each.level + pattern)
-
+    sign, reference, rows = (1, -1)[figure], whole.reference, range(len(runs))
     unused = reference.part.weights == 0
-    places = np.unique([np.where(unused, -np.inf, sizes(each)).argmax() for each in mapped])
+    places = np.unique([np.where(unused, -np.inf, sign * whole.sizes(k)).argmax() for k in rows])
     spot = np.ones(1)
     if len(places) > 1:
         tree = linkage(reference.part.places()[places] / reference.size)
         spot = fcluster(tree, _ONE_SPOT, "distance")
         spot = spot if spot.max() <= _MOST_SPOTS else fcluster(tree, _MOST_SPOTS, "maxclust")
-    values = np.array([sizes(each, places) for each in mapped])
+    values = np.array([sign * whole.sizes(k, places) for k in rows])
     values = np.column_stack([values[:, spot == own].max(axis=1) for own in np.unique(spot)])
     values = sign * (values - values.max(axis=1, keepdims=True)) + runs.y[:, [figure]]
     return np.fromiter(values, object, len(values))

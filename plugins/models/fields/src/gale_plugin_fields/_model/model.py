@@ -77,7 +77,7 @@ class FieldModel:
         self._fitted = self._fit(runs, states)
         self._models, self._keys, self._checks = self._fitted.models, own, checks
         self._new = np.empty((0, len(self._models), 2))
-        states = self._fitted.state(with_shape=runs.is_final)
+        states = self._fitted.state()
         self._state = {"reference": reference, "runs": own, "checks": checks, "models": states}
         self._state["first"] = state["first"] if is_grown else len(own)
         return self
@@ -131,7 +131,10 @@ class FieldModel:
         models = self._models[: len(FIGURES)]
         if not return_std:
             return np.column_stack([model.mean(X) for model in models])
-        return tuple(np.stack([with_noise(model, X) for model in models], axis=-1))
+        mean, std = np.stack([with_noise(model, X) for model in models], axis=-1)
+        if not self._fault and (spots := self._fitted.hot_spots):
+            std[:, 4:] = np.maximum(std[:, 4:], spots.doubt(X, self._models[-1], mean[:, 4:]))
+        return mean, std
 
     def parts(self, X: Array, level: int) -> Iterator[tuple[Model, Array]]:
         for model, column in zip(self._models, np.eye(len(FIGURES)), strict=False):
@@ -159,6 +162,10 @@ class FieldModel:
             self._checked(j),
             self._state["first"],
         )
+
+    @property
+    def forecasts_from(self) -> int:
+        return int(self._state["first"])
 
     @property
     def figures(self) -> list[Model]:

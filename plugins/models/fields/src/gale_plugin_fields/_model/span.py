@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 from gale import Array
@@ -48,6 +49,10 @@ class Span:
         """Some columns at a time, and the arrays of these `coordinates` there."""
         shares = coordinates @ self._combinations.T
         return ((columns, shares @ block) for columns, block in self.blocks())
+
+    def at(self, columns: Any) -> Array:
+        """Each member of the basis there."""
+        return np.asarray(self._combinations.T @ np.array([row[columns] for row in self._rows]))
 
     def arrays(self, coordinates: Array) -> Array:
         return np.concatenate([part for _, part in self.parts(coordinates)], axis=-1)

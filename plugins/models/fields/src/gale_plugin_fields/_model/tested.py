@@ -23,7 +23,7 @@ class Tested(Model):
         super().__init__(model.plugin, model.build)
         self.runs, self.X, self.y, self._model = model.runs, model.X, model.y, model
         self._left_out, self._checks = left_out, checks
-        self.first_forecast = first
+        self._first = first
         self.has_std = self.validates_itself = True
 
     @property
@@ -37,8 +37,8 @@ class Tested(Model):
         return self._shaped(self._left_out())
 
     def forecasts(self, stored: Array) -> Array:
-        found = np.c_[np.arange(len(self._checks)), self._checks]
-        return super().forecasts(found[np.isfinite(found).all(axis=1)])
+        found = np.c_[np.arange(len(self._checks)), self._checks][self._first :]
+        return found[np.isfinite(found).all(axis=1)]
 
     def checked(self, rows: Array) -> tuple[Array, Array]:
         return self._shaped(self._checks[rows])

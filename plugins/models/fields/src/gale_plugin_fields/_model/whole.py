@@ -12,6 +12,7 @@ import numpy as np
 from gale import Array
 from gale.kit import Model, magnitude
 
+from gale_plugin_fields import _figures
 from gale_plugin_fields._mapping.gathering import Gathering, Mapped
 from gale_plugin_fields._model.scores import Scores
 from gale_plugin_fields._model.span import Span
@@ -84,6 +85,32 @@ class Whole:
         found = (scores[:, :1] + self._span.arrays(scores[:, 1:-1])) / self._factor
         return found.reshape(len(scores), -1, self.reference.components)
 
+    def sizes(self, run: int, rows: Any = slice(None)) -> Array:
+        """A run's values at these places, or their magnitudes."""
+        each = self._mapped[run]
+        pattern = each.pattern.reshape(-1, self.reference.components)[rows].astype(float)
+        return _figures.magnitude(each.level + pattern)
+
+    def values_at(self, rows: Array) -> Array:
+        """What each score but the last adds at these places, (scores, places, components)."""
+        columns = np.arange(len(self.weights)).reshape(-1, self.reference.components)[rows]
+        found = np.vstack([np.ones(columns.size), self._span.at(columns.ravel())]) / self._factor
+        return found.reshape(-1, *columns.shape)
+
+    def places_at(self, rows: Array) -> tuple[Array, Array]:
+        """These places, and how far each of the shape's coordinates moves them."""
+        part = self.reference.part
+        places, nodes = part.places()[rows], rows
+        if self.shape is None:
+            return places, np.empty((0, *places.shape))
+        if part.mesh.on == "cells":  # each moves like one of its nodes
+            nodes = part.simplices[np.searchsorted(part.owners, rows), 0]
+        if self.relation != "remeshed":
+            columns = np.arange(part.points.size).reshape(part.points.shape)[nodes]
+            return places, self.shape[0].at(columns.ravel()).reshape(-1, *places.shape)
+        each = [self.reference.points(way, True, nodes) for way in self.shape[0].at(slice(None))]
+        return places, each - part.points[nodes]
+
     @cached_property
     def profile(self) -> Array:
         """Where left-out runs err, as (places, components). Its root mean square is 1."""
@@ -109,7 +136,10 @@ class Whole:
 
     def points(self, x: Array) -> Array:
         """The reference's nodes, in the shape that is predicted at one point."""
-        moves = self.shape[0].arrays(self.shape[1].mean(x[None])) if self.shape else None
+        moves = None
+        if self.shape is not None:
+            span, model = self.shape
+            moves = span.arrays(model.mean(x[None]))
         return self.reference.points(moves, self.relation == "remeshed")
 
     def shape_error(self) -> float:
@@ -119,6 +149,6 @@ class Whole:
         model, width = self.shape[1], self.reference.part.points.shape[1]
         return model.typical_error() * float(model.y.shape[1] * width) ** 0.5
 
-    def states(self, with_shape: bool) -> dict[str, Any]:
-        shape = self.shape[1].state() if with_shape and self.shape else self._states.get("shape")
+    def states(self) -> dict[str, Any]:
+        shape = self.shape[1].state() if self.shape else None
         return {"whole": self.model.state(), "shape": shape}

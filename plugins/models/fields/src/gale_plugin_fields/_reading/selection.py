@@ -80,9 +80,9 @@ class Selection:
             raise LostRunError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
         except (GaleError, ValueError, LookupError, OverflowError, StopIteration) as error:
             cause = str(error) if isinstance(error, GaleError) else f"{DAMAGED}: {error}"[:200]
-            raise SimulationError(
-                f"{self.field} cannot be read from {path.name}: {cause}"
-            ) from None
+            refusal = SimulationError(f"{self.field} cannot be read from {path.name}: {cause}")
+            vars(refusal)["is_damage"] = cause.startswith(DAMAGED)
+            raise refusal from None
         assert mesh.values is not None
         words = [self.field, self.component, found.step, f"on {len(mesh.values):,} {mesh.on}"]
         return mesh, ", ".join(map(str, filter(None, words)))
@@ -92,7 +92,9 @@ class Selection:
             raise GaleError(f"its name must end in one of {', '.join(known)}")
         if not 0 < (size := path.stat().st_size) <= _MOST_BYTES:
             raise GaleError(
-                f"it is over {_MOST_BYTES / 1e9:g} GB. Write less" if size else "it is empty"
+                f"it is over {_MOST_BYTES / 1e9:g} GB. Write less"
+                if size
+                else f"{DAMAGED}: it is empty"
             )
         if self.mode and suffix != ".frd":
             raise GaleError("only a .frd has modes. Drop mode")
