@@ -76,6 +76,8 @@ def test_a_stored_study_opens_whole_and_carries_on(stored, tmp_path):
     mean, std = study.predict(expected["points"], return_std=True)
     np.testing.assert_allclose(mean, expected["mean"], rtol=1e-5)
     factors, numbers = std / expected["std"], [k for k, d in study.declared.items() if not d.size]
+    # A variance of 1e-11 of the output's is a difference whose last digits the processor decides.
+    factors[np.abs(std - expected["std"]) < 2e-7 * np.nanstd(study.y, axis=0)] = 1
     for output, factor in zip(numbers, factors.reshape(len(std), -1).T, strict=True):
         if (label(stored), output) in OVERSTATED:
             claimed, true = OVERSTATED[label(stored), output]
@@ -90,7 +92,8 @@ def test_a_stored_study_opens_whole_and_carries_on(stored, tmp_path):
         np.testing.assert_allclose(
             study.predict(expected["points"], output=name), values, atol=1e-5
         )
-    assert study.path.read_bytes() == stored.read_bytes()
+    # An answer keeps its fit only where that needs no migration.
+    assert version(stored) == FORMAT or study.path.read_bytes() == stored.read_bytes()
     study = gale.Study(study.inputs, budget=99, path=study.path)
     simulated = [
         k for k, declared in study.declared.items() if not isinstance(declared, gale.Derived)

@@ -166,7 +166,7 @@ def studies(seed, folder):
         gale.run(problem, problem.study()).copy(path)
 
 
-def answers(seed, folder, questions):
+def answers(seed, folder, questions=QUESTIONS[:5]):
     """A refusal counts as an answer that is not trusted."""
     problem, found = Problem.numbered(seed), []
     with warnings.catch_warnings(action="ignore", category=gale.GaleWarning):

@@ -147,7 +147,7 @@ class Whole:
         if self.shape is None:
             return 0.0
         model, width = self.shape[1], self.reference.part.points.shape[1]
-        return model.typical_error() * float(model.y.shape[1] * width) ** 0.5
+        return model.typical_error() * float(model.y[0].size * width) ** 0.5
 
     def states(self) -> dict[str, Any]:
         shape = self.shape[1].state() if self.shape else None
