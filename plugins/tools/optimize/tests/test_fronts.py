@@ -8,6 +8,8 @@ import moocore
 import numpy as np
 import pytest
 from gale_plugin_optimize import optimize, trade_off
+from gale_plugin_optimize._fronts.runs import _limits_on_the_goals
+from gale_plugin_optimize._problem import Scores
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::gale.GaleWarning")]
 SQUARE = {"a": (-1, 2), "b": (-1, 2)}
@@ -74,3 +76,10 @@ def test_one_goal_is_confirmed_from_an_empty_study_too():
     best = optimize(study := empty(), minimize="s", confirm=16, simulator=distances)
     assert best.inputs == pytest.approx({"a": 1, "b": 1}, abs=0.1) and best.source == "simulated"
     assert len(best.attempts) == len(study.trials) <= 16
+
+
+def test_a_limit_on_a_goal_is_told_from_other_limits():
+    a, b = goals = np.random.default_rng(0).random((2, 20))
+    margins = np.c_[(5 - a) / 3, 7 - a, b - 0.1, 2 - a - b]
+    found = _limits_on_the_goals(Scores(goals.T, margins, np.ones(20, bool)))
+    np.testing.assert_allclose(found, [5, np.nan])

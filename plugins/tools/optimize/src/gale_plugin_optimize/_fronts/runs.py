@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from typing import Any
 
 import attrs
@@ -12,11 +13,13 @@ from gale import Array
 from gale_plugin_quantities import Confirmation, Forecast
 
 from gale_plugin_optimize._fronts.evolution import evolved, extent
-from gale_plugin_optimize._problem import Problem
+from gale_plugin_optimize._problem import Problem, Scores
 from gale_plugin_optimize._runs import Runs
 
 _FIRST_GENERATIONS, _GENERATIONS = 40, 12
-_BEYOND_THE_WORST, _DRAWS, _SHORTLIST = 0.1, 16, 12
+# The volume ends at a goal's own limit, but within these shares of the front's extent beyond it.
+_BEYOND_THE_WORST = 0.1, 10.0
+_DRAWS, _SHORTLIST = 16, 12
 _RADII, _NEIGHBOURS = (0.1, 0.03, 0.01), 24
 # Of the box that the front spans.
 _WORTH_A_RUN = 1e-6
@@ -49,14 +52,15 @@ class FrontChooser:
             hoped = problem.scores(pending)
             front = np.vstack([front, hoped.goals[hoped.allowed]])
         front = front[moocore.is_nondominated(front)] if len(front) else front
-        whole = np.vstack([attrs.evolve(problem, optimism=0.0).scores(self._U).goals, front])
+        predicted = attrs.evolve(problem, optimism=0.0).scores(self._U)
+        whole = np.vstack([predicted.goals, front])
         whole = whole[moocore.is_nondominated(whole)]
         size = np.maximum(
             extent(whole), 1e-3 * extent(np.vstack([whole, runs.every_goal[runs.passed]]))
         )
-        gains = _Gains(
-            problem, front, whole.max(axis=0) + _BEYOND_THE_WORST * size, size, self._rng
-        )
+        beyond = np.nan_to_num((_limits_on_the_goals(predicted) - whole.max(axis=0)) / size)
+        worst = whole.max(axis=0) + np.clip(beyond, *_BEYOND_THE_WORST) * size
+        gains = _Gains(problem, front, worst, size, self._rng)
         U, expected = gains.best_of(self._U)
         for radius in _RADII:
             near = U[0] + radius * self._rng.normal(size=(_NEIGHBOURS, U.shape[1]))
@@ -74,6 +78,17 @@ class FrontChooser:
             self._U, _ = evolved(attrs.evolve(problem, z=z), known, self._rng, generations)
             if len(self._U):
                 return
+
+
+def _limits_on_the_goals(scores: Scores) -> Array:
+    """NaN for a goal that has none. Such a limit's margin falls in a line with the goal."""
+    found = np.full(scores.goals.shape[1], np.nan)
+    for (j, goal), margin in itertools.product(enumerate(scores.goals.T), scores.margins.T):
+        if np.isfinite(goal + margin).all() and len(np.unique(goal)) > 2 and np.ptp(margin):
+            slope = -np.ptp(margin) / np.ptp(goal)
+            if np.ptp(ends := goal - margin / slope) < 1e-6 * np.ptp(goal):
+                found[j] = np.fmin(found[j], ends[0])
+    return found
 
 
 class _Gains:
