@@ -147,17 +147,17 @@ def sheet(x, relation):
 
 
 def large_study(relation):
-    """150 runs are added, and 50 are chosen. A step is from a result to the next point."""
+    """140 runs are added and 60 chosen, so that one step, from a result to a point, trains anew."""
     with tempfile.TemporaryDirectory() as folder:
         study = gale.Study(
             [(0, 1)] * 4, outputs={"field": Field()}, path=Path(folder, "s.gale"), seed=0
         )
-        for x in np.random.default_rng(0).random((150, 4)):
+        for x in np.random.default_rng(0).random((140, 4)):
             study.add([x], [{"field": sheet(x, relation)}])
         began, steps = time.process_time(), []
         (trial,) = study.ask()
         first = time.process_time() - began
-        for _ in range(50):
+        for _ in range(60):
             result, began = sheet(trial.x, relation), time.process_time()
             study.tell(trial, {"field": result})
             (trial,) = study.ask()
