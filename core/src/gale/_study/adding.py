@@ -18,13 +18,14 @@ def results(engine: Engine, X: Any, y: Any, points: int) -> dict[str, Array]:
     """Each simulated output's, or NaN. ``"NAME[]"`` has the values behind its figures."""
     outputs = engine.outputs
     found = {name: np.full(outputs.shape(name, points), np.nan) for name in outputs.simulated}
-    found |= {f"{k}[]": np.full(points, None) for k, d in outputs.simulated.items() if d.figures}
+    behind = {f"{k}[]": np.full(points, None) for k, d in outputs.simulated.items() if d.figures}
     for i, row in enumerate(rows_of(in_order_of(X, y), outputs, points)):
         for name, value in (given := of_one_run(row, outputs.simulated)).items():
             found[name][i] = converted(name, outputs.declared[name], value)
-            if outputs.declared[name].figures:
-                found[f"{name}[]"][i] = extras_of(row, given, outputs.simulated).get(f"{name}[]")
-    return found
+        extras = extras_of(row, given, outputs.simulated) if behind else {}
+        for key, column in behind.items():
+            column[i] = extras.get(key)
+    return found | behind
 
 
 def add(engine: Engine, X: Any, y: Any) -> list[Trial]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from gale import Array
 
-from gale_plugin_fields._geometry import geometry
+from gale_plugin_fields._geometry import geometry, in_space
 from gale_plugin_fields._mesh import MeshData
 
 FIGURES = ("max", "min", "mean", "rms", "x_of_max", "y_of_max", "z_of_max")
@@ -24,6 +24,6 @@ def figures_of(mesh: MeshData) -> Array:
     values, weights = magnitude(mesh.values)[used], part.weights[used]
     if not np.isfinite(values).all():
         return np.full(len(FIGURES), np.nan)
-    place = np.append(part.places()[used[values.argmax()]], [0, 0])[:3]
+    place = in_space(part.places()[[used[values.argmax()]]])[0]
     mean, rms = weights @ values, np.sqrt(weights @ values**2)
     return np.array([values.max(), values.min(), mean, rms, *place])

@@ -153,6 +153,11 @@ def has_same_cells(a: MeshData, b: MeshData) -> bool:
     return is_alike and all(np.array_equal(a.cells[name], b.cells[name]) for name in a.cells)
 
 
+def in_space(points: Array) -> Array:
+    """With three coordinates, of which those that they lack are 0."""
+    return np.pad(points, ((0, 0), (0, 3 - points.shape[1])))
+
+
 def normals(corners: Array) -> Array:
     """Of facets in 2-D or 3-D, from (facets, nodes, coordinates). Their lengths go by the sizes."""
     first = corners[:, 1] - corners[:, 0]

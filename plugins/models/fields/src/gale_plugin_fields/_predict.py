@@ -11,7 +11,7 @@ import gale
 import numpy as np
 from gale import Array, GaleError, kit
 
-from gale_plugin_fields._geometry import Geometry
+from gale_plugin_fields._geometry import Geometry, in_space
 from gale_plugin_fields._mapping.reference import Match, Unlike
 from gale_plugin_fields._mesh import MeshData, unpacked
 
@@ -64,7 +64,7 @@ class Forecast:
         whole, reference = self.whole, self.whole.reference
         slack = _ERRORS * whole.shape_error() + _SHARE * reference.size
         width, used = predicted.shape[1], np.unique(reference.part.simplices)
-        points = np.c_[mesh.points, np.zeros((len(mesh.points), 2))]
+        points = in_space(mesh.points)
         is_flat = not points[:, width:].any()
         part = Geometry(MeshData(points[:, :width], mesh.cells, on=mesh.on)) if is_flat else None
         if part and (match := self._match(part)):

@@ -12,6 +12,7 @@ import gale
 import numpy as np
 from gale import Array, kit
 
+from gale_plugin_fields._geometry import in_space
 from gale_plugin_fields._predict import Forecast
 
 _MOST_NODES, _MOST_NUMBERS = 300_000, 5_000_000
@@ -54,8 +55,8 @@ def view(study: gale.Study, name: str) -> dict[str, Any]:
     data = {
         "corners": part.dimension + (part.dimension < 3),
         "facets": _text(facets.astype("<u4")),
-        "points": _rounded(_in_space((points - centre) / size)),
-        "moves": [_rounded(_in_space(own / size)) for own in moves],
+        "points": _rounded(in_space((points - centre) / size)),
+        "moves": [_rounded(in_space(own / size)) for own in moves],
         "modes": list(map(_rounded, modes)),
         "profile": _rounded(kit.magnitude(to_nodes @ whole.profile) * count**0.5),
         "components": count,
@@ -63,7 +64,7 @@ def view(study: gale.Study, name: str) -> dict[str, Any]:
         "least": whole.least if np.isfinite(whole.least) else None,
         "lost": lost,
         "size": size,
-        "extent": _in_space(np.ptp(reach, axis=0)[None] / size)[0].tolist(),
+        "extent": in_space(np.ptp(reach, axis=0)[None] / size)[0].tolist(),
         "largest": float(np.nanmax(study.results(name)[:, 0])),
         "mesh": hashlib.sha256(points.tobytes()).hexdigest(),
     }
@@ -84,10 +85,6 @@ def _axes(rows: Array, tolerance: float, most: int) -> tuple[Array, float]:
 
 def _projected(model: kit.Model, axes: Array) -> Callable[[Any, Any], Any]:
     return lambda op, X: op("MatMul", model.export_mean(op, X), axes)
-
-
-def _in_space(points: Array) -> Array:
-    return np.c_[points, np.zeros((len(points), 2))][:, :3]
 
 
 def _rounded(values: Array) -> list[Any]:

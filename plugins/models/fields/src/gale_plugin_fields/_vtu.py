@@ -13,7 +13,7 @@ import numpy as np
 from gale import kit
 
 from gale_plugin_fields._cells import TYPES
-from gale_plugin_fields._geometry import has_same_cells
+from gale_plugin_fields._geometry import has_same_cells, in_space
 from gale_plugin_fields._mesh import MeshData
 from gale_plugin_fields._predict import predict_field
 
@@ -37,7 +37,7 @@ def write_vtu(path: str | os.PathLike[str], fields: Mapping[str, MeshData]) -> N
     if not all(has_same_cells(first, other) for other in others):
         raise gale.GaleError("The fields have different meshes. Write a file for each.")
     grid, points, cells = vtkUnstructuredGrid(), vtkPoints(), vtkCellArray()
-    points.SetData(numpy_to_vtk(np.c_[first.points, np.zeros((len(first.points), 2))][:, :3], True))
+    points.SetData(numpy_to_vtk(in_space(first.points), True))
     counts = list(map(len, first.cells.values()))
     types, widths = np.repeat([(TYPES[k].vtk, TYPES[k].nodes) for k in first.cells], counts, 0).T
     nodes = np.concatenate([own.ravel() for own in first.cells.values()]).astype(np.int64)

@@ -28,7 +28,8 @@ def write_fields(study: gale.Study, columns: Mapping[str, Sequence[Any]], folder
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise gale.GaleError(f"Cannot make {folder}: {error.strerror}. Name another.") from None
+    groups = writers(study)
     for number, point in enumerate(points, 1):
-        for write, names in writers(study).items():
+        for write, names in groups.items():
             paths = write(study, names, point, folder / f"{number:04d}")
             say(f"{number}/{len(points)}: wrote {', '.join(map(str, paths))}")

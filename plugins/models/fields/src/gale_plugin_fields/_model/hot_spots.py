@@ -7,6 +7,7 @@ from gale import Array
 from gale.kit import Model, magnitude, squared_distances
 from scipy.special import ndtr
 
+from gale_plugin_fields._geometry import in_space
 from gale_plugin_fields._mapping.warp import spread
 from gale_plugin_fields._model.whole import Whole
 
@@ -62,4 +63,4 @@ class HotSpots:
         # The places are only a sample, so each stands for those around it.
         gaps = np.maximum(gaps - self._spacing[:, None], 0)
         reach = (gaps * np.minimum(chances / _CHANCE, 1)[..., None]).max(axis=1)
-        return np.c_[reach / _DEVIATIONS, np.zeros((len(X), 2))][:, :3]
+        return in_space(reach / _DEVIATIONS)

@@ -160,7 +160,7 @@ class FieldModel:
             self._models[j],
             functools.partial(self._left_out, j),
             self._checked(j),
-            self._state["first"],
+            self.forecasts_from,
         )
 
     @property
