@@ -27,6 +27,9 @@ from hypothesis import settings
 for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
 
+# What depends on the time that a command takes has tests of its own.
+os.environ["GALE_CORES"], os.environ["GALE_PROGRESS"] = "1", "0"
+
 # The README's install compiles nothing, so without a cache of bytecode each of the hundreds of
 # processes that the tests start would compile SciPy anew.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)

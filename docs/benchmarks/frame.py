@@ -44,8 +44,12 @@ lines += ["*MATERIAL,NAME=STEEL", "*ELASTIC", "210000.,0.3"]
 lines += ["*SOLID SECTION,ELSET=FRAME,MATERIAL=STEEL", "40.", "*BOUNDARY"]
 lines += [f"{node(i, j)},1,2" for i, j in used if j == 0]
 top = len(ys) - 1
+lines += ["*NSET,NSET=TOP", *(str(node(i, top)) for i in range(len(xs)))]
+lines += ["*NSET,NSET=FOOT", *(str(node(i, 0)) for i in range(2 * ACROSS + 1))]
 lines += ["*STEP", "*STATIC", "*CLOAD", f"{node(0, top - ACROSS)},1,{wind:.6f}"]
-lines += [f"{node(len(xs) // 2, top)},2,{-weight:.6f}", "*EL PRINT,ELSET=FRAME", "S", "*END STEP"]
+lines += [f"{node(len(xs) // 2, top)},2,{-weight:.6f}", "*EL PRINT,ELSET=FRAME", "S"]
+lines += ["*NODE PRINT,NSET=TOP", "U", "*NODE PRINT,NSET=FOOT,TOTALS=ONLY", "RF"]
+lines += ["*EL PRINT,ELSET=FRAME,TOTALS=ONLY", "ELSE", "*END STEP"]
 
 with open("job.inp", "w") as file:
     file.write("\n".join(lines) + "\n")

@@ -13,6 +13,7 @@ from gale._errors import GaleError
 from gale._files import write_atomically
 from gale._modelling.model import Model
 from gale._modelling.threads import one_thread
+from gale._modelling.work import fit_all, progress, side_by_side
 from gale._record.snapshot import is_unset
 from gale._space.clusters import clusters, folds
 from gale._space.geometry import clearance, nearest, squared_distances
@@ -27,6 +28,7 @@ __all__ = [
     "digest",
     "extra_names",
     "extra_owner",
+    "fit_all",
     "folds",
     "grids",
     "is_logarithmic",
@@ -35,7 +37,9 @@ __all__ = [
     "model",
     "nearest",
     "one_thread",
+    "progress",
     "row_digests",
+    "side_by_side",
     "spread",
     "squared_distances",
     "tensorflow",

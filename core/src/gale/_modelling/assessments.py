@@ -15,6 +15,7 @@ from gale._modelling.accuracy import Accuracy, Assessment, Evidence, from_json
 from gale._modelling.model import Model
 from gale._modelling.models import Models
 from gale._modelling.threads import one_thread
+from gale._modelling.work import progress
 from gale._record.snapshot import Snapshot, is_unset
 from gale._record.store import Store
 from gale._space.draws import reference_points
@@ -24,6 +25,7 @@ from gale._space.space import Space
 _FEWEST_RUNS, _POINTS_TO_SCALE_AT = 3, 64
 # A stored assessment that was made by other rules is made again.
 _RULES = 3
+_STALE, _NONE = "The estimate is out of date.", "Its accuracy has not been estimated yet."
 
 
 @attrs.define(slots=False)
@@ -38,8 +40,15 @@ class Assessments:
     guard: Any
     _latest: dict[str, Any] = attrs.field(factory=dict)
 
-    def accuracy(self, data: Snapshot) -> dict[str, Accuracy]:
-        return from_json(self._current(data)["assessment"])
+    def accuracy(self, data: Snapshot, fit: bool = True) -> dict[str, Accuracy]:
+        if found := self.current(data, fit):
+            return from_json(found["assessment"])
+        last = from_json([(0, {}), *self.store.accuracies()][-1][1])
+        stale = {k: attrs.evolve(own, trusted=False, caveat=_STALE) for k, own in last.items()}
+        return {k: stale.get(k, Accuracy(np.nan, np.nan, caveat=_NONE)) for k in self.outputs.names}
+
+    def worths(self, data: Snapshot, fit: bool) -> Any:
+        return self.models.worths(data) if fit else self.current(data, fit).get("worths")
 
     def suspects(self, data: Snapshot, output: str) -> set[int]:
         """The ids of the runs whose result for a simulated output looks wrong."""
@@ -56,7 +65,7 @@ class Assessments:
 
         Figures have a column each, unless it is of the values `behind` them.
         """
-        latest, estimator, found = self._current(data), self.methods.one("estimator"), []
+        latest, estimator, found = self.current(data), self.methods.one("estimator"), []
         figures = None if behind else latest["assessment"][name].get("figures")
         for assessment in figures or [latest["assessment"][name]]:
             scale, doubt = np.full(len(X), assessment["scale"]), np.zeros(len(X))
@@ -68,8 +77,11 @@ class Assessments:
             found.append((scale, doubt))
         return np.stack(found, axis=-1) if figures else found[0]
 
-    def _current(self, data: Snapshot) -> dict[str, Any]:
-        """The assessment of these data. That of format 1 stands until the study is written to."""
+    def current(self, data: Snapshot, fit: bool = True) -> dict[str, Any]:
+        """The assessment of these data; empty if it would take a `fit` that is not wanted.
+
+        That of format 1 stands until the study is written to.
+        """
         if (runs := len(data.fine.done)) < _FEWEST_RUNS:
             too_few = attrs.asdict(_too_few(runs, data.noun))
             return {"assessment": dict.fromkeys(self.outputs.names, too_few)}
@@ -83,13 +95,16 @@ class Assessments:
             return latest
         if latest and "failed" not in latest and not (self.store.has_written or self._declared):
             return latest
+        if not fit:
+            return {}
         suspects, assessment = functools.cache(functools.partial(self.suspects, data)), {}
         for name in self.outputs.names:
-            with one_thread():
+            with one_thread(), progress(f"assessing {name}"):
                 own = assessment[name] = self._assess(data, name, suspects)
             if data.sources(name) and (caveat := self.guard.distrust(data)):
                 own |= {"trusted": False, "caveat": f"{caveat} {own['caveat'] or ''}".strip()}
         self._latest = subject | {"assessment": assessment, "plain": plain}
+        self._latest["worths"] = self.models.worths(data)
         if self.store.has_written or self.store.is_current:
             # This is only a cache and a log, so a full disk must not hide the answer.
             with contextlib.suppress(GaleError), self.store.transaction():

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -10,6 +11,7 @@ import numpy as np
 
 from gale._arrays import Array, digest, row_digests
 from gale._errors import GaleError
+from gale._modelling.work import side_by_side
 from gale._plugins.registry import parameters
 from gale._record.runs import Runs
 from gale._space.clusters import folds
@@ -179,12 +181,12 @@ class Model:
     def _by_folds(self, runs: Runs, enough: int) -> Moments:
         errors, std = np.full((2, *runs.y.shape), np.nan)
         fold = folds(runs.X, 10 if len(runs) <= 50 and not self.validates_itself else 5)
-        for held in (fold == number for number in np.unique(fold)):
-            if held.all():
-                return runs.y - runs.y.mean(axis=0), np.ones(runs.y.shape)
-            if _count(errors) < enough:
-                mean, std[held] = self.fresh().fit_runs(runs[~held]).forecast(runs.X[held])
-                errors[held] = runs.y[held] - mean
+        if not np.ptp(fold):
+            return runs.y - runs.y.mean(axis=0), np.ones(runs.y.shape)
+        held = [fold == k for k in np.unique(fold) if np.sum(fold < k) < enough]
+        tasks = [functools.partial(_tested, self.fresh(), runs, rows) for rows in held]
+        for rows, found in zip(held, side_by_side("cross-validating", tasks), strict=True):
+            errors[rows], std[rows] = runs.y[rows] - found[0], found[1]
         return errors, std
 
     def _kept(self, key: Any, compute: Callable[[], Moments]) -> Moments:
@@ -262,6 +264,10 @@ class Model:
         model.X, model.y = np.vstack([self.X, X]), np.concatenate([self.y, y])
         model.runs = Runs(model.X, model.y, origins=self.runs.origins, coarse=self.runs.coarse)
         return model
+
+
+def _tested(blank: Model, runs: Runs, held: Array) -> Moments:
+    return blank.fresh().fit_runs(runs[~held]).forecast(runs.X[held])
 
 
 def _count(errors: Array) -> int:

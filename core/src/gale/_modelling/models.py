@@ -6,7 +6,6 @@ a look reaches is stored apart, under ``"latest"``, only to spare readers the tr
 """
 
 import copy
-import functools
 import itertools
 import warnings
 import weakref
@@ -19,6 +18,7 @@ import numpy as np
 from gale._arrays import Array
 from gale._errors import GaleError, GaleWarning
 from gale._modelling.model import Model
+from gale._modelling.work import fit_all
 from gale._record.runs import Runs
 from gale._record.snapshot import Snapshot, is_unset
 from gale._record.store import Store
@@ -40,7 +40,7 @@ class Models:
         self._fingerprint: list[int] | None = None
         self._every: dict[str, Model] = {}
         self._state: dict[str, Any] = {}
-        self.requests, self._unused = 0, set[tuple[str, str]]()
+        self.requests, self._warned = 0, set[str]()
         self._failures: MutableMapping[Snapshot, Any] = weakref.WeakKeyDictionary()
 
     def every(self, data: Snapshot) -> dict[str, Model]:
@@ -51,10 +51,11 @@ class Models:
         if (fingerprint := self.fingerprint(data)) != self._fingerprint:
             stored = self.latest(data) or self._store.get("step") or {}
             states = itertools.zip_longest(self._names, stored.get("surrogates") or ())
-            self._fingerprint, fit = None, functools.partial(self._fit, data)
-            self._every = {k: fit(k, state) for k, state in states if len(data.fine.rows(k))}
+            self._fingerprint = None
+            self._every = self._fit(data, {k: own for k, own in states if len(data.fine.rows(k))})
             self._state = copy.deepcopy(stored.get("modeller", {}))
             modeller = self._assembly.methods.one("modeller")
+            fit: Any = lambda name, state: self._fit(data, {name: state})[name]  # noqa: E731
             self._every |= modeller.derive(data, dict(self._every), fit, self._state)
             self._fingerprint = fingerprint
         return self._every
@@ -85,6 +86,12 @@ class Models:
         model = self.failures(data.fine, output)
         return np.zeros(len(X), dtype=bool) if model is None else model.fails(X, side)
 
+    def worths(self, data: Snapshot) -> list[float] | None:
+        """Of each coarse level, for the output that gains most."""
+        models = self.fitted(data).values() if data.fine.done and data.levels[1:] else ()
+        known = [worth for model in models if (worth := model.worth())]
+        return np.max(known, axis=0).tolist() if known else None
+
     def states(self) -> dict[str, Any]:
         models = map(self._every.get, self._names)
         return {"surrogates": [m and m.state() for m in models], "modeller": self._state}
@@ -97,19 +104,22 @@ class Models:
         latest = self._store.get("latest")
         return latest if latest and latest["fingerprint"] == self.fingerprint(data) else None
 
-    def _fit(self, data: Snapshot, name: str, state: Any) -> Model:
-        model, runs = self._assembly.model(name), _tamed(data.runs(name), self._is_final())
-        if state is None and len(model.y) and model.has_state:
-            model = model.fresh()
-        model.fit_runs(
-            attrs.evolve(runs, cache=self._store.cached) if runs.values is not None else runs, state
-        )
-        for key in sorted(runs.given & _IN_WORDS.keys() - model.uses):
-            if (name, key) not in self._unused:
-                self._unused.add((name, key))
+    def _fit(self, data: Snapshot, states: dict[str, Any]) -> dict[str, Model]:
+        fits = {}
+        for name, state in states.items():
+            model, runs = self._assembly.model(name), _tamed(data.runs(name), self._is_final())
+            if runs.values is not None:
+                runs = attrs.evolve(runs, cache=self._store.cached)
+            is_used = state is None and len(model.y) and model.has_state
+            fits[name] = model.fresh() if is_used else model, runs, state
+        fit_all("fitting the surrogates", list(fits.values()))
+        for name, (model, runs, _) in fits.items():
+            for key in sorted(runs.given & _IN_WORDS.keys() - model.uses):
                 words = f"The surrogate of {name} cannot use its {_IN_WORDS[key]}. The default can."
-                warnings.warn(words, GaleWarning, stacklevel=1)
-        return model
+                if words not in self._warned:
+                    self._warned.add(words)
+                    warnings.warn(words, GaleWarning, stacklevel=1)
+        return {name: model for name, (model, _, _) in fits.items()}
 
 
 def _tamed(runs: Runs, is_final: bool) -> Runs:

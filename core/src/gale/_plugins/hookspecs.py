@@ -135,6 +135,16 @@ def gale_dispatch(study: Any, simulator: Any, options: dict[str, Any]) -> Any:
     """
 
 
+@hookspec(firstresult=True)
+def gale_side_by_side(what: str, tasks: Any) -> list[Any] | None:
+    """The answer of `gale.kit.side_by_side`, or None to call the `tasks` in turn."""
+
+
+@hookspec(firstresult=True)
+def gale_progress(what: str, steps: int) -> Any:
+    """The answer of `gale.kit.progress`, or None to show nothing."""
+
+
 @hookspec
 def gale_claim(lock: Any) -> Any:
     """A context manager that is entered with the runner's lock, which is at this path.

@@ -1,7 +1,6 @@
 """What the levels of fidelity cost."""
 
 import warnings
-from collections.abc import Callable, Mapping
 from typing import Any
 
 import attrs
@@ -9,7 +8,6 @@ import numpy as np
 
 from gale._arrays import Array
 from gale._errors import GaleError, GaleWarning
-from gale._modelling.model import Model
 from gale._record.snapshot import Snapshot
 from gale._space.space import Space
 
@@ -57,12 +55,10 @@ class CostBudget:
             )
             warnings.warn(words, GaleWarning, stacklevel=4)
 
-    def spending(self, fitted: Callable[[Snapshot], Mapping[str, Model]]) -> dict[Any, Spending]:
+    def spending(self, coarse: list[float] | None) -> dict[Any, Spending]:
         if self._space.fidelity is None:
             return {}
-        models = fitted(self._data).values() if self._data.fine.done else ()
-        known = [worth for model in models if (worth := model.worth())]
-        worths = [*np.max(known, axis=0).tolist(), None] if known else [None] * len(self.runs)
+        worths = [*coarse, None] if coarse else [None] * len(self.runs)
         found = map(Spending, self.runs.tolist(), self.spent.tolist(), worths)
         return dict(zip(self._space.levels, found, strict=True))
 

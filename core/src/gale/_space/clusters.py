@@ -15,7 +15,8 @@ def clusters(X: Array) -> NDArray[np.intp]:
     """For each row of `X`, the number of its group of repeats and near-repeats, from 0."""
     from scipy.spatial import KDTree
 
-    probes = np.random.default_rng(0).uniform(X.min(axis=0), X.max(axis=0), (_PROBES, X.shape[1]))
+    rng = np.random.default_rng([*b"probes"])  # a plain seed may have given the runs themselves
+    probes = rng.uniform(X.min(axis=0), X.max(axis=0), (_PROBES, X.shape[1]))
     reach = max(_REACH * float(np.median(clearance(probes, X))), 1e-3 / len(X))
     tree, leader = KDTree(X), np.arange(len(X))
     for row in np.flatnonzero(tree.query(X, k=2, distance_upper_bound=reach)[0][:, 1] < reach):

@@ -42,5 +42,8 @@ def sample(space: Space, count: int, rng: np.random.Generator) -> Array:
 
 
 def reference_points(space: Space) -> Array:
-    """The fixed points over which accuracy is averaged."""
-    return sample(space, _REFERENCE_POINTS, np.random.default_rng(0))
+    """The fixed points over which accuracy is averaged.
+
+    Not those of a plain seed, from which a user's runs may have come: a model is exact at its runs.
+    """
+    return sample(space, _REFERENCE_POINTS, np.random.default_rng([*b"region"]))

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from gale._arrays import Array
 from gale._errors import GaleError
 from gale._space.outputs import Output, extra_owner
 from gale._space.responses import Responses
@@ -56,12 +57,21 @@ def extras_of(result: Any, given: dict[str, Any], outputs: Mapping[str, Any]) ->
                     found[key] = value
             elif key not in outputs and (declared := outputs.get(str(key).removesuffix("[]"))):
                 is_a_kinds = type(declared).behind is not Output.behind
-                if is_a_kinds or 1 < np.size(value) <= _MOST_BEHIND_A_PEAK:
-                    found[key] = _value(key, np.size(value), np.ravel(value))
+                if is_a_kinds or np.size(value) > 1:
+                    value = _value(key, np.size(value), np.ravel(value))
+                    found[key] = value if is_a_kinds or value is None else _thinned(value)
     for name, value in given.items():
         if not _is_missing(value) and (behind := outputs[name].behind(value)) is not None:
             found[f"{name}[]"] = _value(name, np.size(behind), np.ravel(behind))
     return {k: v for k, v in found.items() if v is not None and np.isfinite(v).all()}
+
+
+def _thinned(values: Array) -> Array:
+    """Of too many, the largest and the smallest of each stretch, among which any peak is."""
+    if len(values) <= _MOST_BEHIND_A_PEAK:
+        return values
+    starts = np.arange(0, len(values), -(-2 * len(values) // _MOST_BEHIND_A_PEAK))
+    return np.append(np.maximum.reduceat(values, starts), np.minimum.reduceat(values, starts))
 
 
 def rows_of(y: Any, outputs: Responses, points: int) -> list[Any]:

@@ -39,6 +39,9 @@ class Assembly:
         self.methods, self.outputs = methods, Responses.stored(settings, space.inputs)
         self._has_levels, self._models = space.fidelity is not None, dict[str, Model]()
 
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_models": {}}
+
     def model(self, name: str) -> Model:
         if name not in self._models and self._has_levels:
             new = functools.partial(self.methods.new, "fidelity_model", self.outputs.position(name))

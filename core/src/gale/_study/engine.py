@@ -15,6 +15,7 @@ from gale._errors import GaleError
 from gale._modelling.assessments import Assessments
 from gale._modelling.models import Models
 from gale._modelling.threads import one_thread
+from gale._modelling.work import progress
 from gale._plugins.registry import answer, hooks
 from gale._record.revisions import revise
 from gale._record.settings import defaults, drop_stale_state, merged, stored_inputs, update
@@ -155,7 +156,7 @@ class Engine:
     def ask(self, by_runner: bool, rounding: Rounding | None = None) -> Trial | None:
         self.require_functions()
         while True:
-            with self.serving("sampling"), self.computing() as data:
+            with self.serving("sampling"), self.computing() as data, progress("choosing a run"):
                 # Think outside the transaction, so that other processes can tell meanwhile.
                 proposer = Proposer(self, data, rounding)
                 if self.limit_reached() == "budget" or (trial := proposer.propose()) is None:

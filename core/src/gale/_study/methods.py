@@ -116,6 +116,10 @@ class Methods:
         given = {kind: self._pristine.get(kind, value) for kind, value in self._given.items()}
         return Methods(self._records, copy.deepcopy(given), self._seed)
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A model's `build` refers to these, and must not take the other models along."""
+        return vars(self.forked())
+
     def check(self, dimension: int, initial: int, budget: int | None) -> None:
         """Refuse a combination that cannot work."""
         _ = self.optimizer, *map(self.one, _FALLBACKS)

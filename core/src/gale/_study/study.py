@@ -486,10 +486,19 @@ class Study:
         with self._answering() as data:
             return self._engine.models.fails(data, unit, output and self._known(output), side)
 
-    def accuracy(self) -> dict[str, Accuracy]:
-        """Each output's estimated `Accuracy`, by name. None is trusted if there are `changes`."""
+    def accuracy(self, *, fit: bool = True) -> dict[str, Accuracy]:
+        """Each output's estimated `Accuracy`, by name. None is trusted if there are `changes`.
+
+        Without `fit`, it is the last stored estimate, which is not trusted if it is out of date.
+        """
         with self._engine.lock:
-            return self._doubted(self._engine.assessments.accuracy(self._engine.data))
+            return self._doubted(self._engine.assessments.accuracy(self._engine.data, fit))
+
+    @property
+    def is_assessed(self) -> bool:
+        """Whether the stored estimate of the `accuracy` is up to date."""
+        with self._engine.lock:
+            return bool(self._engine.assessments.current(self._engine.data, fit=False))
 
     def validate(self, X: Any, y: Any) -> dict[str, Validation]:
         """Score each output on points `X` and results `y`, given as to `add`. Nothing is stored.
@@ -513,10 +522,14 @@ class Study:
             found = {run for k in sources for run in self._engine.assessments.suspects(data, k)}
         return self._engine.shown(trial for trial in data.done if trial.id in found)
 
-    def spending(self) -> dict[Any, Spending]:
-        """Each level of fidelity's runs, cost and worth. Empty if the study has no `Fidelity`."""
-        with self._engine.computing():
-            return self._engine.costs().spending(self._engine.models.fitted)
+    def spending(self, *, fit: bool = True) -> dict[Any, Spending]:
+        """Each level of fidelity's runs, cost and worth. Empty if the study has no `Fidelity`.
+
+        Without `fit`, the worth is known only while the stored estimate of the accuracy is current.
+        """
+        with self._engine.computing() if fit else self._engine.lock:
+            worths = self._engine.assessments.worths(self._engine.data, fit)
+            return self._engine.costs().spending(worths)
 
     def history(self) -> dict[int, dict[str, Accuracy]]:
         """The accuracy as it was estimated along the way, by the number of results."""

@@ -33,6 +33,10 @@ def weighted_parts(step: Step) -> list[Part]:
     means = data.numbers(X) | {name: models[name].mean(X) for name in sources}
     found, errors = [], []
     for name in varying:
+        if len(data.levels) == 1 and not (data.outputs[name].size or name in sources):
+            found.append(Part(name, models[name]))  # its one part has all its weight
+            errors.append([float(other == name) for other in varying] + [0.0] * len(derived))
+            continue
         unit = spread((whole := _whole(data, models, name)).y) or 1.0
         both = dict.fromkeys([models[name], whole])
         for level in range(len(data.levels)):

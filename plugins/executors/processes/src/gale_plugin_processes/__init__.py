@@ -1,4 +1,7 @@
-"""Run simulations in local worker processes."""
+"""Run simulations, and the training of surrogates, in local worker processes."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import gale
 
@@ -10,3 +13,10 @@ def gale_executors() -> dict[str, type]:
     from gale_plugin_processes._pool import Processes
 
     return {"processes": Processes}
+
+
+@gale.hookimpl
+def gale_side_by_side(what: str, tasks: Sequence[Callable[[], Any]]) -> list[Any]:
+    from gale_plugin_processes._sharing import side_by_side
+
+    return side_by_side(what, tasks)

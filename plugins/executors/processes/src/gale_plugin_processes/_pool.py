@@ -19,7 +19,7 @@ from loky.process_executor import TerminatedWorkerError
 from gale_plugin_processes import _worker
 from gale_plugin_processes.tree import kill_group, kill_tree
 
-_THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "GALE_CORES")
 # A worker takes 8 descriptors, and more while it is being replaced.
 _FILES_A_WORKER, _FILES_TO_SPARE = 12, 32
 
@@ -38,7 +38,7 @@ class Processes(Executor):
         _allow_open_files(self.workers)
         cores = loky.cpu_count()
         share = str(max(1, cores // self.workers))
-        environment = {name: os.environ.get(name, share) for name in _THREAD_LIMITS}
+        environment = {name: os.environ.get(name, share) for name in THREAD_LIMITS}
         environment |= env or {}
         # Or loky would replace a worker that grows by 300 MB, and we could no longer abort it.
         environment["LOKY_MAX_MEMORY_LEAK_SIZE"] = "1e18"

@@ -13,7 +13,7 @@ from scipy import linalg
 
 from gale_plugin_arrays._shared_kernel import Kernel
 
-_MOST_TO_TRAIN_ON = 300
+_MOST_TO_TRAIN_ON, _MOST_EXACT = 300, 5000
 
 
 class _Posterior:
@@ -54,10 +54,9 @@ class _Posterior:
 class Shared:
     """One Gaussian process for all values. For arrays whose values depend on the inputs alike.
 
-    Since they share its length scales, few runs are enough to find those, and a fit is quick.
+    Since they share its length scales, few runs are enough to find those, and a fit is quick. Of
+    over 5,000 runs it takes an even sample.
     """
-
-    max_points = 5000
 
     def __init__(self) -> None:
         self._state: dict[str, Any] = {}
@@ -84,6 +83,9 @@ class Shared:
             best = min(found, key=lambda pair: pair[0])[1]
             state = {"nu": best.nu, "logs": best.logs.tolist(), "digest": checksum}
         self._state = state
+        kept = np.linspace(0, len(Y) - 1, min(len(Y), _MOST_EXACT)).astype(int)
+        self._runs, self._others = runs, np.delete(np.arange(len(Y)), kept)
+        X, Y = (X[kept], Y[kept]) if len(self._others) else (X, Y)
         self._posterior = _Posterior(Kernel(state["nu"], np.array(state["logs"])), X, Y)
         return self
 
@@ -103,7 +105,12 @@ class Shared:
         yield part, own.predict(X, return_std=True)[1]
 
     def leave_one_out(self) -> tuple[Array, Array]:
-        return self._posterior.leave_one_out()
+        errors, std = self._posterior.leave_one_out()
+        if not len(others := self._others):
+            return errors, std
+        mean, own = self.predict(self._runs.X[others], return_std=True)
+        places, missed = others - np.arange(len(others)), self._runs.y[others] - mean
+        return np.insert(errors, places, missed, axis=0), np.insert(std, places, own, axis=0)
 
     @property
     def noise_variance(self) -> float:

@@ -9,8 +9,7 @@ from typing import Any
 import attrs
 import numpy as np
 from gale import Array, Runs
-from gale.kit import Model
-from scipy.spatial.distance import cdist
+from gale.kit import Model, nearest
 
 from gale_plugin_fidelity._relation import Relation
 
@@ -64,8 +63,8 @@ class Link:
 
     def twins(self, X: Array) -> tuple[Array, Array]:
         """For each point, the nearest run, and whether that is at the same place."""
-        distances = cdist(X, self.X)
-        return distances.argmin(axis=1), distances.min(axis=1) < _SAME_POINT
+        rows = nearest(X, self.X)
+        return rows, np.linalg.norm(X - self.X[rows], axis=1) < _SAME_POINT
 
     def mean(self, X: Array) -> Array:
         return self.rest.mean(X) if self.below is None else self._given(X, self.below.mean(X))

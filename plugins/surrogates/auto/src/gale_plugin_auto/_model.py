@@ -70,6 +70,7 @@ class Auto:
         X, y = kit.training_data(X, y, "auto")
         selection = self._selection
         selection.fit(runs or gale.Runs(X, y, origins=self._origins))
+        self._X, self._y = X, y
         self._chosen = [k for k, record in enumerate(selection.records) if record.weight]
         weights = np.array([selection.records[k].weight for k in self._chosen])
         errors = [_typical(selection.records[k], y) for k in self._chosen]
@@ -89,7 +90,19 @@ class Auto:
         return self._blend.covariance(A, B)
 
     def leave_one_out(self) -> tuple[Array, Array]:
-        return self._blend.mixed([model.out_of_sample() for model in self._blend.models])
+        return self._blend.mixed([self._left_out(model) for model in self._blend.models])
+
+    def _left_out(self, model: kit.Model) -> tuple[Array, Array]:
+        """A member that cannot take all runs forecasts the others."""
+        if len(model.y) == len(self._y):
+            return model.out_of_sample()
+        known = {row: i for i, row in enumerate(kit.row_digests(model.X, model.y))}
+        places = np.array([known.get(row, -1) for row in kit.row_digests(self._X, self._y)])
+        errors, std = (values[places] for values in model.out_of_sample())
+        mean, own = model.forecast(self._X[unseen := places < 0])
+        errors[unseen] = self._y[unseen] - mean
+        std[unseen] = np.sqrt(own**2 + model.noise_variance)
+        return errors, std
 
     def held_out(self) -> tuple[Array, Array]:
         return self._blend.mixed([self._selection.checks(k) for k in self._chosen])
@@ -106,6 +119,7 @@ class Auto:
     def condition(self, X: Array, y: Array) -> Self:
         other: Self = copy.copy(self)
         other._blend = self._blend.knowing(X, y)
+        other._X, other._y = np.vstack([self._X, X]), np.append(self._y, y)
         other._selection = copy.copy(self._selection)
         other._selection.detach()
         return other

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Sequence
 from typing import Any
 
 import attrs
 import numpy as np
 from gale import Array, Runs
-from gale.kit import Model, folds, row_digests
+from gale.kit import Model, fit_all, folds, row_digests, side_by_side
 
 from gale_plugin_auto._scores import weigh
 
@@ -17,6 +18,8 @@ _TABLE_FROM, _TABLE_PER_INPUT, _INFORMED_TABLE_FROM = 30, 4, 16
 _RETEST_SHARE = 0.12
 # A table's folds, and the share of its runs that the estimate of the accuracy needs to have tested.
 _FOLDS, _SHARE = 5, 0.4
+# A table this large is tested on one small fold, and the members carry on from that training.
+_LARGE_TABLE, _FOLDS_IF_LARGE = 750, 12
 # A member that joins late needs some runs to learn from, besides those that test it.
 _FIRST_TEST = _FEWEST_CHECKS + 4
 # A member with this many times the best error rests, for longer the further behind it is. With
@@ -26,6 +29,7 @@ _REST_PER_LAG, _LONGEST_REST = 0.15, 1.0
 # An error counts as at most this many ranges of the results. Beside a far larger one, the other
 # members' errors would vanish in rounding.
 _WILDEST = 1e4
+_COMPARING = "comparing models"
 
 
 @attrs.define
@@ -52,7 +56,8 @@ class ModelSelection:
     """Every member in training forecasts each new run before it learns from it.
 
     A table that comes at once is cross-validated instead. A member that is far behind rests, and
-    then is tested again: it is trained without the latest runs, and forecasts those.
+    then is tested again: it is trained without the latest runs, and forecasts those. One that
+    cannot take all runs keeps to those that came first.
     """
 
     def __init__(self, models: Sequence[Model]) -> None:
@@ -101,9 +106,8 @@ class ModelSelection:
             self._advance(known)
         if not any(record.weight for record in self.records):  # the one in use has had to leave
             self.records[0].weight, self.records[0].resting_until = 1.0, None
-        for k, record in enumerate(self.records):
-            if record.resting_until is None:
-                self._train(k, np.ones(len(y), dtype=bool))
+        active = (k for k, record in enumerate(self.records) if record.resting_until is None)
+        self._train(dict.fromkeys(active, np.ones(len(y), dtype=bool)))
 
     def checks(self, k: int) -> Array:
         """A member's errors and deviations in the order of the data, (2, m); NaN where none."""
@@ -125,21 +129,28 @@ class ModelSelection:
         if is_table and np.ptp(self._y):
             fewest = [getattr(model.plugin, "table_runs_per_input", 0) for model in self.models]
             compared = [k for k in self._entered if not k or m >= fewest[k] * self._X.shape[1]]
-            if with_gradients and m >= _ENOUGH_CHECKS and np.ptp(fold := folds(self._X, _FOLDS)):
+            most = min(_LARGE_TABLE, *(self.models[k].max_points or m for k in compared))
+            count = int(np.clip(m // _ENOUGH_CHECKS, _FOLDS, _FOLDS_IF_LARGE))
+            if m > most and np.ptp(fold := folds(self._X, count)):
+                self._forecast(dict.fromkeys(compared, fold > 0))
+            elif with_gradients and m >= _ENOUGH_CHECKS and np.ptp(fold := folds(self._X, _FOLDS)):
                 self._eliminate(compared, fold)
                 return
-            for k in compared:
-                self.models[k].runs = self._runs
-                checks = self.models[k].cross_validate(self._X, self._y, _ENOUGH_CHECKS)
-                self.records[k].note(np.arange(m), *checks)
+            else:
+                tasks = [
+                    functools.partial(_validated, self.models[k], self._runs) for k in compared
+                ]
+                for k, checks in zip(compared, side_by_side(_COMPARING, tasks), strict=True):
+                    self.records[k].note(np.arange(m), *checks)
             self._rank(compared)
 
     def _eliminate(self, compared: list[int], fold: Array) -> None:
         """Cross-validation that drops members fold by fold, as gradients set them far apart."""
         for number in np.unique(fold):
             held = fold == number
-            for k in compared:
-                model = self.models[k].fresh().fit_runs(self._runs[~held])
+            models = [self.models[k].fresh() for k in compared]
+            fit_all(_COMPARING, [(model, self._runs[~held], None) for model in models])
+            for k, model in zip(compared, models, strict=True):
                 mean, std = model.forecast(self._X[held])
                 self.records[k].note(np.flatnonzero(held), self._y[held] - mean, std)
             self._rank(compared)
@@ -152,34 +163,42 @@ class ModelSelection:
         m = len(known)
         self._arrivals += [self._rows[row] for row in np.flatnonzero(~known)]
         self._times += [m] * int(np.sum(~known))
-        compared = []
+        seen = {}
         for k in self._entered:
             if (record := self.records[k]).resting_until is None:
-                self._forecast(k, known)
+                seen[k] = known
             elif m >= record.resting_until and np.ptp(self._y):
-                self._forecast(k, self._places() < m - max(_FEWEST_CHECKS, _RETEST_SHARE * m))
-            else:
-                continue
-            compared.append(k)
-        self._rank(compared)
+                seen[k] = self._places() < m - max(_FEWEST_CHECKS, _RETEST_SHARE * m)
+        self._forecast(seen)
+        self._rank(list(seen))
 
-    def _forecast(self, k: int, seen: Array) -> None:
-        self._train(k, seen)
+    def _forecast(self, seen: dict[int, Array]) -> None:
+        self._train(seen, _COMPARING)
         # A repeat of a known run is no test. With a fold for each, folds are clusters.
-        cluster = folds(self._X, len(seen))
-        new = ~np.isin(cluster, cluster[seen])
-        if new.any():
-            mean, std = self.models[k].forecast(self._X[new])
-            self.records[k].note(self._places()[new], self._y[new] - mean, std)
+        cluster = folds(self._X, len(self._X))
+        for k, rows in seen.items():
+            if (new := ~np.isin(cluster, cluster[rows])).any():
+                mean, std = self.models[k].forecast(self._X[new])
+                self.records[k].note(self._places()[new], self._y[new] - mean, std)
 
-    def _train(self, k: int, rows: Array) -> None:
-        wanted, record = np.array(self._rows)[rows].tolist(), self.records[k]
-        if self._fitted_to[k] != wanted:
-            self._fitted_to[k] = []
-            if record.state is None and self.models[k].has_state:
-                self.models[k] = self.models[k].fresh()
-            self.models[k].fit_runs(self._runs[rows], record.state)
-            record.state, self._fitted_to[k] = self.models[k].state(), wanted
+    def _train(self, seen: dict[int, Array], what: str = "training models") -> None:
+        digests, due = np.array(self._rows), {}
+        for k, own in seen.items():
+            if len(rows := np.flatnonzero(own)) > (most := self.models[k].max_points or np.inf):
+                # Among those that came together, the checksums make a fixed random choice.
+                order = np.lexsort([digests[rows], np.array(self._times)[self._places()[rows]]])
+                rows = np.sort(rows[order[: int(most)]])
+            if self._fitted_to[k] != digests[rows].tolist():
+                self._fitted_to[k], due[k] = [], rows
+                if self.records[k].state is None and self.models[k].has_state:
+                    self.models[k] = self.models[k].fresh()
+        fits = [
+            (self.models[k], self._runs[rows], self.records[k].state) for k, rows in due.items()
+        ]
+        fit_all(what, fits)
+        for k, rows in due.items():
+            self.records[k].state = self.models[k].state()
+            self._fitted_to[k] = digests[rows].tolist()
 
     def _rank(self, compared: list[int]) -> None:
         errors, m = np.array([self.checks(k)[0] for k in compared]), len(self._y)
@@ -206,10 +225,14 @@ class ModelSelection:
         return np.array([place[row] for row in self._rows])
 
 
+def _validated(model: Model, runs: Runs) -> tuple[Array, Array]:
+    model.runs = runs
+    return model.cross_validate(runs.X, runs.y, _ENOUGH_CHECKS)
+
+
 def _suits(model: Model, runs: Runs) -> bool:
-    given = runs.X, runs.y, *[runs] * hasattr(model.plugin, "uses")
-    fits = len(runs) <= (model.max_points or len(runs))
-    # One with `uses` is asked even so, that it may say what is lost.
-    if hasattr(model.plugin, "suits") and (fits or model.uses):
-        return model.plugin.suits(*given) and fits
-    return fits
+    if not hasattr(model.plugin, "suits"):
+        return True
+    if len(runs) > (most := model.max_points or len(runs)):
+        runs = runs[np.linspace(0, len(runs) - 1, most).astype(int)]
+    return bool(model.plugin.suits(runs.X, runs.y, *[runs] * hasattr(model.plugin, "uses")))

@@ -15,6 +15,7 @@ from gale_plugin_auto_gp import _logs, _selection, _transforms
 from gale_plugin_auto_gp._ensemble import Ensemble
 from gale_plugin_auto_gp._member import Member
 from gale_plugin_auto_gp._structures import STRUCTURES
+from gale_plugin_auto_gp._thinning import Thinned, kept_rows
 from gale_plugin_auto_gp._training import Candidate
 
 _FEWEST_TO_TRAIN = 4
@@ -33,10 +34,10 @@ class AutoGP:
 
     The prediction averages the best `members`. They are refitted at each 10% of growth, and all
     forms are compared anew at each 35% (15% in small studies) or when a result surprises. In
-    between, the model only conditions on new points.
+    between, the model only conditions on new points. Past 5,000 points it is an approximation.
     """
 
-    max_points = 5000
+    max_points = 50_000
     uses = ("std",)
 
     def __init__(self, members: int = 3) -> None:
@@ -67,13 +68,16 @@ class AutoGP:
             self._ensemble = Ensemble([Member(attrs.evolve(plain, noise=noise), X, y)], np.ones(1))
             return self
         state = self._state if self._state.get("inputs") == X.shape[1] else {}
+        self._kept = kept = kept_rows(X, y)
         members, duty = self._review(state, X, y)
         if duty is not None:
             self._state = self._train(state, X, y, explore=duty == "explore")
             members = self._condition(self._state, X, y)
             self._state["variances"] = [member.variance for member in members]
-        weights = _selection.weights([_selection.demerit(m, X, y) for m in members], len(y))
-        self._ensemble = Ensemble(members, weights)
+        demerits = [_selection.demerit(member, X[kept], y[kept]) for member in members]
+        self._ensemble = Ensemble(members, _selection.weights(demerits, len(kept)))
+        if len(kept) < len(y):
+            self._ensemble = Thinned.of(self._ensemble, kept, X, y, self._known)
         return self
 
     def _review(self, state: dict[str, Any], X: Array, y: Array) -> tuple[list[Member], str | None]:
@@ -116,8 +120,9 @@ class AutoGP:
         } | ({"knows_noise": True} if self.knows_noise else {})
 
     def _condition(self, state: dict[str, Any], X: Array, y: Array) -> list[Member]:
+        known = None if self._known is None else self._known[self._kept]
         return [
-            Member(Candidate(**record), X, y, self._known)
+            Member(Candidate(**record), X[self._kept], y[self._kept], known)
             for record in state["pool"][: state["active"]]
         ]
 

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Sequence
+from typing import Any
 
 import attrs
 import numpy as np
 from gale import Array
+from gale.kit import side_by_side
 
 from gale_plugin_auto_gp import _transforms
 from gale_plugin_auto_gp._logs import Logs
@@ -18,6 +21,8 @@ from gale_plugin_auto_gp._training import Candidate, train
 _FRESH_EFFORT, _WARM_EFFORT = 40, 20
 _REFITTED, _WARM_STARTED = 4, 5
 _CONTENDERS = 3
+# In runs² × inputs. A larger first search gives a second start only to the two that lead.
+_MOST_TO_TRY_IN_FULL = 4_000_000
 _NOISE_START = -7.0
 # In units of log likelihood: the charge for a kernel parameter, a transformation, and noise.
 _CHARGES = (0.75, 2.0, 3.0)
@@ -75,7 +80,17 @@ class ModelSelection:
     def ranking(self) -> list[tuple[float, Candidate]]:
         return sorted(self._best.values(), key=lambda entry: entry[0])
 
-    def enter(self, candidate: Candidate, effort: int = _WARM_EFFORT) -> None:
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self._X, self._y, self._bends, self._known)
+
+    def enter(self, *entries: tuple[Candidate, int]) -> None:
+        """Train each candidate with its effort."""
+        tasks = [functools.partial(self._scored, *entry) for entry in entries]
+        for score, candidate in side_by_side("comparing kernels", tasks):
+            if candidate.structure not in self._best or score < self._best[candidate.structure][0]:
+                self._best[candidate.structure] = (score, candidate)
+
+    def _scored(self, candidate: Candidate, effort: int) -> tuple[float, Candidate]:
         if not self._transformable:
             candidate = attrs.evolve(candidate, power=None)
         if self._known is not None and candidate.noise is None:
@@ -87,19 +102,16 @@ class ModelSelection:
         )
         score = demerit(Member(candidate, self._X, self._y, self._known), self._X, self._y)
         score += 0 if is_law else _small_sample_charge(len(candidate.kernel), len(self._y))
-        if candidate.structure not in self._best or score < self._best[candidate.structure][0]:
-            self._best[candidate.structure] = (score, candidate)
+        return score, candidate
 
     def refit(self, pool: Sequence[Candidate]) -> None:
         """Train the leading candidates on from where they were, and the very best afresh too.
 
         An optimum that was the best on fewer points can become a poor local one.
         """
-        for candidate in pool[:_REFITTED]:
-            self.enter(candidate)
-        leader = self.ranking[0][1]
-        for start in (0, 1):
-            self._enter_afresh(leader.structure, start, leader.power, leader.noise)
+        self.enter(*((candidate, _WARM_EFFORT) for candidate in pool[:_REFITTED]))
+        best = self.ranking[0][1]
+        self.enter(*(self._fresh(best.structure, k, best.power, best.noise) for k in (0, 1)))
 
     def explore(self, pool: Sequence[Candidate], turn: int) -> None:
         """Try the leading structures from where they were, and all afresh in the leader's manner.
@@ -107,39 +119,45 @@ class ModelSelection:
         Fresh starts take turns, so that over a study each structure gets each of them.
         """
         n = self._X.shape[1]
-        for candidate in pool[:_WARM_STARTED]:
-            self.enter(candidate)
+        self.enter(*((candidate, _WARM_EFFORT) for candidate in pool[:_WARM_STARTED]))
         if not pool:
-            self.enter(Candidate.fresh("matern", n, (1.0,)), _FRESH_EFFORT)
-            self._vary(self.ranking[0][1])
-        leader = self.ranking[0][1]
+            self.enter((Candidate.fresh("matern", n, (1.0,)), _FRESH_EFFORT))
+            self._vary(1)
+        leader, entries = self.ranking[0][1], []
         other = 0.0 if leader.power is None else None
         manners = [(1, leader.power), (0, leader.power), (1, None), (0, other)]
         if self._transformable and self._bends is not None:
-            self._enter_afresh(POWER_LAW, turn % 2, 0.0, None)
+            entries.append(self._fresh(POWER_LAW, turn % 2, 0.0, None))
+        in_full = not pool and n * len(self._y) ** 2 <= _MOST_TO_TRY_IN_FULL
         for name in (name for name in STRUCTURES if name != POWER_LAW):
-            tried = [manners[turn % 4]] if pool else manners[: 4 if self._transformable else 2]
+            tried = manners[: 4 if self._transformable else 2] if in_full else [manners[turn % 4]]
             if name in [candidate.structure for candidate in pool[:2]]:
                 tried.append((0, leader.power))
-            for start, power in dict.fromkeys(tried):
-                self._enter_afresh(name, start, power, leader.noise)
-        for _, candidate in self.ranking[:_CONTENDERS]:
-            self._vary(candidate)
-        self.enter(self.ranking[0][1], _FRESH_EFFORT)
+            entries += [self._fresh(name, *each, leader.noise) for each in dict.fromkeys(tried)]
+        self.enter(*entries)
+        if not (pool or in_full):
+            best = [candidate for _, candidate in self.ranking[:2]]
+            self.enter(*(self._fresh(c.structure, 0, c.power, c.noise) for c in best))
+        self._vary(_CONTENDERS)
+        self.enter((self.ranking[0][1], _FRESH_EFFORT))
 
-    def _enter_afresh(
+    def _fresh(
         self, name: str, start: int, power: float | None, noise: float | None
-    ) -> None:
+    ) -> tuple[Candidate, int]:
         fresh = Candidate.fresh(name, self._X.shape[1], STRUCTURES[name].starts[start])
         noise = None if noise is None else max(noise, _NOISE_START)
-        fresh = attrs.evolve(fresh.aimed(self._X, self._y), power=power, noise=noise)
-        self.enter(fresh, _FRESH_EFFORT)
+        return attrs.evolve(fresh.aimed(self._X, self._y), power=power, noise=noise), _FRESH_EFFORT
 
-    def _vary(self, candidate: Candidate) -> None:
-        """Try the candidate with its transformation, and then its noise, switched on or off."""
-        if self._transformable:
-            self.enter(attrs.evolve(candidate, power=0.7 if candidate.power is None else None))
-            candidate = self._best[candidate.structure][1]
-        if self._known is None:
-            noise = _NOISE_START if candidate.noise is None else None
-            self.enter(attrs.evolve(candidate, noise=noise))
+    def _vary(self, count: int) -> None:
+        """Try the best candidates with their transformation, and then their noise, switched."""
+        names = [candidate.structure for _, candidate in self.ranking[:count]]
+        switches: dict[str, Any] = {"power": 0.7} if self._transformable else {}
+        switches |= {"noise": _NOISE_START} if self._known is None else {}
+        for key, start in switches.items():
+            best = [self._best[name][1] for name in names]
+            self.enter(*((_switched(candidate, key, start), _WARM_EFFORT) for candidate in best))
+
+
+def _switched(candidate: Candidate, key: str, start: float) -> Candidate:
+    change: Any = {key: start if getattr(candidate, key) is None else None}
+    return attrs.evolve(candidate, **change)

@@ -13,6 +13,7 @@ from gale_plugin_gek._kernel import Kernel
 
 # Through the logarithm a prediction stays within this factor beyond the results.
 _HEADROOM = 20.0
+_MOST_EQUATIONS = 4200
 
 
 @attrs.frozen(eq=False)
@@ -30,6 +31,15 @@ class Runs:
     def __getitem__(self, rows: Array) -> Runs:
         noise = None if self.noise is None else self.noise[rows]
         return Runs(self.X[rows], self.y[rows], self.G[rows], noise)
+
+    def thinned(self) -> Runs:
+        """With every result, and the gradients of as many runs as there is room for."""
+        rows = np.flatnonzero(np.isfinite(self.G).any(axis=1))
+        if len(rows) <= (room := max(0, _MOST_EQUATIONS - len(self.y)) // self.G.shape[1]):
+            return self
+        kept, G = rows[np.linspace(0, len(rows) - 1, room).astype(int)], self.G * np.nan
+        G[kept] = self.G[kept]
+        return attrs.evolve(self, G=G)
 
     def noise_shares(self, transform: Transform) -> tuple[Array, float]:
         """The variances of z, as each run's share and a common level: 1 and 0 if unknown."""

@@ -52,7 +52,7 @@ class Kernel:
             shape, A, _, _ = self.profile.derivatives((self._rate * gaps) ** 2)
             values += self._weight * (1 + shape.mean(axis=2))
             slopes += self._weight / S.shape[1] * self._rate**2 * A * gaps
-        return np.concatenate([values[..., None], slopes], axis=2).reshape(len(T), -1)
+        return np.concatenate([values[..., None], slopes], axis=2).reshape(len(T), S.size + len(S))
 
     def gram(self, S: Array) -> Array:
         (m, n), K = S.shape, _gram(S, self.profile)
@@ -63,7 +63,22 @@ class Kernel:
             K[:, 0, :, 1:] += mixed
             K[:, 1:, :, 0] -= mixed.transpose(0, 2, 1)
             K[:, own, :, own] += slopes.transpose(2, 0, 1)
-        return K.reshape(m * (n + 1), -1)
+        return K.reshape(m * (n + 1), m * (n + 1))
+
+    def cross_given(self, T: Array, S: Array, given: Array) -> Array:
+        """The columns of `cross` that are `given`. A run without derivatives costs only one."""
+        if given.all():
+            return self.cross(T, S)
+        sloped, order = _by_blocks(given, len(S))
+        return np.hstack([self.cross(T, S[sloped]), self.covariance(T, S[~sloped])])[:, order]
+
+    def gram_given(self, S: Array, given: Array) -> Array:
+        """Likewise, the rows and columns of `gram`."""
+        if given.all():
+            return self.gram(S)
+        sloped, order = _by_blocks(given, len(S))
+        mixed, plain = self.cross(S[~sloped], S[sloped]), self.covariance(S[~sloped], S[~sloped])
+        return np.block([[self.gram(S[sloped]), mixed.T], [mixed, plain]])[np.ix_(order, order)]
 
     def derivatives(self, W: Array, S: Array) -> tuple[Array, list[float]]:
         """Σ W ∘ ∂K, for a symmetric `W`: by the log length scales, and by `additive`."""
@@ -105,6 +120,15 @@ class Kernel:
         own = 1 + shape, A * gaps, A - B * q
         changes = A * q, (B * q - A) * gaps, (3 * B - C * q) * q
         return [*map(np.multiply, sizes, own)], [*map(np.multiply, sizes, changes)]
+
+
+def _by_blocks(given: Array, runs: int) -> tuple[Array, Array]:
+    """The runs with derivatives, and each given equation's place if those runs' come first."""
+    table = given.reshape(runs, -1)
+    sloped, places = table[:, 1:].any(axis=1), np.zeros(table.shape, dtype=int)
+    places[sloped] = np.arange(count := table[sloped].size).reshape(-1, table.shape[1])
+    places[~sloped, 0] = count + np.arange(np.sum(~sloped))
+    return np.asarray(sloped), places[table]
 
 
 def _exported(op: Any, T: Any, S: Array, weights: Array, profile: _Profile) -> Any:

@@ -17,8 +17,7 @@ from gale_plugin_gek._agreement import screened
 from gale_plugin_gek._form import Form, Runs
 from gale_plugin_gek._posterior import Posterior
 
-# Equations: the most that are trained on, and that the model may have.
-_TO_TRAIN_ON, _MOST_EQUATIONS = 450, 4200
+_EQUATIONS_TO_TRAIN_ON = 450
 _TRAIN_AT_GROWTH, _COLD_EFFORT, _WARM_EFFORT = 1.25, 30, 15
 # A sum of terms in single inputs is slower to predict with, so it must be this many times better.
 _FOR_A_SUM = 1.1
@@ -29,7 +28,7 @@ class GEK(Surrogate):
 
     It chooses between two kernels, whether to add a term for each single input, and whether to take
     logarithms of the output and the inputs. The gradients' own noise is fitted, and those that
-    disagree with the values are left out.
+    disagree with the values are left out. Past 4,200 equations, only some runs keep their gradient.
     """
 
     max_points = 1000
@@ -45,19 +44,13 @@ class GEK(Surrogate):
         self._origins = origins if any(origin is not None for origin in origins) else None
 
     def suits(self, X: Array, y: Array, runs: gale.Runs) -> bool:
-        most = min(self.max_points, _most_runs(X.shape[1]))
-        if runs.gradient is not None and len(y) > most:
-            self.caveat = f"The gradients are not used, since there are over {most:,} runs."
-            return False
         self.caveat = None
         return runs.gradient is not None and not np.isnan(self._screened(runs).G).all()
 
     def fit(self, X: Array, y: Array, given: gale.Runs | None = None) -> Self:
         X, y = kit.training_data(X, y, "gek")
-        if not _has_room(X):
-            raise gale.GaleError(
-                f"gek takes at most {_MOST_EQUATIONS:,} for runs × (inputs + 1). Use 'auto'."
-            )
+        if len(y) > self.max_points:
+            raise gale.GaleError(f"gek takes at most {self.max_points:,} runs. Use 'auto'.")
         runs, state = self._screened(given or gale.Runs(X, y)), self.state
         m = state.get("runs", 0)
         subject = [kit.digest(X[:m], y[:m]), np.isnan(runs.G).all(axis=0).tolist()]
@@ -106,7 +99,7 @@ class GEK(Surrogate):
         X, y = runs.X, runs.y
         scales: list[tuple[bool, Any]] = [(False, None)]
         scales += [(True, None), *[(True, self._origins)] * bool(self._origins)] * _has_one_sign(y)
-        count = min(len(y), max(6, _TO_TRAIN_ON // (X.shape[1] + 1)))
+        count = min(len(y), max(6, _EQUATIONS_TO_TRAIN_ON // (X.shape[1] + 1)))
         some = np.isin(np.arange(len(y)), np.linspace(0, len(y) - 1, count).round())
         found = []
         order = np.argsort(~some, kind="stable")
@@ -131,14 +124,6 @@ class GEK(Surrogate):
     def _start(self, form: Form, is_new: bool, runs: Runs) -> Form:
         """Where the training of a form begins."""
         return form
-
-
-def _most_runs(inputs: int) -> int:
-    return _MOST_EQUATIONS // (inputs + 1)
-
-
-def _has_room(X: Array) -> bool:
-    return len(X) <= _most_runs(X.shape[1])
 
 
 def _has_one_sign(y: Array) -> bool:

@@ -18,7 +18,7 @@ class Posterior(kriging.Posterior):
     chunk_entries = 2_000_000, 2_000_000
 
     def __init__(self, form: Form, runs: Runs, like: Posterior | None = None) -> None:
-        self.form, self.runs, self._theta = form, runs, np.array(form.theta)
+        self.form, self.runs, self._theta = form, runs.thinned(), np.array(form.theta)
         # The variance is a difference of two nearly equal sums, so it is known no better than this.
         self.least_variance = 4 * np.spacing(form.kernel.variance)
         transform = like.transform if like else transform_for(form, runs.y)
@@ -36,8 +36,7 @@ class Posterior(kriging.Posterior):
         return self.form.kernel.covariance(self._points(A), self._points(B))
 
     def cross(self, X: Array) -> Array:
-        k = self.form.kernel.cross(self._points(X), self._S)
-        return k if self._given.all() else k.compress(self._given, axis=1)
+        return self.form.kernel.cross_given(self._points(X), self._S, self._given)
 
     def prior_variance(self, X: Array) -> float:
         return self.form.kernel.variance

@@ -35,8 +35,7 @@ def factorised(
 
     Each run's value has its share of the values' noise.
     """
-    K = kernel.gram(S)
-    K = K if given.all() else K[np.ix_(given, given)]
+    K = kernel.gram_given(S, given)
     noise = np.column_stack([np.exp(theta[-2]) * shares, np.full(S.shape, np.exp(theta[-1]))])
     noise = noise.ravel()[given]
     return Cholesky(K, _JITTER, noise=noise), noise

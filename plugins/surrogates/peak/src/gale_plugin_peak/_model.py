@@ -55,24 +55,24 @@ class Peak:
         X, y = kit.training_data(X, y, "peak")
         self._places = places = self._find(y, runs)
         self._y, known = y, places.known
-        self._models, states = list[kit.Model](), {}
+        own = gale.Runs(X[known], y[known], origins=self._blank.runs.origins)
+        forms, fits = [], {}
         for name, values in zip(places.names, places.values, strict=True):
-            forms = {name: self._blank.fresh()}
+            forms.append({name: self._blank.fresh()})
             if len(places.names) > 1 and (width := width_for(values, y)):
-                build = functools.partial(self._compressed, width)
-                forms[f"{name} compressed"] = kit.Model(build(), build)
-            for key, model in forms.items():
-                states[key] = model.fit(X[known], values, self._state.get(key)).state()
-            self._models.append(min(forms.values(), key=_error))
+                build = functools.partial(_compressed, self._blank, width)
+                forms[-1][f"{name} compressed"] = kit.Model(build(), build)
+            for key, model in forms[-1].items():
+                fits[key] = model, attrs.evolve(own, y=values), self._state.get(key)
+        kit.fit_all("fitting the places of a peak", list(fits.values()))
+        states = {key: model.state() for key, (model, _, _) in fits.items()}
+        self._models = [min(each.values(), key=_error) for each in forms]
         self._trained, self._state = self._models, states
         self._unseen = np.empty((2, 0))
         if not known.all():
             self._unseen = np.array(self.predict(X[~known], return_std=True))
             self._models = self._knowing(X[~known], y[~known])
         return self
-
-    def _compressed(self, width: float) -> Compressed:
-        return Compressed(self._blank.fresh(), width)
 
     def _knowing(self, X: Array, y: Array) -> list[kit.Model]:
         """For runs without a column: the likeliest place has the peak, and no other passes it."""
@@ -150,6 +150,10 @@ class Peak:
             f"{len(self._models)} places among the {self._places.size:,} values that it was read "
             "from, each with a surrogate of its own."
         )
+
+
+def _compressed(blank: kit.Model, width: float) -> Compressed:
+    return Compressed(blank.fresh(), width)
 
 
 def _error(model: kit.Model) -> float:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import gale
 import numpy as np
-from gale import Array
+from gale import Array, kit
 
 from gale_plugin_calibrate import _discrepancy, _doubts, _intervals, _remarks
 from gale_plugin_calibrate._confirm import NEGLIGIBLE
@@ -20,6 +20,7 @@ _VAGUER = 3.0  # the most that the study's surrogate may multiply the local one'
 _STEADY = 0.3  # the change in an estimated noise, between passes, at which it has settled
 
 
+@kit.progress("calibrating")
 def answer(
     problem: Problem, earlier: Posterior | None, runs: int, rng: np.random.Generator
 ) -> Calibration:

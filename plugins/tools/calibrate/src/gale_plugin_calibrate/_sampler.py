@@ -12,7 +12,7 @@ from typing import Any, Protocol
 import attrs
 import gale
 import numpy as np
-from gale import Array
+from gale import Array, kit
 
 _KEPT_SHARE, _MOST_POWERS = 0.5, 150
 _STEPS_IN_A_ROUND, _MOST_ROUNDS = 25, 8
@@ -71,6 +71,7 @@ def tempered(density: Density, start: Start, count: int, rng: np.random.Generato
     return walkers
 
 
+@kit.progress("sampling the posterior")
 def checked(
     density: Density,
     start: Start,

@@ -10,6 +10,7 @@ from gale_plugin_guard import Fingerprint
 from gale_plugin_cli._console import printable
 from gale_plugin_cli._for_plugins import open_simulator, open_study, read_columns, read_inputs
 from gale_plugin_cli._tables.writing import check_table_file, write_table
+from gale_plugin_cli._waiting import activity
 
 GALE_API = 1
 
@@ -38,6 +39,11 @@ def gale_remedy(name: str) -> str | None:
 
 
 @gale.hookimpl
+def gale_progress(what: str, steps: int) -> Any:
+    return activity(what, steps)
+
+
+@gale.hookimpl
 def gale_fingerprint(study: gale.Study) -> Fingerprint | None:
     if not (study.path and (path := study.path.with_suffix(".toml")).is_file()):
         return None
@@ -58,6 +64,7 @@ def gale_commands() -> dict[str, Callable[..., Any]]:
         reread,
         run,
         simulate,
+        status,
         validate,
     )
 
@@ -70,7 +77,7 @@ def gale_commands() -> dict[str, Callable[..., Any]]:
         "reread": reread.reread,
         "ask": by_hand.ask,
         "tell": by_hand.tell,
-        "status": query.status,
+        "status": status.status,
         "data": query.data,
         "predict": query.predict,
         "validate": validate.validate,

@@ -61,10 +61,11 @@ def _about(declared: Any) -> str:
     return f" ({', '.join(notes)})" if notes else ""
 
 
-def spending_lines(study: gale.Study) -> list[str]:
+def spending_lines(study: gale.Study, fit: bool = True) -> list[str]:
     lines = []
     for name, variable in study.inputs.items():
-        for level, spent in study.spending().items() if isinstance(variable, gale.Fidelity) else ():
+        levels = study.spending(fit=fit) if isinstance(variable, gale.Fidelity) else {}
+        for level, spent in levels.items():
             unit = "" if getattr(variable, "cost", None) else " s"
             line = f"  {name} = {level}: {spent.runs} runs, cost {spent.cost:.4g}{unit}."
             if spent.worth is not None:

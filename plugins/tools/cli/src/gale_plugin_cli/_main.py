@@ -1,7 +1,6 @@
 """Assembles the commands that plugins offer, and turns errors into messages and exit codes."""
 
 import io
-import logging
 import os
 import sys
 import warnings
@@ -13,6 +12,7 @@ import gale
 import typer
 
 from gale_plugin_cli._console import say
+from gale_plugin_cli._waiting import showing_waits
 
 _ORDER = [
     "init",
@@ -40,11 +40,10 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8", newline="\n")
     warnings.showwarning = _notes(warnings.showwarning)
-    logging.getLogger("gale").setLevel(logging.INFO)
-    logging.getLogger("gale").handlers = [_Progress()]
     try:
         # On Windows, Click would take a formula such as a*b for a pattern of file names.
-        _application()(prog_name="gale", windows_expand_args=False)
+        with showing_waits(" ".join(["gale", *sys.argv[1:2], "is at work"])):
+            _application()(prog_name="gale", windows_expand_args=False)
     except gale.GaleError as error:
         say(f"Error: {error}")
         sys.exit(1 if isinstance(error, gale.SimulationError) else 2)
@@ -54,11 +53,6 @@ def main() -> None:
         say(f"Error: {error}")
         os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # or flushing at exit would fail again
         sys.exit(1)
-
-
-class _Progress(logging.Handler):
-    def emit(self, record: logging.LogRecord) -> None:
-        say(record.getMessage())
 
 
 def _application() -> typer.Typer:

@@ -11,6 +11,7 @@ from typing import Any
 import gale
 
 from gale_plugin_cli._console import is_constant, printable, r2_text, say
+from gale_plugin_cli._waiting import hide_waits, hide_waits_for_runs
 
 # Estimating accuracy may take at most this share of the time.
 _SHARE = 0.1
@@ -30,7 +31,9 @@ class Progress:
         self._bar: Any = None
 
     def __enter__(self) -> Progress:
+        hide_waits_for_runs()
         if sys.stderr.isatty():
+            hide_waits()
             from rich import console, progress
 
             self._bar = progress.Progress(
@@ -47,6 +50,7 @@ class Progress:
     def __exit__(self, *exception: object) -> None:
         if self._bar is not None:
             self._bar.stop()
+        hide_waits(False)
 
     def __call__(self, study: gale.Study) -> None:
         ended = [trial for trial in study.trials if trial.status != "pending"]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import attrs
 import gale
 import numpy as np
+from gale import kit
 from gale_plugin_quantities import Forecast, cautions
 
 from gale_plugin_optimize._design import Design, Estimate, columns, predicted
@@ -14,6 +15,7 @@ from gale_plugin_optimize._search import Search, meets
 _NEAR = 0.02
 
 
+@kit.progress("searching for the best design")
 def best_predicted(problem: Problem, seed: int) -> tuple[Design, list[str]]:
     """The best design at the confidence; or else the likeliest, with a note."""
     u, scores = Search(problem, seed).best()

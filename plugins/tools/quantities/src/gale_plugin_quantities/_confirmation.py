@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import gale
+from gale.kit import progress
 
 from gale_plugin_quantities._runs import is_under_way
 
@@ -69,7 +70,9 @@ class Confirmation:
             return None if again else points
 
         def simulate(points: Any) -> None:
-            gale.simulate(self._simulator, self._study, points, between_steps=True, **self._options)
+            with progress("choosing and making runs"):
+                options: Any = self._options | {"between_steps": True}
+                gale.simulate(self._simulator, self._study, points, **options)
 
         simulate(capped)
         while again:

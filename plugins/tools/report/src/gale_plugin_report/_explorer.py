@@ -20,6 +20,7 @@ _MOST_NUMBERS, _MOST_VALUES = 400_000, 10_000
 _SCRIPTS = ("chart.js", "typed.js", "controls.js", "deviation.js", "explorer.js")
 
 
+@kit.progress("building the sliders")
 def explorer(study: gale.Study, judged: list[str]) -> dict[str, Any]:
     """A ``note``; and if any of these outputs can be shown, ``script``, ``digest`` and ``data``."""
     try:

@@ -59,6 +59,11 @@ def write_report(
     judged = [name for name, a in accuracy.items() if not math.isnan(a.r2)]
     constant = {k: a.caveat for k, a in accuracy.items() if k not in judged and not a.rmse}
     failed = [trial for trial in study.trials if trial.status == "failed"]
+    sections = []
+    with kit.progress("drawing the outputs", len(judged)) as advance:
+        for name in judged:
+            sections.append(section(study, name))
+            advance()
     files = resources.files("gale_plugin_report")
     loader = jinja2.FunctionLoader(lambda name: (files / name).read_text("utf-8"))
     templates = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined)
@@ -71,7 +76,7 @@ def write_report(
         study=study,
         version=gale.__version__,
         progress=_verdict.progress(study),
-        outputs=[section(study, name) for name in judged],
+        outputs=sections,
         constant=constant,
         unjudged={k: a.caveat for k, a in accuracy.items() if k not in [*judged, *constant]},
         explorer=explorer(study, judged) if judged else {"script": None, "note": ""},

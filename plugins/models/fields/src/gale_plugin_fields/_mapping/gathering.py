@@ -4,20 +4,18 @@ from __future__ import annotations
 
 import contextlib
 import io
-import logging
-import time
 import zipfile
 from typing import Any
 
 import attrs
 import numpy as np
 from gale import Array, GaleError, Runs, kit
+from gale.kit import progress
 
 from gale_plugin_fields._mapping.reference import Reference, Unlike
 from gale_plugin_fields._mesh import MeshData, unpacked
 
 MOST_IN_ALL = 400_000_000
-_SECONDS_BETWEEN_LINES = 2.0
 # What is kept is made anew if it was made by another method.
 _METHOD = 1
 
@@ -69,28 +67,27 @@ class Gathering:
 
     def _gather(self, runs: Runs, rows: list[int], by_warp: bool) -> None:
         assert runs.values is not None
-        own, began = keys(runs), (said := time.monotonic())
-        for done, row in enumerate(rows):
-            each = (known.pattern.size + known.shape.size for known in self._known.values())
-            if (total := len(runs) * max(each, default=len(self.weights))) > MOST_IN_ALL:
-                raise GaleError(
-                    f"Its {len(runs)} runs have {total:,} values and moved coordinates in all, and "
-                    f"the limit is {MOST_IN_ALL:,}. Take the surface, a part or one component."
-                )
-            run, tag = own[row].partition("/")[0], f"{_METHOD} {self.key} {own[row]}"
-            found = _loaded(runs.cache(slot := f"field/{self._slot}/{run}"), tag)
-            if found is None or (by_warp and found.relation == "moved"):
-                try:
-                    found = self._mapped(unpacked(runs.values[row]), by_warp)
-                except Unlike as unlike:
-                    raise GaleError(self._refusal(run, unlike)) from None
-                np.savez(saved := io.BytesIO(), tag=tag, **attrs.asdict(found))
-                runs.cache(slot, saved.getvalue())
-            self._known[own[row]] = found
-            if (now := time.monotonic()) > said + _SECONDS_BETWEEN_LINES and row != rows[-1]:
-                said, left = now, (now - began) * (len(rows) / (done + 1) - 1)
-                words = "Mapping the meshes: %d of %d runs, about %.0f s left"
-                logging.getLogger("gale").info(words, done + 1, len(rows), left)
+        own = keys(runs)
+        with progress("mapping the meshes", len(rows)) as advance:
+            for row in rows:
+                each = (known.pattern.size + known.shape.size for known in self._known.values())
+                if (total := len(runs) * max(each, default=len(self.weights))) > MOST_IN_ALL:
+                    raise GaleError(
+                        f"Its {len(runs)} runs have {total:,} values and moved coordinates in all, "
+                        f"and the limit is {MOST_IN_ALL:,}. Take the surface, a part or one "
+                        "component."
+                    )
+                run, tag = own[row].partition("/")[0], f"{_METHOD} {self.key} {own[row]}"
+                found = _loaded(runs.cache(slot := f"field/{self._slot}/{run}"), tag)
+                if found is None or (by_warp and found.relation == "moved"):
+                    try:
+                        found = self._mapped(unpacked(runs.values[row]), by_warp)
+                    except Unlike as unlike:
+                        raise GaleError(self._refusal(run, unlike)) from None
+                    np.savez(saved := io.BytesIO(), tag=tag, **attrs.asdict(found))
+                    runs.cache(slot, saved.getvalue())
+                self._known[own[row]] = found
+                advance()
 
     def _mapped(self, mesh: MeshData, by_warp: bool) -> Mapped:
         assert mesh.values is not None

@@ -26,7 +26,7 @@ from gale_plugin_tables import (
 
 from gale_plugin_driver._reading import curves, documents, matches, reductions, settings
 
-# A study keeps no more of the values behind a peak.
+# Of more values behind a peak, a study keeps the extremes of each stretch.
 _MOST_KEPT = 50_000
 _UNSET = "a number that programs write for a value that they have not set"
 
@@ -163,10 +163,9 @@ class Reader:
         notes = []
         among = values if self.reduce in reductions.EXTREMES and not unset.any() else None
         if among is not None and len(among) > _MOST_KEPT:
-            among = None
             notes.append(
-                f"{self.output} is the peak of over {_MOST_KEPT:,} values, so only the peak is "
-                "learnt. The surrogate may gain if the solver prints only the critical region."
+                f"{self.output} is the peak of over {_MOST_KEPT:,} values, which are thinned. The "
+                "surrogate may gain if the solver prints only the critical region."
             )
         if self.array is not None and self._is_a_kinds:
             among = self.array.behind(values)

@@ -4,11 +4,13 @@ from pathlib import Path
 from typing import Annotated
 
 import gale
+import gale.kit
 import typer
 
 from gale_plugin_cli import _config, _console
 from gale_plugin_cli._config import StudyFile
 from gale_plugin_cli._console import say
+from gale_plugin_cli._shell import quoted
 from gale_plugin_cli._summary import say_suspects
 from gale_plugin_cli._tables import wide
 from gale_plugin_cli._tables.options import Decimal, Encoding, TableFile
@@ -32,7 +34,9 @@ def ask(
     if output and output.exists():  # it may hold results that have not been told
         raise gale.GaleError(f"{output} exists already. Move it, or write to another file.")
     study = _config.read(path).open_with_limits()
-    trials = [t for t in study.trials if t.status == "pending"] if pending else study.ask(number)
+    trials = (
+        [t for t in study.trials if t.status == "pending"] if pending else _asked(study, number)
+    )
     outputs = wide.header(
         wide.simulated(study.declared) | wide.extras(study.declared, study.inputs)
     )
@@ -41,6 +45,15 @@ def ask(
     if not pending and len(trials) < number:
         why = _console.STOP_REASONS[study.limit_reached or "exhausted"]
         say(f"Only {len(trials)} of {number} runs were chosen, because {why}.")
+
+
+def _asked(study: gale.Study, number: int) -> list[gale.Trial]:
+    found: list[gale.Trial] = []
+    with gale.kit.progress("choosing runs", number) as advance:
+        while len(found) < number and (new := study.ask()):
+            found += new
+            advance()
+    return found
 
 
 def tell(
@@ -78,6 +91,9 @@ def tell(
     for line in remarks(study, table) if table else ():
         say(line)
     say(f"The study has {_console.counts_text(study)}.")
-    for line in _console.accuracy_lines(study.accuracy(), study):
-        say(line)
+    if study.is_assessed:
+        for line in _console.accuracy_lines(study.accuracy(), study):
+            say(line)
+    else:
+        say(f"For the accuracy: gale status {quoted(path)} --fit")
     say_suspects(study, path)

@@ -1,75 +1,28 @@
-"""``gale status``, ``gale data`` and ``gale predict``."""
+"""``gale data`` and ``gale predict``."""
 
-import json
 from pathlib import Path
 from typing import Annotated, Any
 
-import attrs
 import gale
 import numpy as np
 import typer
 from gale_plugin_tables import Table
 
-from gale_plugin_cli import _config, _console
+from gale_plugin_cli import _config
 from gale_plugin_cli._config import StudyFile
 from gale_plugin_cli._console import say
 from gale_plugin_cli._fields import write_fields, writers
-from gale_plugin_cli._forecast import forecast, forecast_lines
-from gale_plugin_cli._jobs import job_lines, jobs
-from gale_plugin_cli._simulators.changes import described, other_region
+from gale_plugin_cli._simulators.changes import described
 from gale_plugin_cli._tables import wide
 from gale_plugin_cli._tables.options import Decimal, Encoding, TableFile
 from gale_plugin_cli._tables.writing import check_table_file, write_table
-
-_FAILURES_SHOWN = 3
-
-
-def status(
-    path: StudyFile = _config.DEFAULT,
-    as_json: Annotated[bool, typer.Option("--json", help="For other programs.")] = False,
-) -> None:
-    """Show how far a study is, and how accurate."""
-    study = _stored(path)
-    accuracy, runs = _recent_accuracy(study, path) if study else ({}, 0)
-    changes = study.changes() if study else []
-    ahead = forecast(study, _run_options(path)) if study else None
-    if as_json:
-        document: dict[str, Any] = dict.fromkeys(("done", "failed", "pending", "withdrawn"), 0)
-        document |= _console.counts(study) if study else {}
-        document["budget"] = study.budget if study else _config.read(path).study_options["budget"]
-        document["stop_reason"] = study and study.stop_reason
-        document["changes"], document["forecast"] = changes, ahead
-        document["jobs"] = jobs(study) if study else []
-        document["accuracy"] = {name: _console.figures(a) for name, a in accuracy.items()}
-        if study and (levels := study.spending()):
-            document["levels"] = [{"level": k} | _console.figures(v) for k, v in levels.items()]
-        typer.echo(json.dumps(document | {"accuracy_at": runs}, indent=2))
-        return
-    if study is None:
-        typer.echo("No runs yet. Start with `gale run` or `gale ask`.")
-        return
-    lines = [
-        f"Runs: {_console.counts_text(study)}" + f"; budget {study.budget}" * bool(study.budget)
-    ]
-    lines.append("Methods: " + ", ".join(f"{kind} {name}" for kind, name in study.methods.items()))
-    if runs:
-        lines += [f"Accuracy at {runs} results:", *_console.accuracy_lines(accuracy, study)]
-    lines += forecast_lines(ahead, len(study.X))
-    lines += _change_lines(changes)
-    lines += _console.spending_lines(study)
-    lines += job_lines(jobs(study))
-    if study.stop_reason:
-        lines.append(f"The last run stopped because {_console.STOP_REASONS[study.stop_reason]}.")
-    failed = [trial for trial in study.trials if trial.status == "failed"]
-    lines += [f"Run {trial.id} failed: {trial.reason}" for trial in failed[-_FAILURES_SHOWN:]]
-    typer.echo(_console.printable("\n".join(lines)))
 
 
 def data(path: StudyFile = _config.DEFAULT, output: TableFile = None) -> None:
     """Print every run as CSV, with its status."""
     check_table_file(output)
-    study = _stored(path)
-    for line in _change_lines(study.changes() if study else []):
+    study = stored(path)
+    for line in change_lines(study.changes() if study else []):
         say(line)
     write_runs(study or _config.read(path), study.trials if study else [], output)
 
@@ -186,7 +139,7 @@ def needed_inputs(study: gale.Study) -> list[str]:
 
 
 def with_results(path: Path) -> gale.Study:
-    if not (file := _results_file(path)).is_file():
+    if not (file := results_file(path)).is_file():
         _config.read(path)
         raise gale.GaleError(f"{path} has no results yet. Start with `gale run` or `gale tell`.")
     study = gale.load(file) if path == file else _config.read(path).open(budget=None)
@@ -194,49 +147,23 @@ def with_results(path: Path) -> gale.Study:
     return study
 
 
-def _run_options(path: Path) -> dict[str, Any]:
-    """None if the TOML file cannot be read, which must not keep the runs from being shown."""
-    try:
-        return _config.read(
-            path.with_suffix(".toml") if path.suffix == ".gale" else path
-        ).run_options
-    except gale.GaleError:
-        return {}
-
-
-def _results_file(path: Path) -> Path:
+def results_file(path: Path) -> Path:
     return _config.results_file(path) if path.name else path
 
 
-def _change_lines(changes: list[str]) -> list[str]:
+def change_lines(changes: list[str]) -> list[str]:
     lines = ["The model has changed since these runs:", *(f"  {each}" for each in changes)]
     remedy = "Nothing is run or answered until you undo that, or use `gale accept`"
     is_unread = any(each.endswith("read in another way") for each in changes)
     return [*lines, remedy + " or `gale reread`" * is_unread + "."] if changes else []
 
 
-def _stored(path: Path) -> gale.Study | None:
+def stored(path: Path) -> gale.Study | None:
     """The study as it is stored, so that its runs can be read whatever became of the TOML file."""
-    if (file := _results_file(path)).is_file():
+    if (file := results_file(path)).is_file():
         study = gale.load(file)
         if path != file and path.is_file():
             study.changes(described(path, study))
         return study
     _config.read(path)
     return None
-
-
-def _recent_accuracy(study: gale.Study, path: Path) -> tuple[dict[str, gale.Accuracy], int]:
-    """A recent stored estimate if there is one, since a new one means fitting the surrogate."""
-    done, history = _console.counts(study)["done"], study.history()
-    runs = max(history) if history and 0.9 * done <= max(history) <= done else done
-    accuracy = history.get(runs) or study.accuracy()
-    if study.changes():
-        caveat = "It is that of the earlier model."
-    elif not (
-        caveat := other_region(
-            path.with_suffix(".toml") if path == _results_file(path) else path, study
-        )
-    ):
-        return accuracy, runs
-    return {k: attrs.evolve(a, trusted=False, caveat=caveat) for k, a in accuracy.items()}, runs

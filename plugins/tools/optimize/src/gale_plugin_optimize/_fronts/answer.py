@@ -8,7 +8,7 @@ import attrs
 import gale
 import moocore
 import numpy as np
-from gale import Array
+from gale import Array, kit
 from gale_plugin_quantities import cautions, is_noisy
 
 from gale_plugin_optimize._answer import likeliest, settle
@@ -28,6 +28,7 @@ _GENERATIONS, _UNDER_SCATTER, _SAME = 80, 30, 1e-4
 _PREDICTED, _ROBUST, _LARGE_GAIN = 15, 7, 0.005
 
 
+@kit.progress("searching for the front")
 def predicted_front(problem: Problem, count: int | None, seed: int) -> list[Design]:
     search, notes, count = Search(problem, seed), [], count or _PREDICTED
     if not meets(search.best()[1]):
@@ -83,6 +84,7 @@ def simulated_front(
     ]
 
 
+@kit.progress("searching for the front")
 def robust_front(
     problem: RobustProblem, count: int | None, campaign: Campaign | None, seed: int
 ) -> list[Design]:

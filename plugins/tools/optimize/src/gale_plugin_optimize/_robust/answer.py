@@ -8,7 +8,7 @@ from typing import Any
 import attrs
 import gale
 import numpy as np
-from gale import Array
+from gale import Array, kit
 from gale_plugin_propagate import propagate
 from gale_plugin_quantities import Forecast, Limit, cautions, is_noisy
 
@@ -29,6 +29,7 @@ _MOST_CHECKS = 3
 _LIKELY = 0.4
 
 
+@kit.progress("searching under the scatter")
 def best_on_the_surrogate(
     problem: RobustProblem, start: Array, seed: int
 ) -> tuple[Solution, list[str]]:
@@ -108,6 +109,7 @@ def failures(
     }
 
 
+@kit.progress("judging the design")
 def design_at(
     problem: RobustProblem, params: dict[str, Any], seed: int, notes: list[str]
 ) -> Design:
