@@ -214,8 +214,7 @@ def times(options):
 
     one = seconds(lambda **x: bending(**x)[-1], ["tip deflection"])
     whole = seconds(bending, {"y": gale.Curve(SPAN)})
-    many = seconds(lambda **x: bending(**x)[-1::-34], [f"y{i}" for i in range(30)])
-    print(f"One scalar {one:.1f} s; the curve {whole / one:.1f}×; 30 scalars {many / one:.1f}×")
+    print(f"One scalar {one:.1f} s; the curve {whole / one:.1f}×")
 
 
 def large(_):

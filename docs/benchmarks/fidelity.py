@@ -54,6 +54,13 @@ def ripple(fine, **x):
     return _circuits.spice_regulator_ripple(**x, step=1e-5 if fine else 1e-3)
 
 
+def smooth(fine, a, b, c, d):
+    """Its coarse level is as smooth as the fine one, and has nothing to do with it."""
+    if fine:
+        return np.sin(3 * a) * np.exp(b) + 2 * (c - 0.5) ** 2 + a * d
+    return 3 + np.sin(2 * a + d) + (b - 0.4) ** 2
+
+
 WELL = {"rw": (0.05, 0.15), "r": (100, 50_000), "tu": (63_070, 115_600), "hu": (990, 1110)}
 WELL |= {"tl": (63.1, 116), "hl": (700, 820), "length": (1120, 1680), "kw": (9855, 12_045)}
 # The function, its inputs, a fine run's cost in coarse ones, and the whole cost in fine runs.
@@ -62,6 +69,7 @@ PROBLEMS = {
     "Perdikaris": (perdikaris, {"x": Real(0, 1)}, 10, 16),
     "Currin": (currin, dict.fromkeys("ab", Real(0, 1)), 10, 16),
     "Park": (park, dict.fromkeys("abcd", Real(1e-6, 1)), 10, 20),
+    "smooth, unrelated": (smooth, dict.fromkeys("abcd", Real(0, 1)), 20, 25),
     "Borehole": (borehole, {k: Real(*v) for k, v in WELL.items()}, 10, 30),
     "CalculiX hole": (hole, ranges(_structures.ccx_hole_stress), 10, 30),
     "ngspice ripple": (ripple, ranges(_circuits.spice_regulator_ripple), 10, 30),

@@ -264,6 +264,8 @@ class Dispatcher(Protocol):
     - ``wait(ids)``: returns once one of these runs may have ended, or after a moment.
     - ``recall(id) -> bool``: takes a run back if it has not begun, and says whether it did.
     - ``abandon(id, cancel) -> ending``: ends a run, unless it keeps runs and `cancel` is false.
+    - ``reserve(seconds) -> int``, optional: how many runs to choose before a worker is free, if
+      choosing one takes so long.
     """
 
 

@@ -1,6 +1,7 @@
 """Keeps the workers busy, and records what they return."""
 
 import contextlib
+import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -72,13 +73,15 @@ class Loop:
                     self._salvage(cancel=False)
                 raise
 
-    def until(self, stop: Callable[[], Any], unfinished: Sequence[Trial], ask: Any) -> str:
-        """Make the `unfinished` runs, and `ask` for more until `stop` gives a reason."""
+    def until(self, stop: Any, unfinished: Sequence[Trial], ask: Any, ahead: bool = False) -> str:
+        """Make the `unfinished` runs, and `ask` for more, also `ahead`, until `stop` says why."""
         self._take_up(unfinished)
         reason, pool, held = None, self._dispatcher, self._interrupts.held
+        is_filling, thinking = False, 0.0
         while True:
             self._interrupts.check()
-            for run, job in list(self._running.items()):
+            # Workers that are free together get their runs from one fit.
+            for run, job in [] if is_filling and self._has_room() else [*self._running.items()]:
                 with held(only_the_first=True):
                     ending = pool.poll(run)
                 if ending is not None:
@@ -92,14 +95,21 @@ class Loop:
                 with held(only_the_first=True):
                     self._running = {k: v for k, v in self._running.items() if not pool.recall(k)}
             may_start = self._has_room() and reason != "max_time" and self._fault is None
-            if may_start and not self._queue and not reason and (trial := ask()):
+            is_sound = self.access.engine.data.done and not (self._streak or self._fault)
+            reserve = (
+                pool.reserve(thinking) if ahead and is_sound and hasattr(pool, "reserve") else 0
+            )
+            began, trial = time.monotonic(), None
+            if len(self._queue) < (may_start or reserve) and not reason and (trial := ask()):
                 self._queue.append(_Job(trial))
+                thinking = time.monotonic() - began
+            is_filling = bool(is_sound and may_start and self._queue)
             if may_start and self._queue:
                 self._start(self._queue.pop(0))
-            elif self._running:
+            elif self._running and not trial:
                 with held(only_the_first=True):
                     pool.wait(self._running)
-            else:
+            elif not self._running:
                 break
         if self._fault is not None:
             self._fault.study = self.study

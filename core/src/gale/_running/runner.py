@@ -101,7 +101,8 @@ def run(
                 access.set_stop_reason(None)
                 ask = functools.partial(access.engine.ask, True, loop.rounding)
                 with access.engine.serving("sampling"):
-                    access.set_stop_reason(loop.until(stopping.reason, access.unfinished(), ask))
+                    reason = loop.until(stopping.reason, access.unfinished(), ask, ahead=True)
+                access.set_stop_reason(reason)
                 study.accuracy()
         except (KeyboardInterrupt, LostRunError):
             access.set_stop_reason("interrupted")

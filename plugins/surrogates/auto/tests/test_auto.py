@@ -55,16 +55,37 @@ def test_on_a_table_only_a_member_that_is_nearly_as_good_has_a_share():
 
 
 class Choosy(Company):
-    max_points = 24
-
     def suits(self, X, y):
-        return len(y) >= 5
+        return 5 <= len(y) <= 24
 
 
 def test_a_member_takes_part_only_while_the_data_suit_it():
     model = gale.create("surrogate", "auto", members=["gp", Choosy()])
     leads = [model.fit(T[:m], wave(T[:m])).shares.get("Choosy", 0) > 0.9 for m in range(3, 28)]
     assert model.max_points == 5000 and leads == [12 <= m <= 24 for m in range(3, 28)]
+
+
+def hills(X):
+    return np.sin(3 * X[:, 0]) + X[:, 1] ** 2
+
+
+def test_a_member_that_cannot_take_all_runs_keeps_to_the_first():
+    class Small(gale.find("surrogate", "gp").factory):
+        max_points = 20
+
+    model = gale.create("surrogate", "auto", members=[Parrot(), Small()])
+    for m in range(10, 41, 2):
+        model.fit(T[:m], hills(T[:m]))
+    (small,) = model._blend.models
+    assert (small.X == T[:20]).all()
+    errors = model.leave_one_out()[0]
+    assert errors[:20] == pytest.approx(small.leave_one_out()[0])
+    assert errors[20:] == pytest.approx(hills(T[20:40]) - small.mean(T[20:40]))
+    assert len(model.condition(T[40:43], hills(T[40:43])).leave_one_out()[0]) == 43
+    # Of a table that is sorted, the first rows would be one end of it.
+    table = T[T[:, 0].argsort()]
+    model = gale.create("surrogate", "auto", members=[Parrot(), Small()]).fit(table, hills(table))
+    assert np.ptp(model._blend.models[0].X[:, 0]) > 0.7
 
 
 def test_the_state_of_fewer_members_is_kept():

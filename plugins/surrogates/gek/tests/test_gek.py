@@ -183,9 +183,26 @@ def test_a_study_runs_and_resumes_with_gradients_that_come_now_and_then(tmp_path
 
 
 @pytest.mark.slow
-def test_it_says_when_there_are_too_many_runs_for_their_gradients(monkeypatch):
-    monkeypatch.setattr("gale_plugin_gek._model._MOST_EQUATIONS", 40)
-    assert "gradients are not used, since there are over 10" in fitted(11).accuracy()["y"].caveat
+def test_past_its_equations_it_keeps_every_result_and_some_gradients(monkeypatch):
+    whole, plain = fitted(24), fitted(24, outputs=["y"])
+    monkeypatch.setattr("gale_plugin_gek._form._MOST_EQUATIONS", 87)
+    thinned = fitted(24)
+    assert error(thinned) < 0.5 * error(plain) and not thinned.accuracy()["y"].caveat
+    assert "gradients of 21 runs" in thinned.surrogate().describe()
+    assert np.abs(thinned.predict(points(24)) - thinned.y).max() < 0.01 * thinned.y.std()
+    monkeypatch.undo()
+    assert "gradients of 24 runs" in whole.surrogate().describe()
+
+
+@pytest.mark.parametrize("additive", [(), (0.3, 0.5)])
+@pytest.mark.parametrize("sloped", [0, 4, 7])
+def test_runs_without_derivatives_give_the_same_rows_of_the_covariance(additive, sloped):
+    rng, kernel = np.random.default_rng(0), Kernel(Matern(2.5), additive)
+    S, T, given = rng.random((7, 3)), rng.random((5, 3)), np.zeros((7, 4), dtype=bool)
+    given[:, 0] = given[rng.permutation(7)[:sloped], 1:3] = True
+    given = given.ravel()
+    np.testing.assert_allclose(kernel.gram_given(S, given), kernel.gram(S)[np.ix_(given, given)])
+    np.testing.assert_allclose(kernel.cross_given(T, S, given), kernel.cross(T, S)[:, given])
 
 
 def screened_wave(change, seed):

@@ -13,8 +13,8 @@ _FEWEST_FINE, _FINE_SHARE_OF_START = 5, 0.4
 # Only fine runs can show what the coarse ones miss, so they get at least this share of the cost.
 _LEAST_FINE_SHARE = 0.4
 # A few pairs may not show how the levels relate. So a level that is this cheap beside the last is
-# paired with this many fine runs, before it is dropped.
-_CHEAP, _PAIRS_TO_DROP = 0.25, 16
+# paired with fine runs until it has cost one of those, within these numbers, before it is dropped.
+_CHEAP, _PAIRS_TO_DROP = 0.25, (8, 16)
 _RUNS_PER_INPUT_TO_STEER = 4
 
 
@@ -22,7 +22,8 @@ def starting(step: Step) -> int | None:
     """The level whose start design lags most. Finer levels run fewer of the same points."""
     runs, fine = _runs(step), step.data.fine
     fewest = min(step.initial, max(_FEWEST_FINE, _FINE_SHARE_OF_START * step.initial))
-    wanted = np.rint(np.geomspace(step.initial, fewest, len(runs)))
+    most = np.clip(step.cost[-1] / step.cost[0], fewest, step.initial)
+    wanted = np.rint(np.geomspace(most, fewest, len(runs)))
     lagging = [k for k in np.flatnonzero(step.open) if runs[k] < wanted[k]]
     if lagging:
         return int(min(lagging, key=lambda k: runs[k] / wanted[k]))
@@ -35,7 +36,8 @@ def on_trial(step: Step) -> list[int]:
     """The cheap levels that are still paired with each fine run, whatever they have shown."""
     working = step.open & [len(level.done) > 0 for level in step.data.levels]
     cheap = working & (step.cost <= _CHEAP * step.cost[-1])
-    return np.flatnonzero(cheap).tolist() if _runs(step)[-1] <= _PAIRS_TO_DROP else []
+    pairs = np.clip(step.cost[-1] / step.cost, *_PAIRS_TO_DROP)
+    return np.flatnonzero(cheap & (_runs(step)[-1] <= pairs)).tolist()
 
 
 def unpaired(data: Snapshot, level: int) -> Trial | None:

@@ -16,6 +16,8 @@ import attrs
 from gale import GaleError, GaleWarning, LostRunError, SimulationError, Study, Trial
 
 _POLL = 0.2
+# Of the latest run's time.
+_NOTICEABLE = 0.005
 _SECONDS_BEFORE_SAYING_IT_WAITS = 30
 
 
@@ -54,6 +56,7 @@ class Dispatcher:
         vague = any(kind.__name__ == "ProcessPoolExecutor" for kind in type(pool).__mro__)
         self._signs = tempfile.TemporaryDirectory(prefix="gale-") if vague and timeout else None
         self._running: dict[int, _Submission] = {}
+        self._seconds = math.inf
         self._news_at = time.monotonic()
 
     def close(self) -> None:
@@ -85,7 +88,9 @@ class Dispatcher:
         submission = self._running[run]
         if submission.future.done():
             self._news_at = time.monotonic()
-            return submission.ending()
+            if isinstance(ending := submission.ending(), dict):
+                self._seconds = ending.get("seconds") or self._seconds
+            return ending
         if time.monotonic() > submission.deadline:
             self._abort(submission)
             error = SimulationError(f"timed out after {self._timeout:g} s")
@@ -95,6 +100,10 @@ class Dispatcher:
         if self._timeout is not None and untimed and submission.has_begun():
             submission.deadline = time.monotonic() + self._timeout
         return None
+
+    def reserve(self, seconds: float) -> int:
+        """A run that is chosen early misses some results, so only a cluster's are."""
+        return self.workers // 4 if self.keeps_runs and seconds > _NOTICEABLE * self._seconds else 0
 
     def wait(self, runs: Collection[int]) -> None:
         self._running = {run: self._running[run] for run in runs}

@@ -86,7 +86,9 @@ class Auto:
         held = np.arange(m) >= m - new if new <= m / 2 else _some(X)
         if held.all():
             return state
-        has_nets = is_default(surrogate) or surrogate == {"name": "nets"}
+        has_nets = is_default(surrogate) or (
+            isinstance(surrogate, dict) and surrogate.get("name") == "nets"
+        )
         names += ["grid"] * (isinstance(self._setup.output, Curve) and has_nets)
         errors, states = dict[str, float](), dict(state["states"])
         for name in names:

@@ -24,7 +24,8 @@ _WITH_GRADIENTS = {"name": "auto", "members": ["auto-gp", "gek"]}
 
 
 def is_default(surrogate: Any) -> bool:
-    return isinstance(surrogate, dict) and surrogate == {"name": "auto"}
+    """Whether it is ``auto`` with its own members, whatever its seed."""
+    return isinstance(surrogate, dict) and surrogate | {"seed": 0} == {"name": "auto", "seed": 0}
 
 
 class _Linear:

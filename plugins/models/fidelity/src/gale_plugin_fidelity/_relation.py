@@ -18,6 +18,9 @@ from scipy.spatial.distance import cdist
 _FEWEST_RUNS, _MOST_RUNS, _MOST_VALUES = 4, 200, 256
 # In units of log likelihood: for using the coarse level at all, for logarithms, and for a bend.
 _FOR_COARSE, _FOR_LOG, _FOR_BEND = 2.0, 1.0, 2.0
+# A rest loses structure that the surrogate finds in the output itself, and this process cannot.
+# So a relation must leave at most this share of the error.
+_OF_THE_ERROR_ALONE = 0.6
 _LENGTHS, _NUGGETS = (0.1, 0.3, 0.8, 2.0), (1e-6, 1e-2)
 # The coarse value's weight as an input, for each input that there is.
 _BENDS = (0.0, 1.0, 5.0)
@@ -112,7 +115,8 @@ def choose(
             if cost < best:
                 best = cost
                 found = attrs.evolve(relation, factor=factor, bent=bool(bend), error=error)
-    return found
+    is_weak = may_stand_alone and found.error > _OF_THE_ERROR_ALONE * alone
+    return Relation(error=alone, alone=alone) if is_weak else found
 
 
 def _by_default(y: Array, coarse: dict[int, tuple[Array, Array]]) -> Relation:

@@ -156,4 +156,6 @@ def digits(plain: str) -> tuple[int, int]:
 def is_unset(values: ArrayLike) -> NDArray[np.bool_]:
     """Which values are a program's mark for "not set", or a meter's for an overload."""
     sizes = np.abs(np.atleast_1d(np.asarray(values, dtype=float)))
+    if not (sizes > 1e29).any():  # so a job on a cluster need not load every plugin
+        return np.zeros(sizes.shape, dtype=bool)
     return kit.is_unset(sizes) | ((sizes >= 9.9e37) & (sizes <= 1e38))

@@ -1,0 +1,43 @@
+"""What a user does not think of as a change does not change the answer much."""
+
+import gale
+import numpy as np
+import pytest
+
+
+@pytest.mark.slow
+def test_runs_from_seed_zero_do_not_lie_on_the_points_that_judge_them():
+    X, T = np.split(np.random.default_rng(0).random((1600, 5)), [600])
+    study = gale.Study([(0, 1)] * 5, surrogate="gp")
+    study.add(X, np.sin(4 * X).prod(axis=1))
+    error = np.sqrt(np.mean((study.predict(T) - np.sin(4 * T).prod(axis=1)) ** 2))
+    assert 0.6 < study.accuracy()["y"].rmse / error < 1.7
+
+
+@pytest.mark.parametrize("peak", [np.max, np.min, lambda values: np.abs(values).max()])
+def test_too_many_values_behind_a_peak_are_thinned_and_still_give_it(peak):
+    from gale_plugin_peak._places import Places
+
+    columns, study = np.random.default_rng(0).normal(size=(4, 120_001)), gale.Study([(0, 1)])
+    study.add([[0.1], [0.3], [0.6], [0.9]], [{"y": peak(c), "y[]": c} for c in columns])
+    kept = [np.asarray(trial.extras["y[]"]) for trial in study.trials]
+    assert len(kept[0]) <= 50_000 and list(map(peak, kept)) == study.y.tolist()
+    assert len(Places.of(kept, study.y, 10).names) == 4
+
+
+@pytest.mark.slow
+def test_the_default_surrogate_with_a_seed_models_arrays_as_the_default_does():
+    X, found = np.random.default_rng(1).random((14, 2)), []
+    for surrogate in ("auto", {"name": "auto", "seed": 0}):
+        study = gale.Study([(0, 1)] * 2, outputs={"y": gale.Vector(3)}, surrogate=surrogate)
+        study.add(X, np.sin(X @ [[1, 2, 3], [3, 1, 0]]))
+        found.append(study.predict([[0.4, 0.4]], output="y"))
+        assert type(study.surrogate()._model._models[0].plugin).__name__ == "AutoGP"
+    assert (found[0] == found[1]).all()
+
+
+def test_shared_forecasts_the_runs_that_it_cannot_take(monkeypatch):
+    monkeypatch.setattr("gale_plugin_arrays._shared._MOST_EXACT", 10)
+    X = np.random.default_rng(1).random((19, 2))
+    model = gale.create("array_model", "shared").fit(gale.Runs(X, Y := np.sin(3 * X)))
+    np.testing.assert_allclose(model.leave_one_out()[0][1::2], (Y - model.predict(X))[1::2])
