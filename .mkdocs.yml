@@ -61,6 +61,7 @@ nav:
       - reference/analyses.md
       - reference/tools.md
   - Extending:
+      - architecture.md
       - plugins.md
       - tutorials/acquisition.md
       - tutorials/surrogate.md
@@ -70,18 +71,6 @@ nav:
       - reference/questions.md
       - reference/kit.md
       - reference/kriging.md
-  - How it works:
-      - architecture.md
-      - internals/surrogates.md
-      - internals/outputs.md
-      - internals/fields.md
-      - internals/accuracy.md
-      - internals/answers.md
-      - internals/probabilities.md
-      - internals/calibration.md
-      - internals/report.md
-      - internals/running.md
-      - internals/storage.md
   - Benchmarks:
       - benchmarks/README.md
       - benchmarks/arrays.md

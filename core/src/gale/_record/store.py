@@ -1,4 +1,4 @@
-"""The study file: one SQLite database of data and JSON. See docs/internals/storage.md."""
+"""The study file: one SQLite database of data and JSON. See core/README.md."""
 
 from __future__ import annotations
 
