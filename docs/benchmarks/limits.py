@@ -216,16 +216,16 @@ def peak_column(n):
 # Runs
 
 
-def one_more_run(n, surrogate):
+def one_more_run(n, surrogate, most=5000):
     """Ten runs are stored, and a table brings the rest but one. Past the limit, it brings all."""
-    write(f'budget = 5000\nsurrogate = "{surrogate}"', 8)
+    write(f'budget = {most}\nsurrogate = "{surrogate}"', 8)
     seeded(10, 8)
-    return results(n - 10 - (n == 5000), 8) + RUN
+    return results(n - 10 - (n == most), 8) + RUN
 
 
-@case("runs", 5000)
+@case("runs", 50_000)
 def runs_auto(n):
-    return one_more_run(n, "auto")
+    return one_more_run(n, "auto", 50_000)
 
 
 @case("runs", 5000)
@@ -309,7 +309,7 @@ def workers(n):
 # Files
 
 
-@case("files", 50_000)
+@case("files", 500_000)
 def rows(n):
     """Nine runs in ten have failed, so that the results fit the surrogate."""
     write("", 8)

@@ -26,7 +26,7 @@ def test_the_kept_runs_are_spread_and_hold_the_extremes():
     crowded = np.vstack([X[:100], 0.5 + 0.01 * X[100:]])
     kept = _thinning.kept_rows(crowded, y := f(crowded))
     assert len(kept) == 60 and np.sum(kept >= 100) <= 2 and {y.argmin(), y.argmax()} <= set(kept)
-    assert len(_thinning.kept_rows(np.zeros((70, 2)), np.ones(70))) == 60
+    assert len(_thinning.kept_rows(np.zeros((70, 2)), np.arange(70))) == 60
 
 
 @pytest.mark.slow

@@ -237,7 +237,7 @@ def test_every_command_is_refused_and_status_trusts_nothing(cli, plugin, old, ne
     start(cli, FILES | {"study.toml": PROGRAM, "runs.csv": "a,y\n1.23,12.3\n"}, "--budget", 19)
 
     def is_trusted():
-        return json.loads(cli.ok("status", "--json").out)["accuracy"]["y"]["trusted"]
+        return json.loads(cli.ok("status", "--json", "--fit").out)["accuracy"]["y"]["trusted"]
 
     assert is_trusted()
     edit("study.toml", old, new)

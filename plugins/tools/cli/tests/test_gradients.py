@@ -72,5 +72,6 @@ def test_what_is_declared_and_never_given_is_named(cli):
     cli.write("study.toml", BY_HAND.replace("gek", "auto-gp"))
     rows = "".join(f"{1 + i / 5},{i * i},{10 * i},0.1\n" for i in range(10))
     cli.write("runs.csv", "a,y,dy/da,y_err\n" + rows)
-    said = " ".join(cli.ok("tell", "study.toml", "runs.csv").err.split())
+    cli.ok("tell", "study.toml", "runs.csv")
+    said = " ".join(cli.ok("status", "--fit").out.split())
     assert "Name each derivative y/INPUT" in said and "Name that y_std" in said

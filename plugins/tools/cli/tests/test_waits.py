@@ -51,6 +51,17 @@ def test_only_an_answer_fits_and_an_old_estimate_is_not_trusted(cli, fits):
     assert status(cli, "--fit")["accuracy"]["y"]["trusted"] and status(cli)["accuracy_at"] == 32
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "question",
+    ["optimize --minimize y", "propagate --input a=0.5", "sensitivity", "export -o f.py"],
+)
+def test_each_question_keeps_its_fit(cli, fits, question):
+    cli.ok("tell", "study.toml", "first.csv")
+    cli.ok(*question.split())
+    assert status(cli)["accuracy"]["y"]["trusted"]
+
+
 def test_a_corrected_result_outdates_the_estimate_though_the_count_is_the_same(cli, fits):
     cli.ok("tell", "study.toml", "first.csv")
     status(cli, "--fit")
@@ -74,7 +85,7 @@ def test_status_of_levels_does_not_fit_and_keeps_their_worth(cli, fits):
 def test_watch_follows_a_run_to_its_end(cli, fits):
     watch = cli.start("status", "--watch", stdout=subprocess.PIPE, text=True)
     assert "No runs yet" in watch.stdout.readline()
-    cli.ok("run", "--budget", 30, "--target-r2", 1)
+    cli.ok("run", "--budget", 30)
     last = watch.communicate(timeout=120)[0].strip().split("\n\n")[-1]
     assert watch.returncode == 0 and "Runs: 30 done" in last and "budget is used up" in last
     assert last.partition("  results")[2].splitlines()[0].split()[-1] == "30"

@@ -73,7 +73,7 @@ def command(
 ) -> None:
     """Find the inputs that explain measurements, and how sure that is."""
     _check(measured, output, [plot_pairs, plot_fit])
-    study = open_study(path, or_new=True) if confirm else open_study(path).copy()
+    study = open_study(path, or_new=bool(confirm), as_copy=not confirm)
     columns = read_columns(measured, study, *_table.names(study), decimal, encoding)
     options: dict[str, Any] = {
         "confirm": confirm,

@@ -10,13 +10,25 @@ from typing import Any
 import gale
 
 
-def open_study(path: Path, *, or_stored: bool = False, or_new: bool = False) -> gale.Study:
+def open_study(
+    path: Path, *, or_stored: bool = False, or_new: bool = False, as_copy: bool = False
+) -> gale.Study:
     """The study with its results, brought up to date with the TOML file and its constraints.
 
     Without that file it is the study as stored. With `or_stored` it is that too, with a warning,
     if the file cannot be used. With `or_new`, a study that has no results yet is made. If the
     model has changed since the stored runs, it raises `gale.ModelChangedError`.
+
+    `as_copy` gives one in memory, which a run elsewhere cannot change during a long answer. It is
+    fitted first, so that the file keeps the fit.
     """
+    study = _opened(path, or_stored, or_new)
+    if as_copy:
+        study.accuracy()
+    return study.copy() if as_copy else study
+
+
+def _opened(path: Path, or_stored: bool, or_new: bool) -> gale.Study:
     from gale_plugin_cli import _config
     from gale_plugin_cli._commands.query import with_results
 

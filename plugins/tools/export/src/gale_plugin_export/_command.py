@@ -29,7 +29,7 @@ def command(
 ) -> None:
     """Write the surrogate as C, Python, an FMU or ONNX, to run without GALE."""
     title = getattr(choose(output, name), "title", output.suffix)
-    study = open_study(path, or_stored=True).copy()
+    study = open_study(path, or_stored=True, as_copy=True)
     export(study, output, name, extrapolate=extrapolate)
     inputs = describe_inputs(study)
     outputs = [

@@ -73,7 +73,7 @@ def command(
     """Find the best design under limits, or the trade-off between up to four goals."""
     goals = len(minimize or []) + len(maximize or [])
     _check(goals, plot, output)
-    study = open_study(path, or_new=True) if confirm else open_study(path).copy()
+    study = open_study(path, or_new=bool(confirm), as_copy=not confirm)
     options: dict[str, Any] = {"minimize": minimize, "maximize": maximize, "seed": seed}
     options |= {"subject_to": subject_to, "confidence": confidence}
     options["fix"] = assignments(study, fix or [])

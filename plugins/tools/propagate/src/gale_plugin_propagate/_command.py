@@ -89,7 +89,7 @@ def command(
         output.suffix.lower() != ".json" or (around and output.resolve() == around.resolve())
     ):
         raise gale.GaleError(f"Cannot save to {output}. Give a new name that ends in .json.")
-    study = open_study(path, or_new=True) if confirm else open_study(path).copy()
+    study = open_study(path, or_new=bool(confirm), as_copy=not confirm)
     given: dict[str, Any] = assignments(study, inputs or [])
     columns = read_inputs(table, study, decimal, encoding) if table else {}
     columns = {k: v for k, v in columns.items() if not isinstance(study.inputs[k], gale.Fidelity)}

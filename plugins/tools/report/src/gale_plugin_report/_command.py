@@ -51,7 +51,7 @@ def sensitivity(
     --input varies over its range.
     """
     check_table_file(output)
-    study = open_study(path).copy()
+    study = open_study(path, as_copy=True)
     found = Screening.of(study, assignments(study, inputs or []))
     if as_json:
         outputs = {k: attrs.asdict(each)["inputs"] for k, each in found.outputs.items()}

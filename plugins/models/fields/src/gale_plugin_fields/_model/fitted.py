@@ -38,7 +38,7 @@ class Fitted:
     ) -> None:
         own = {"name": "auto"} if surrogate == "auto" else surrogate or setup.surrogate
         if isinstance(own, dict) and own.keys() == {"name", "seed"} and own["name"] == "auto":
-            own, seed = {"name": "auto"}, own["seed"]
+            own, seed = {"name": "auto"}, int(own["seed"])
         light = "auto-gp" if own == {"name": "auto"} else own
         self.runs, self.models, self.states = runs, list[Model](), dict[str, Any]()
         self.whole = None
