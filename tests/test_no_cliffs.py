@@ -25,6 +25,14 @@ def test_too_many_values_behind_a_peak_are_thinned_and_still_give_it(peak):
     assert len(Places.of(kept, study.y, 10).names) == 4
 
 
+def test_a_part_that_has_come_near_the_peak_is_modelled_before_it_takes_over():
+    from gale_plugin_peak._places import Places
+
+    x = np.linspace(0, 1, 20)
+    columns = np.column_stack([2 - x, 1 + 0.9 * x, 0.1 * x, -1.85 * x**4])
+    assert Places.of(list(columns), abs(columns).max(axis=1), 10).names == ["1", "2", "-4"]
+
+
 @pytest.mark.slow
 def test_the_default_surrogate_with_a_seed_models_arrays_as_the_default_does():
     X, found = np.random.default_rng(1).random((14, 2)), []

@@ -5,6 +5,7 @@ import json
 import subprocess
 import sys
 import threading
+from pathlib import Path
 
 import gale
 import numpy as np
@@ -60,6 +61,43 @@ def test_each_question_keeps_its_fit(cli, fits, question):
     cli.ok("tell", "study.toml", "first.csv")
     cli.ok(*question.split())
     assert status(cli)["accuracy"]["y"]["trusted"]
+
+
+def test_fit_takes_up_an_edit_of_the_toml_file(cli, fits):
+    cli.ok("tell", "study.toml", "first.csv")
+    status(cli, "--fit")
+    cli.write("study.toml", STUDY + 'outputs = { y = {}, twice = { formula = "2 * y" } }')
+    assert "gale status --fit" in status(cli)["accuracy"]["y"]["caveat"]
+    assert status(cli, "--fit")["accuracy"]["twice"]["trusted"]
+
+
+@pytest.mark.slow
+def test_a_design_keeps_its_scatter_and_an_export_says_where_its_accuracy_holds(cli, fits):
+    cli.ok("tell", "study.toml", "first.csv")
+    cli.write("best.json", '{"inputs": {"a": 0.5}, "scatter": {"a": "normal(a, 0.1)"}}')
+    question = "propagate", "--around", "best.json", "--limit", "y < 0.36", "--json"
+    (limit,) = json.loads(cli.ok(*question).out)["limits"].values()
+    assert limit["probability"] == pytest.approx(0.841, abs=0.01)
+    (limit,) = json.loads(cli.ok(*question, "--input", "a=normal(a, 0.05)").out)["limits"].values()
+    assert limit["probability"] == pytest.approx(0.977, abs=0.01)
+    study = gale.run(sum, [(0, 1), (0, 1)], budget=9, surrogate="gp", path="two.gale")
+    study = gale.Study([(0, 1), gale.Real(0, 1, fix=0.5)], path=study.path)
+    cli.ok("export", "two.gale", "-o", "two.c")
+    assert 'but only at "x2" = 0.5' in " ".join(Path("two.c").read_text().replace("*", "").split())
+
+
+@pytest.mark.parametrize(
+    ("typed", "advice"),
+    [
+        ("tell first.csv", "gale tell study.toml first.csv"),
+        ("report best.json", "gale report study.toml --with best.json"),
+        ("data out.csv", "gale data study.toml -o out.csv"),
+        ("ask 5", "--help lists the options"),
+        ("init model.py", "under `templates`"),
+    ],
+)
+def test_a_misplaced_argument_gets_advice(cli, fits, typed, advice):
+    assert advice in cli(*typed.split()).err
 
 
 def test_a_corrected_result_outdates_the_estimate_though_the_count_is_the_same(cli, fits):

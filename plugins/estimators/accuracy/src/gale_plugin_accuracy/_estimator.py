@@ -153,6 +153,8 @@ def _faults(evidence: Evidence, checks: Errors, coverage: Coverage) -> list[str]
     if more > 0 and not coverage.is_whole:
         count = f"The {runs} {noun}s lie at only {coverage.places} places, which is too few."
         count = count if coverage.places < 0.8 * runs else _too_few(runs, noun)
+        if coverage.places >= coverage.wanted + ENOUGH_CHECKS:
+            count = f"Its model has been tested on too few {noun}s that it had not seen."
         faults.append(f"{count} It takes {more} more.")
     return faults
 

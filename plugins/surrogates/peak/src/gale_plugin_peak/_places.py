@@ -12,6 +12,9 @@ from gale import Array
 _LEAST_SHARE_OF_RUNS = 0.75
 # Values that differ by less than this share of the peak's deviation are mirror images.
 _ALIKE = 1e-5
+# A short column is of distinct parts. One is a place once it has come within this share of its
+# usual distance from the peak. In a long one, those would be the peak's neighbours.
+_FEW_VALUES, _NEAR = 24, 0.35
 
 
 @attrs.frozen(eq=False)
@@ -49,11 +52,25 @@ class Places:
         negated = [kind == 2 and c[peak] < 0 for c, peak in zip(kept, peaks, strict=True)]
         names, counts = np.unique(np.where(negated, -1, 1) * (peaks + 1), return_counts=True)
         names = names[np.argsort(-counts, kind="stable")]
+        if len(kept[0]) <= _FEW_VALUES:
+            rivals = _rivals(np.array(kept), y[known], sign, is_size=kind == 2)
+            names = np.append(names, rivals[~np.isin(rivals, names)][: max(0, most - len(names))])
         values = sign * np.transpose([np.sign(names) * c[np.abs(names) - 1] for c in kept])
         group = _grouped(values / y.std(), most)
         first = np.sort(np.unique(group, return_index=True)[1])
         tops = np.array([values[group == group[i]].max(axis=0) for i in first])
         return cls(sign, known, [str(name) for name in names[first]], sign * tops, sizes.pop())
+
+
+def _rivals(columns: Array, y: Array, sign: int, is_size: bool) -> Array:
+    """The positions that may have the peak where no run has been, the likeliest first."""
+    names, values = np.arange(1, columns.shape[1] + 1), sign * columns
+    if is_size:
+        names, values = np.append(names, -names), np.hstack([values, -values])
+    gaps = sign * y[:, None] - values
+    nearness = gaps.min(axis=0) / (np.median(gaps, axis=0) + 1e-300)
+    order = np.argsort(nearness, kind="stable")
+    return np.asarray(names[order[nearness[order] < _NEAR]])
 
 
 def _grouped(values: Array, most: int) -> Array:

@@ -153,7 +153,10 @@ def blamed_on(path: Path) -> Iterator[None]:
 
 def read(path: Path) -> Config:
     if not path.exists():
-        raise gale.GaleError(f"There is no {path}. Check the path, or start one with `gale init`.")
+        remedy = "Check the path, or start one with `gale init`."
+        if path.suffix not in (".toml", ".gale"):
+            remedy += " The first argument is the study's TOML file; --help lists the options."
+        raise gale.GaleError(f"There is no {path}. {remedy}")
     if path.is_dir() or path.suffix == ".gale":
         raise gale.GaleError(f"Give the study's TOML file, such as study.toml, and not {path}.")
     text = decode(read_bytes(path, megabytes=1))

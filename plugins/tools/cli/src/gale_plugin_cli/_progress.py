@@ -11,12 +11,22 @@ from typing import Any
 import gale
 
 from gale_plugin_cli._console import is_constant, printable, r2_text, say
-from gale_plugin_cli._waiting import hide_waits, hide_waits_for_runs
+from gale_plugin_cli._waiting import hide_waits, hide_waits_for_runs, long_activity
 
 # Estimating accuracy may take at most this share of the time.
 _SHARE = 0.1
 # A figure is shown until the results have grown by this factor.
 _CURRENT = 1.15
+
+
+class _Line:
+    """The bar's text. During a long computation, that takes the place of all but the count."""
+
+    text = "starting"
+
+    def __format__(self, _: str) -> str:
+        doing = long_activity()
+        return f"{self.text.partition(',')[0]}, {doing}" if doing else self.text
 
 
 class Progress:
@@ -29,6 +39,7 @@ class Progress:
         self._accuracy = ""
         self._said: set[str] = set()
         self._bar: Any = None
+        self._line = _Line()
 
     def __enter__(self) -> Progress:
         hide_waits_for_runs()
@@ -39,11 +50,11 @@ class Progress:
             self._bar = progress.Progress(
                 progress.SpinnerColumn(),
                 progress.BarColumn(bar_width=24),
-                progress.TextColumn("{task.description}", markup=False),
+                progress.TextColumn("{task.fields[line]}", markup=False),
                 console=console.Console(stderr=True),
                 redirect_stdout=sys.stdout.isatty(),
             )
-            self._task = self._bar.add_task("starting", total=self._study.budget)
+            self._task = self._bar.add_task("", total=self._study.budget, line=self._line)
             self._bar.start()
         return self
 
@@ -61,6 +72,8 @@ class Progress:
         spent = sum(trial.counted for trial in ended)
         if spent == study.budget:  # the summary needs this estimate anyway
             self._estimate_after = 0.0
+        if self._bar is not None:  # the estimate may take long
+            self._show(ended, self._time_left(spent))
         self._estimate(sum(trial.status == "done" for trial in ended))
         self._show(ended, self._time_left(spent))
 
@@ -84,11 +97,12 @@ class Progress:
         if self._bar is None:
             say(line)
         else:
-            self._bar.update(self._task, completed=spent, description=printable(line))
+            self._line.text = printable(line)
+            self._bar.update(self._task, completed=spent)
 
     def _estimate(self, done: int) -> None:
         """The study also estimates its accuracy unasked. An outdated figure is left out."""
-        now = time.monotonic()
+        now, runs = time.monotonic(), done
         if done >= self._study.initial and now >= self._estimate_after:
             accuracy = self._study.accuracy()
             self._estimate_after = now + (time.monotonic() - now) / _SHARE
@@ -101,6 +115,7 @@ class Progress:
             varying = [name for name, a in accuracy.items() if not is_constant(a)] or list(accuracy)
             worst = min(varying, key=lambda name: (accuracy[name].trusted, accuracy[name].r2))
             notes = [worst] * (len(accuracy) > 1) + ["not trusted"] * (not accuracy[worst].trusted)
+            notes += [f"at {runs} results"] * (runs < done)
             self._accuracy = f"estimated R² {r2_text(accuracy[worst].r2)}"
             self._accuracy += f" ({', '.join(notes)})" if notes else ""
             self._say_caveat(accuracy[worst])

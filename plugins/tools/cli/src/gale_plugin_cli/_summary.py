@@ -69,7 +69,7 @@ def _say_of_extreme(study: gale.Study, name: str, is_accurate: bool) -> None:
         say(
             f"{name} is predicted in part ({share:.0%}) from the values of which it is the extreme."
         )
-    elif not is_accurate:
+    elif not is_accurate and not any(f"{name}[]" in trial.extras for trial in study.trials):
         say(
             f"{name} is the extreme of many values, whose kinks are hard to fit. If they can be "
             "put at the same places in every run, read them as a vector or a curve, and derive "

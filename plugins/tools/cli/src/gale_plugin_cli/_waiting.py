@@ -72,12 +72,14 @@ class _Watch:
             self._is_in_a_line = not text.endswith("\n") if text else self._is_in_a_line
             yield
 
-    def _show(self) -> None:
+    def words(self) -> str:
         if len(chain := list(self.activities)) > 3:
             chain = [chain[0], next((a for a in chain[1:-1] if a.steps > 1), chain[1]), chain[-1]]
         counted = next((each for each in chain if each.steps > 1), None)
-        words = "; ".join(each.words(with_time=each is counted) for each in chain)
-        line = printable(f"[{_clock(time.monotonic() - self._began)}] {words or self._command}")
+        return printable("; ".join(each.words(with_time=each is counted) for each in chain))
+
+    def _show(self) -> None:
+        line = f"[{_clock(time.monotonic() - self._began)}] {self.words() or self._command}"
         if self._stream.isatty():
             line = line[: shutil.get_terminal_size().columns - 1]
             self._stream.write("\r" + line.ljust(self._shown))
@@ -114,7 +116,7 @@ def showing_waits(command: str) -> Iterator[None]:
     if os.environ.get("GALE_PROGRESS") == "0":
         yield
         return
-    _WATCHES.append(watch := _Watch(command))
+    _WATCHES.append(watch := _Watch(printable(command)))
     out: Any = _Stream(sys.stdout, watch) if sys.stdout.isatty() else sys.stdout
     error: Any = _Stream(sys.stderr, watch)
     (thread := threading.Thread(target=watch.follow, daemon=True)).start()
@@ -138,6 +140,12 @@ def hide_waits_for_runs() -> None:
     """For a command that reports each run: only GALE's own work is shown."""
     for watch in _WATCHES:
         watch.only_activities = True
+
+
+def long_activity() -> str:
+    """What has been going on for a while, for a command's own display."""
+    due = time.monotonic() - _SILENCE
+    return "".join(w.words() for w in _WATCHES if any(a.began < due for a in w.activities[:1]))
 
 
 def activity(what: str, steps: int) -> Any:

@@ -74,11 +74,13 @@ def _input(name: str, variable: Any) -> dict[str, Any]:
 
 def describe_outputs(study: gale.Study) -> list[dict[str, Any]]:
     found, accuracy = [], study.accuracy()
+    fixed = [f"{quoted(k)} = {quoted(v.fix)}" for k, v in study.inputs.items() if v.fix is not None]
     for name, output in study.declared.items():
         a = accuracy[name]
         entry: dict[str, Any] = {"name": name, "size": output.size, "unit": output.unit}
         entry |= {"optional": output.optional, "trusted": a.trusted, "caveat": a.caveat}
         entry |= {k: v if math.isfinite(v) else None for k, v in (("r2", a.r2), ("rmse", a.rmse))}
+        entry |= {"only_at": ", ".join(fixed)} if fixed else {}
         if isinstance(output, gale.Curve):
             entry |= {"grid": [float(g) for g in output.grid], "log": output.log}
             entry |= {"axis": output.axis} if output.axis else {}
@@ -121,6 +123,7 @@ def output_words(entry: dict[str, Any]) -> str:
         parts = [f"of the field{''.join(f' {p}' for p in parts)}: {', '.join(entry['figures'])}"]
     elif entry["r2"] is not None and entry["rmse"]:
         parts.append(f"estimated R2 {min(entry['r2'], 0.99999):.5f}, RMSE {entry['rmse']:.3g}")
+        parts[-1] += f", but only at {entry['only_at']}" if "only_at" in entry else ""
     if entry["optional"]:
         parts.append("optional: a value is given even where the simulator gives none")
     if not entry["trusted"]:

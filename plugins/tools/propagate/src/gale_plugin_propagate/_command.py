@@ -95,7 +95,10 @@ def command(
     columns = {k: v for k, v in columns.items() if not isinstance(study.inputs[k], gale.Fidelity)}
     if twice := [name for name in columns if name in given]:
         raise gale.GaleError(f"{twice[0]!r} is in {table} and has an --input too. Keep one.")
-    design = _design(around, study) if around else None
+    design, saved = _design(around, study) if around else (None, {})
+    if saved := {k: v for k, v in saved.items() if k not in given and k not in columns}:
+        typer.echo(printable(f"The scatter of {', '.join(saved)} is that in {around}."), err=True)
+        given |= saved
     options: dict[str, Any] = {"around": design, "samples": samples, "seed": seed}
     options |= {"correlate": correlate, "precision": precision, "confirm": confirm}
     options |= open_simulator(path) if confirm else {}
@@ -124,14 +127,15 @@ def command(
         write_plot(study, result, plot)
 
 
-def _design(path: Path, study: gale.Study) -> dict[str, Any]:
+def _design(path: Path, study: gale.Study) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Its inputs, and the scatter under which it was found."""
     try:
         if path.stat().st_size > _MOST_BYTES:
             raise ValueError
-        design = dict(json.loads(path.read_bytes())["inputs"])
-        return {
-            k: design[v.formerly] for k, v in study.inputs.items() if v.formerly in design
-        } | design
+        document = json.loads(path.read_bytes())
+        design, scatter = dict(document["inputs"]), dict(document.get("scatter") or {})
+        renamed = {k: design[v.formerly] for k, v in study.inputs.items() if v.formerly in design}
+        return renamed | design, scatter
     except OSError as error:
         raise gale.GaleError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
     except (ValueError, KeyError, TypeError, RecursionError):

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import attrs
 import typer
+from gale import kit
 from gale_plugin_cli import check_table_file, open_study, printable, write_table
 from gale_plugin_quantities import DISTRIBUTIONS, assignments, json_text
 
@@ -52,7 +53,8 @@ def sensitivity(
     """
     check_table_file(output)
     study = open_study(path, as_copy=True)
-    found = Screening.of(study, assignments(study, inputs or []))
+    with kit.progress("estimating the Sobol indices"):
+        found = Screening.of(study, assignments(study, inputs or []))
     if as_json:
         outputs = {k: attrs.asdict(each)["inputs"] for k, each in found.outputs.items()}
         document = {"outputs": outputs, "trusted": {k: v.trusted for k, v in found.outputs.items()}}

@@ -48,6 +48,8 @@ def write_report(
 
     if Path(path).suffix in (".gale", ".toml", ".json"):
         raise gale.GaleError(f"{path} could be a study's own file. Use a name that ends in .html.")
+    if Path(path).suffix.lower() in (".pdf", ".docx", ".pptx", ".xlsx", ".csv", ".png"):
+        raise gale.GaleError("A report is a web page. Name it .html; a browser can print it.")
     study.check()
     title = f"{study.path.parent.name} / {study.path.stem}" if study.path else "Study"
     file = study.path.with_suffix(".toml").name if study.path else "study.toml"

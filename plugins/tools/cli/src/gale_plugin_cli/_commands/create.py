@@ -39,6 +39,11 @@ _HOMES = {
 def init(folder: Annotated[Path, typer.Argument(help="Where to put it.")] = Path()) -> None:
     """Write a study.toml and a small model to start from."""
     file = folder if folder.suffix == ".toml" else folder / "study.toml"
+    if file.parent.is_file():
+        raise gale.GaleError(
+            f"{file.parent} is a file. Give a folder for the new study, or none for this one. Then "
+            "name your deck under `templates` in its study.toml."
+        )
     _write({file: _template("study.toml"), file.with_name("model.py"): _template("model.py")})
     say(f"Wrote {file} and model.py. Try them, then put in your own inputs and simulator:")
     say(f"  gale check {quoted(file)}\n  gale run {quoted(file)}")

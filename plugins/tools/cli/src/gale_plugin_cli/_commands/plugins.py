@@ -16,6 +16,8 @@ def plugins(
     ] = None,
 ) -> None:
     """List the installed methods, or show one's options."""
+    if name in gale.kinds() and not kind:
+        name, kind = None, name
     kinds = [kind] if kind else gale.kinds()
     components = [component for k in kinds for component in gale.installed(k)]
     if name is None:

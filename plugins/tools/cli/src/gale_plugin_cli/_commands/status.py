@@ -1,5 +1,6 @@
 """``gale status``."""
 
+import contextlib
 import json
 import sys
 import time
@@ -12,7 +13,7 @@ import numpy as np
 import typer
 
 from gale_plugin_cli import _config, _console
-from gale_plugin_cli._commands.query import change_lines, results_file, stored
+from gale_plugin_cli._commands.query import change_lines, results_file, stored, with_results
 from gale_plugin_cli._config import StudyFile
 from gale_plugin_cli._forecast import forecast, forecast_lines
 from gale_plugin_cli._jobs import job_lines, jobs
@@ -36,6 +37,8 @@ def status(
 ) -> None:
     """Show how far a study is, and how accurate."""
     if not watch:
+        if fit:
+            _bring_up_to_date(path)
         typer.echo(_look(path, as_json, fit, watching=False)[0])
         return
     if fit:
@@ -57,6 +60,12 @@ def status(
             if has_stopped:
                 return
         time.sleep(_SECONDS_BETWEEN_LOOKS)
+
+
+def _bring_up_to_date(path: Path) -> None:
+    """With the TOML file, as an answer does. The status then names whatever has stopped that."""
+    with contextlib.suppress(gale.GaleError):
+        with_results(path).close()
 
 
 def _look(path: Path, as_json: bool, fit: bool, watching: bool) -> tuple[str, bool]:

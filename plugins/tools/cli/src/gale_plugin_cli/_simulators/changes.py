@@ -63,5 +63,5 @@ def other_region(path: Path, study: gale.Study) -> str:
         return ""
     return (
         f"The inputs, constraints or formulas in {path.name} have changed since this estimate. "
-        "`gale run` makes a new one."
+        "`gale status --fit` makes a new one."
     )
