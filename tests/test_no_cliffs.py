@@ -29,8 +29,8 @@ def test_a_part_that_has_come_near_the_peak_is_modelled_before_it_takes_over():
     from gale_plugin_peak._places import Places
 
     x = np.linspace(0, 1, 20)
-    columns = np.column_stack([2 - x, 1 + 0.9 * x, 0.1 * x, -1.85 * x**4])
-    assert Places.of(list(columns), abs(columns).max(axis=1), 10).names == ["1", "2", "-4"]
+    columns = np.column_stack([x - 2, 1 + 0.9 * x, 0.1 * x, -1.45 * np.sin(np.pi * x) ** 8])
+    assert Places.of(list(columns), abs(columns).max(axis=1), 10).names == ["-1", "2", "-4"]
 
 
 @pytest.mark.slow

@@ -42,7 +42,7 @@ def test_they_are_stored_and_handed_on_and_are_no_outputs(study):
 
 
 @pytest.mark.parametrize(
-    "values", ["text", None, 3.0, [1, np.nan], [[1], [2, 3]], {"a": 1}, [1j, 2], np.ones(50_001)]
+    "values", ["text", None, 3.0, [1, np.nan], [[1], [2, 3]], {"a": 1}, [1j, 2]]
 )
 def test_unusable_ones_fail_no_run(values):
     study = gale.Study(LINE, surrogate="gp")

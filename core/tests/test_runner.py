@@ -133,7 +133,7 @@ def test_a_second_runner_is_refused(tmp_path):
         ({}, "Nothing would stop"),
         ({"budjet": 5}, "no option 'budjet'"),
         ({"budget": 0}, "budget must be from 1"),
-        ({"budget": 6000}, "svgp"),
+        ({"budget": 60_000}, "svgp"),
         ({"budget": 5, "workers": 0}, "workers"),
         ({"target_r2": 99}, "target_r2.*below 1"),
     ],

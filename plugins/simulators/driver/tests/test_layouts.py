@@ -211,5 +211,6 @@ def test_a_column_that_is_too_long_to_keep_is_noted(count, is_kept):
     reading = reader.read("".join(f"{i} {i % 97}.5\n" for i in range(count)), "out")
     study = gale.Study([(0, 1)], surrogate="gp")
     study.tell(study.ask()[0], {"y": reading.value, "y[]": np.arange(count)})
-    assert reading.value == 96.5 and (reading.among is not None) == is_kept
-    assert bool(study.trials[0].extras) == is_kept != ("only the peak" in "".join(reading.notes))
+    assert reading.value == 96.5 and len(reading.among) == count
+    is_whole = len(study.trials[0].extras["y[]"]) == count
+    assert is_whole == is_kept != ("thinned" in "".join(reading.notes))

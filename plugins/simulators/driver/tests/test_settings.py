@@ -115,8 +115,8 @@ def test_fail_unless_looks_at_what_all_the_steps_printed(cli):
 def test_a_note_is_given_at_the_first_run_only(cli):
     table = {"y": {"column": 1, "reduce": "max"}}
     program = Program([sys.executable, "-c", "for i in range(50_001): print(i)"], read=table)
-    assert "only the peak" in program.check({"a": 1})["outputs"]["y"]["notes"][0]
-    with pytest.warns(gale.GaleWarning, match="only the peak"):
+    assert "thinned" in program.check({"a": 1})["outputs"]["y"]["notes"][0]
+    with pytest.warns(gale.GaleWarning, match="thinned"):
         program.run_trial(gale.Trial(1, {"a": 1}))
     with warnings.catch_warnings(action="error"):
         assert program.run_trial(gale.Trial(2, {"a": 1})) == {"y": 50_000}

@@ -80,9 +80,23 @@ def test_a_curves_axis_and_a_derived_outputs_model_are_declared(cli):
     np.testing.assert_allclose(study.y, study.X * [12, 3])
 
 
+def test_a_peak_of_columns_that_differ_in_length_gets_advice(cli):
+    cli.write("column.py", "import sys\nprint([0.5, 1] + [float(sys.argv[1])] * int(sys.argv[2]))")
+    cli.write(
+        "study.toml",
+        f"""
+        surrogate = "gp"
+        inputs.a = {{ low = 2, high = 3 }}
+        simulator.command = ['{sys.executable}', "column.py", "{{{{a}}}}", "{{{{run_id}}}}"]
+        simulator.read.peak = {{ regex = '([\\d.]+)', reduce = "max" }}
+        """,
+    )
+    assert "derive it" in cli.ok("run", "--budget", 3).err
+
+
 def test_a_maximum_becomes_a_vector_without_a_run(cli):
     program(cli, "peak = {}", 'read.peak = { json = "v", reduce = "maxabs" }')
-    assert "derive it" in cli.ok("run", "--budget", 3).err
+    assert "derive it" not in cli.ok("run", "--budget", 3).err  # its column is learnt as it is
     before = gale.load("study.gale").y
     program(cli, 'v = { size = 2 }\npeak = { formula = "max(abs(v))" }', 'read.v = { json = "v" }')
     assert "2 values" in cli.ok("reread").out

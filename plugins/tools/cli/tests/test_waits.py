@@ -66,7 +66,11 @@ def test_each_question_keeps_its_fit(cli, fits, question):
 def test_fit_takes_up_an_edit_of_the_toml_file(cli, fits):
     cli.ok("tell", "study.toml", "first.csv")
     status(cli, "--fit")
-    cli.write("study.toml", STUDY + 'outputs = { y = {}, twice = { formula = "2 * y" } }')
+    cli.write(
+        "study.toml",
+        STUDY.replace("high = 1", "high = 1.001")
+        + 'outputs = { y = {}, twice = { formula = "2 * y" } }',
+    )
     assert "gale status --fit" in status(cli)["accuracy"]["y"]["caveat"]
     assert status(cli, "--fit")["accuracy"]["twice"]["trusted"]
 

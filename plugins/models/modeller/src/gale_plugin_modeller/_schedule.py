@@ -12,19 +12,21 @@ from gale.kit import Model, digest
 class ScheduledModel(Model):
     """It is trained when the runs have grown by the factor `growth`, or for an answer.
 
+    Below the `fewest` runs it is always trained.
+
     In between it is conditioned on the new runs, and its errors on those are forecasts. One that
     learns from more than their results has ``extended(runs)``, which takes all runs.
     """
 
-    def __init__(self, trained: Model, growth: float) -> None:
+    def __init__(self, trained: Model, growth: float, fewest: int = 0) -> None:
         super().__init__(trained.plugin, trained.build)
-        self._trained, self._growth = trained, growth
+        self._trained, self._growth, self._fewest = trained, growth, fewest
         self._state: dict[str, Any] = {}
         self._new: tuple[Array, Array] | None = None
         self.has_state = True
 
     def fresh(self) -> Model:
-        other = ScheduledModel(self._trained.fresh(), self._growth)
+        other = ScheduledModel(self._trained.fresh(), self._growth, self._fewest)
         other.runs = self.runs
         return other
 
@@ -32,7 +34,7 @@ class ScheduledModel(Model):
         if not (isinstance(state, dict) and "trained_on" in state):
             state = {"trained_on": [0, 0], "state": state}
         (m, checksum), X, y = state["trained_on"], runs.X, runs.y
-        recent = m == len(y) or (len(y) < self._growth * m and not runs.is_final)
+        recent = m == len(y) or (self._fewest <= len(y) < self._growth * m and not runs.is_final)
         if not (recent and self.can_condition and digest(X[:m], y[:m]) == checksum):
             self._train(runs, state["state"])
         elif state != self._state:

@@ -69,12 +69,19 @@ def _say_of_extreme(study: gale.Study, name: str, is_accurate: bool) -> None:
         say(
             f"{name} is predicted in part ({share:.0%}) from the values of which it is the extreme."
         )
-    elif not is_accurate and not any(f"{name}[]" in trial.extras for trial in study.trials):
+    elif not is_accurate and not _has_one_column(study, name):
         say(
             f"{name} is the extreme of many values, whose kinks are hard to fit. If they can be "
             "put at the same places in every run, read them as a vector or a curve, and derive "
             'it: { formula = "max(abs(values))" }. `gale reread` does that without a new run.'
         )
+
+
+def _has_one_column(study: gale.Study, name: str) -> bool:
+    """Whether the values behind a peak are alike in all runs, and so are tried already."""
+    done = (trial for trial in study.trials if trial.status == "done")
+    sizes = {np.size(trial.extras.get(f"{name}[]", ())) for trial in done}
+    return len(sizes) == 1 and 0 not in sizes
 
 
 def _is_direct(study: gale.Study, name: str) -> bool:
