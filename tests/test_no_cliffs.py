@@ -44,6 +44,14 @@ def test_the_default_surrogate_with_a_seed_models_arrays_as_the_default_does():
     assert (found[0] == found[1]).all()
 
 
+def test_the_blocks_of_a_large_gram_matrix_are_those_of_the_whole():
+    from gale_plugin_nets import _network
+
+    weights = _network.initial(3, 8, 3, rng := np.random.default_rng(0))
+    J, spread = _network.Pass.of(weights, rng.random((450, 3))).tangent(), rng.random((4, 8))
+    np.testing.assert_allclose(np.triu(J.upper_gram(spread)), np.triu(J.gram(spread)), atol=1e-12)
+
+
 def test_shared_forecasts_the_runs_that_it_cannot_take(monkeypatch):
     monkeypatch.setattr("gale_plugin_arrays._shared._MOST_EXACT", 10)
     X = np.random.default_rng(1).random((19, 2))

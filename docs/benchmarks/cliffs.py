@@ -45,7 +45,7 @@ LIMITS = {
     "1,000 runs with gradients": (ripples, 3, [1000], [1001]),
     "1,000 runs of `modes`": (kinked, 4, [1000], [1001]),
     "a table of 750 runs": (kinked, 6, [750], [751]),
-    "a first search of 328 runs of 37 inputs": (smooth, 37, [328], [329]),
+    "a first search of 328 runs of 37 inputs": (lambda X: {"y": ridge(X)["y"]}, 37, [328], [329]),
     "50,000 values behind a peak": (stresses, 4, [50, 50_000], [50, 50_001]),
     "5,000 runs": (smooth, 6, [5000], [5001]),
 }

@@ -17,25 +17,25 @@ from gale_plugin_modeller._schedule import ScheduledModel
 _SEVERAL_OUTPUTS, _FEW_OUTPUTS, _MANY_OUTPUTS = 4, 8, 16
 # On fewer runs, one more may change which kernel suits, and with it the best design.
 _SETTLED = 20
-_ARRAY_GROWTH, _SCALAR_GROWTH, _GROWTH_OF_MANY = 1.35, 1.6, 2.1
+_ARRAY_GROWTH, _GROWTH_OF_SEVERAL, _SCALAR_GROWTH, _GROWTH_OF_MANY = 1.35, 1.5, 1.6, 2.1
 
 
 class Modeller:
     """Trains costly models now and then, and predicts a derived output in the better of two ways.
 
-    An array is trained at each 35% of growth, and so is each of four outputs or more from 20 runs.
-    Each of over eight is trained at each 60%, and each of over sixteen when the runs have doubled.
+    An array is trained at each 35% of growth. From 20 runs on, four to eight outputs are at each
+    50%. Each of over eight scalars is at each 60%, and of over sixteen when the runs have doubled.
     """
 
     def schedule(self, outputs: Mapping[str, Any], output: str) -> Callable[..., Model] | None:
+        simulated = sum(not isinstance(each, gale.Derived) for each in outputs.values())
+        if _SEVERAL_OUTPUTS <= simulated <= _FEW_OUTPUTS:  # in step, so that they share the cores
+            return functools.partial(ScheduledModel, growth=_GROWTH_OF_SEVERAL, fewest=_SETTLED)
         if outputs[output].size:
             return functools.partial(ScheduledModel, growth=_ARRAY_GROWTH)
-        simulated = sum(not isinstance(each, gale.Derived) for each in outputs.values())
         if simulated > _FEW_OUTPUTS:
             growth = _GROWTH_OF_MANY if simulated > _MANY_OUTPUTS else _SCALAR_GROWTH
             return functools.partial(ScheduledModel, growth=growth)
-        if simulated >= _SEVERAL_OUTPUTS:
-            return functools.partial(ScheduledModel, growth=_ARRAY_GROWTH, fewest=_SETTLED)
         return None
 
     def derive(

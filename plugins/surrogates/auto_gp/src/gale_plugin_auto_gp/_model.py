@@ -9,7 +9,7 @@ import attrs
 import gale
 import numpy as np
 from gale import Array
-from gale.kit import digest, training_data
+from gale.kit import digest, row_digests, training_data
 
 from gale_plugin_auto_gp import _logs, _selection, _transforms
 from gale_plugin_auto_gp._ensemble import Ensemble
@@ -193,10 +193,11 @@ def _power_in_words(power: float | None) -> str:
 
 
 def _training_rows(X: Array, y: Array) -> Any:
-    """Training costs the cube of the points, so large studies train on an even sample."""
+    """Training costs the cube of the points, so large studies train on a sample."""
     m, n = X.shape
     most = max(50, min(int(np.clip(40 * n, 400, 700)), int((2 * _MOST_PAIR_ENTRIES / n) ** 0.5)))
     if m <= most:
         return np.arange(m)
-    # The extremes decide whether a transformation applies.
-    return np.union1d(np.linspace(0, m - 1, most).astype(int), [y.argmin(), y.argmax()])
+    # Checksums make a random sample that one more run leaves as it is. The extremes decide whether
+    # a transformation applies.
+    return np.union1d(np.argsort(row_digests(X, y))[:most], [y.argmin(), y.argmax()])

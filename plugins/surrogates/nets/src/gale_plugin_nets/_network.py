@@ -22,6 +22,7 @@ _BIAS, _DIRECT = 1.5, 0.25
 
 Weights = list[Array]
 """A matrix for each layer. Its last row is the bias."""
+_WHOLE_UP_TO, _BLOCK = 400, 96
 
 
 def _shapes(inputs: int, width: int, depth: int) -> list[tuple[int, int]]:
@@ -121,19 +122,32 @@ class Tangent:
 
     def gram(self, spread: Array) -> Array:
         """J V Jᵀ, where V is `spread`² for the first layer's weights and 1 for all others."""
-        first = self.feeds[0][:, :, None] * self.pulls[0][:, None, :]
-        first = (first * spread).reshape(len(first), -1)
-        total = _products(first) + _products(self.feeds[-1])
-        for h, pull in zip(self.feeds[1:-1], self.pulls[1:-1], strict=True):
-            both = _products(h)
-            both *= _products(pull)
-            total += both
+        return self._products(self._first(spread), slice(None), slice(None))
+
+    def upper_gram(self, spread: Array) -> Array:
+        """At least the upper triangle of `gram`, in blocks that fit in the processor's cache."""
+        if (count := len(self.feeds[0])) <= _WHOLE_UP_TO:
+            return self.gram(spread)
+        first, total = self._first(spread), np.zeros((count, count), self.feeds[0].dtype)
+        for rows in (slice(start, start + _BLOCK) for start in range(0, count, _BLOCK)):
+            total[rows, rows.start :] = self._products(first, rows, slice(rows.start, None))
         return total
 
+    def _first(self, spread: Array) -> Array:
+        first = self.feeds[0][:, :, None] * self.pulls[0][:, None, :]
+        return (first * spread).reshape(len(first), -1)
 
-def _products(A: Array) -> Array:
-    # With a view for the second factor NumPy computes a triangle and mirrors it, which is slower.
-    return A @ A.T.copy()
+    def _products(self, first: Array, rows: slice, columns: slice) -> Array:
+        def product(A: Array) -> Array:
+            # With a view as the second factor NumPy mirrors a triangle, which is slower.
+            return A[rows] @ A[columns].T.copy()
+
+        total = product(first) + product(self.feeds[-1])
+        for h, pull in zip(self.feeds[1:-1], self.pulls[1:-1], strict=True):
+            both = product(h)
+            both *= product(pull)
+            total += both
+        return total
 
 
 def exported(weights: Weights, op: Any, X: Any) -> Any:

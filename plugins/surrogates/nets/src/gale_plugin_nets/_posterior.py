@@ -39,7 +39,7 @@ class Slack:
     ) -> Slack:
         """`ridge` is the decay, plus each run's known noise."""
         J, scale = Pass.of(weights, X).tangent(), _training.spread(weights[0])
-        G = J.gram(scale)
+        G = J.upper_gram(scale)
         factor = Cholesky(G, 1e-12 * G.diagonal().max(), noise=ridge)
         whitener, precision = factor.whitener, factor.precision
         changes = [rng.normal(size=(len(W), _DRAWS, W.shape[1])) for W in weights]

@@ -81,7 +81,9 @@ def _application() -> typer.Typer:
     offered = gale.installed("command")
     claims = Counter(c.name for c in offered)
     commands = {c.name: c.factory if claims[c.name] == 1 else _refusal(c.name) for c in offered}
-    for name in sorted(commands, key=lambda name: (*_ORDER, name).index(name)):
+    # Building them all takes a tenth of a quick command's time.
+    wanted = commands.keys() & sys.argv[1:2] or commands
+    for name in sorted(wanted, key=lambda name: (*_ORDER, name).index(name)):
         app.command(name, context_settings=getattr(commands[name], "settings", None))(
             _checked(name, commands[name])
         )

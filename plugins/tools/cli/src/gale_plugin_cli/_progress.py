@@ -14,7 +14,7 @@ from gale_plugin_cli._console import is_constant, printable, r2_text, say
 from gale_plugin_cli._waiting import hide_waits, hide_waits_for_runs, long_activity
 
 # Estimating accuracy may take at most this share of the time.
-_SHARE = 0.1
+_SHARE = 0.03
 # A figure is shown until the results have grown by this factor.
 _CURRENT = 1.15
 
