@@ -44,6 +44,19 @@ def test_the_default_surrogate_with_a_seed_models_arrays_as_the_default_does():
     assert (found[0] == found[1]).all()
 
 
+@pytest.mark.slow
+def test_between_trainings_a_peak_learns_from_the_new_runs_columns():
+    X = np.random.default_rng(2).random((330, 2))
+    V = np.column_stack([np.sin(7 * X[:, 0] + X[:, 1]), np.cos(6 * X[:, 1] - X[:, 0])])
+    runs = gale.Runs(X, V.max(axis=1), values=np.fromiter(V, object, len(V)))
+    model = gale.create("surrogate", "auto", members=["peak"]).fit(X[:18], runs.y[:18], runs[:18])
+    told, untold = model.extended(runs[:30]), model.condition(X[18:30], runs.y[18:30])
+    places = np.sort([own.y[18:] for own in told._blend.models[0].plugin._models], axis=0)
+    np.testing.assert_allclose(places, np.sort(V[18:30].T, axis=0))
+    errors = [np.std(each.predict(X[30:]) - runs.y[30:]) for each in (told, untold)]
+    assert errors[0] < errors[1] and len(told.leave_one_out()[0]) == 30
+
+
 def test_the_blocks_of_a_large_gram_matrix_are_those_of_the_whole():
     from gale_plugin_nets import _network
 

@@ -17,20 +17,23 @@ from gale_plugin_modeller._schedule import ScheduledModel
 _SEVERAL_OUTPUTS, _FEW_OUTPUTS, _MANY_OUTPUTS = 4, 8, 16
 # On fewer runs, one more may change which kernel suits, and with it the best design.
 _SETTLED = 20
-_ARRAY_GROWTH, _GROWTH_OF_SEVERAL, _SCALAR_GROWTH, _GROWTH_OF_MANY = 1.35, 1.5, 1.6, 2.1
+_ARRAY_GROWTH, _SCALAR_GROWTH, _GROWTH_OF_MANY = 1.35, 1.6, 2.1
 
 
 class Modeller:
     """Trains costly models now and then, and predicts a derived output in the better of two ways.
 
-    An array is trained at each 35% of growth. From 20 runs on, four to eight outputs are at each
-    50%. Each of over eight scalars is at each 60%, and of over sixteen when the runs have doubled.
+    An array is trained at each 35% of growth. From 20 runs on, so are four to eight outputs.
+    Each of over eight scalars is at each 60%, and of over sixteen when the runs have doubled.
     """
 
     def schedule(self, outputs: Mapping[str, Any], output: str) -> Callable[..., Model] | None:
         simulated = sum(not isinstance(each, gale.Derived) for each in outputs.values())
-        if _SEVERAL_OUTPUTS <= simulated <= _FEW_OUTPUTS:  # in step, so that they share the cores
-            return functools.partial(ScheduledModel, growth=_GROWTH_OF_SEVERAL, fewest=_SETTLED)
+        # Between trainings, a model would miss the new runs' gradients and noise.
+        is_plain = not (outputs[output].gradient or outputs[output].noise)
+        if _SEVERAL_OUTPUTS <= simulated <= _FEW_OUTPUTS and is_plain:
+            # Arrays and scalars are trained at the same steps, and so can share the cores.
+            return functools.partial(ScheduledModel, growth=_ARRAY_GROWTH, fewest=_SETTLED)
         if outputs[output].size:
             return functools.partial(ScheduledModel, growth=_ARRAY_GROWTH)
         if simulated > _FEW_OUTPUTS:

@@ -7,7 +7,7 @@ from typing import Any
 
 import attrs
 import numpy as np
-from gale import Array
+from gale import Array, Runs
 from gale.kit import Model
 from scipy.spatial.distance import cdist
 
@@ -41,6 +41,18 @@ class Blend:
 
     def knowing(self, X: Array, y: Array) -> Blend:
         return attrs.evolve(self, models=[model.knowing(X, y) for model in self.models])
+
+    def extended(self, runs: Runs, known: int) -> Blend:
+        """Knowing the `runs` after the first `known`, and what else they gave where it can."""
+
+        def wiser(model: Model) -> Model:
+            if not hasattr(model.plugin, "extended") or len(model.y) != known:
+                return model.knowing(runs.X[known:], runs.y[known:])
+            other = Model(model.plugin.extended(runs), model.build)
+            other.runs, other.X, other.y = runs, runs.X, runs.y
+            return other
+
+        return attrs.evolve(self, models=list(map(wiser, self.models)))
 
     def export(self, op: Any, X: Any) -> Any:
         means = (model.plugin.export_mean(op, X) for model in self.models)

@@ -116,9 +116,17 @@ class Auto:
         own = (getattr(model.plugin, "sampled_share", 0.0) for model in self._blend.models)
         return float(self._blend.average(own))
 
+    def extended(self, runs: gale.Runs) -> Self:
+        """Conditioned on those of the `runs` that follow its own, with all that they gave."""
+        m = len(self._y)
+        return self._with(self._blend.extended(runs, m), runs.X[m:], runs.y[m:])
+
     def condition(self, X: Array, y: Array) -> Self:
+        return self._with(self._blend.knowing(X, y), X, y)
+
+    def _with(self, blend: Blend, X: Array, y: Array) -> Self:
         other: Self = copy.copy(self)
-        other._blend = self._blend.knowing(X, y)
+        other._blend = blend
         other._X, other._y = np.vstack([self._X, X]), np.append(self._y, y)
         other._selection = copy.copy(self._selection)
         other._selection.detach()

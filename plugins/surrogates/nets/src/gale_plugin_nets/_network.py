@@ -22,6 +22,7 @@ _BIAS, _DIRECT = 1.5, 0.25
 
 Weights = list[Array]
 """A matrix for each layer. Its last row is the bias."""
+
 _WHOLE_UP_TO, _BLOCK = 400, 96
 
 

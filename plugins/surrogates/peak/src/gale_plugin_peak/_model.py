@@ -74,11 +74,14 @@ class Peak:
             self._models = self._knowing(X[~known], y[~known])
         return self
 
-    def _knowing(self, X: Array, y: Array) -> list[kit.Model]:
+    def _knowing(self, X: Array, y: Array, columns: Any = ()) -> list[kit.Model]:
         """For runs without a column: the likeliest place has the peak, and no other passes it."""
         sign = self._places.sign
         means = sign * np.array([model.mean(X) for model in self._models])
         values = sign * np.where(means == means.max(axis=0), sign * y, np.minimum(means, sign * y))
+        for row, column in enumerate(columns):
+            if (given := self._places.at(column, y[row])) is not None:
+                values[:, row] = given
         return [model.knowing(X, own) for model, own in zip(self._models, values, strict=True)]
 
     def predict(self, X: Array, return_std: bool = False) -> Any:
@@ -124,9 +127,14 @@ class Peak:
         tops = np.argmax(self._places.sign * self._places.values, axis=0)
         return float(np.array([model.noise_variance for model in self._trained])[tops].mean())
 
-    def condition(self, X: Array, y: Array) -> Self:
+    def extended(self, runs: gale.Runs) -> Self:
+        """Conditioned on those of the `runs` that follow its own, with their columns."""
+        new = runs[len(self._y) :]
+        return self.condition(new.X, new.y, () if new.values is None else new.values)
+
+    def condition(self, X: Array, y: Array, columns: Any = ()) -> Self:
         other: Self = copy.copy(self)
-        other._models, other._y = self._knowing(X, y), np.append(self._y, y)
+        other._models, other._y = self._knowing(X, y, columns), np.append(self._y, y)
         known = np.append(self._places.known, np.zeros(len(y), dtype=bool))
         other._places = attrs.evolve(self._places, known=known)
         other._unseen = np.hstack([self._unseen, self.predict(X, return_std=True)])

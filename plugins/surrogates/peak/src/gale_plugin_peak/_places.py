@@ -23,6 +23,7 @@ class Places:
 
     `values` is (places, runs), for the runs that are `known`. A place is named after its commonest
     position in the column, from 1, with a minus if the column's value there is negated.
+    `positions` has all that each place stands for.
     """
 
     sign: int
@@ -30,6 +31,18 @@ class Places:
     names: list[str]
     values: Array
     size: int
+    positions: Sequence[Array] = ()
+
+    def at(self, column: Array | None, peak: float) -> Array | None:
+        """The places' values in a further run. A peak at a new position joins the leading one."""
+        if column is None or not self.positions or len(column := np.asarray(column)) != self.size:
+            return None
+        tops = np.array(
+            [(self.sign * np.sign(k) * column[np.abs(k) - 1]).max() for k in self.positions]
+        )
+        tops = np.minimum(tops, self.sign * peak)
+        tops[tops.argmax()] = self.sign * peak
+        return self.sign * tops
 
     @classmethod
     def whole(cls, y: Array) -> Places:
@@ -59,7 +72,8 @@ class Places:
         group = _grouped(values / y.std(), most)
         first = np.sort(np.unique(group, return_index=True)[1])
         tops = np.array([values[group == group[i]].max(axis=0) for i in first])
-        return cls(sign, known, [str(name) for name in names[first]], sign * tops, sizes.pop())
+        positions = [names[group == group[i]] for i in first]
+        return cls(sign, known, list(map(str, names[first])), sign * tops, sizes.pop(), positions)
 
 
 def _rivals(columns: Array, y: Array, sign: int, is_size: bool) -> Array:
