@@ -6,8 +6,8 @@ import os
 from concurrent.futures import as_completed
 from pathlib import Path
 
-# One BLAS thread a process, here and in the workers. It must be set before NumPy loads.
-for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
+# One core a process, here and in the workers. It must be set before NumPy loads.
+for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "GALE_CORES"):
     os.environ.setdefault(variable, "1")
 
 import gale  # noqa: E402

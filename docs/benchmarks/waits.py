@@ -6,6 +6,7 @@ an earlier GALE.
 
 import csv
 import json
+import os
 import shutil
 import subprocess
 import sys
@@ -20,6 +21,7 @@ from arrays import BEAM, bending
 
 HERE = Path(__file__).parent
 TOLD = 45
+del os.environ["GALE_CORES"]  # which `jobs` has set
 
 
 def seconds(*command, cwd=None):

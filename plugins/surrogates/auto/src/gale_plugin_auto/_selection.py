@@ -130,7 +130,9 @@ class ModelSelection:
             fewest = [getattr(model.plugin, "table_runs_per_input", 0) for model in self.models]
             compared = [k for k in self._entered if not k or m >= fewest[k] * self._X.shape[1]]
             most = min(_LARGE_TABLE, *(self.models[k].max_points or m for k in compared))
+            # With gradients nearly all the error lies at a few points, which a small fold misses.
             count = int(np.clip(m // _ENOUGH_CHECKS, _FOLDS, _FOLDS_IF_LARGE))
+            count = _FOLDS if with_gradients else count
             if m > most and np.ptp(fold := folds(self._X, count)):
                 self._forecast(dict.fromkeys(compared, fold > 0))
             elif with_gradients and m >= _ENOUGH_CHECKS and np.ptp(fold := folds(self._X, _FOLDS)):
