@@ -283,3 +283,15 @@ def test_rounding_leaves_no_point_without_a_deviation():
     form = Form(True, False, None, [2.0, -40.0, -40.0])
     _, std = Posterior(form, Runs(X, X[:, 0] ** 2, 2 * X, None)).mean_and_std(T)
     assert 0 < std.min() < 1e-4
+
+
+@pytest.mark.slow
+def test_fast_ripples_are_not_taken_for_noise():
+    rng = np.random.default_rng(2)
+    X, T = rng.random((600, 3)), rng.random((500, 3))
+    phase, truth = (9 * A[:, 0] * A[:, 1] + 14 * A[:, 2] ** 2 for A in (X, T))
+    G = np.cos(phase)[:, None] * np.c_[9 * X[:, 1], 9 * X[:, 0], 28 * X[:, 2]]
+    y = np.sin(phase)
+    model = gale.create("surrogate", "gek").fit(X, y, gale.Runs(X, y, gradient=G))
+    # The rough kernel, which would serve in its place, leaves 0.03.
+    assert np.std(model.predict(T) - np.sin(truth)) < 0.01

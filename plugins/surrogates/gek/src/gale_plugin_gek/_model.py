@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 from operator import itemgetter
 from typing import Any, Self
 
@@ -17,10 +16,14 @@ from gale_plugin_gek._agreement import screened
 from gale_plugin_gek._form import Form, Runs
 from gale_plugin_gek._posterior import Posterior
 
-_EQUATIONS_TO_TRAIN_ON = 450
+# In a study of over twice the second number, the best form is trained on from the first to that.
+_EQUATIONS_TO_COMPARE_ON, _EQUATIONS_TO_FINISH_ON = 450, 1000
 _TRAIN_AT_GROWTH, _COLD_EFFORT, _WARM_EFFORT = 1.25, 30, 15
 # A sum of terms in single inputs is slower to predict with, so it must be this many times better.
 _FOR_A_SUM = 1.1
+# With this many times the rough kernel's error, the smooth one starts again from the rough one's
+# length scales, whose logarithms are lowered by this much.
+_LOST, _SHORTER = 1.5, 1.0
 
 
 class GEK(Surrogate):
@@ -99,31 +102,47 @@ class GEK(Surrogate):
         X, y = runs.X, runs.y
         scales: list[tuple[bool, Any]] = [(False, None)]
         scales += [(True, None), *[(True, self._origins)] * bool(self._origins)] * _has_one_sign(y)
-        count = min(len(y), max(6, _EQUATIONS_TO_TRAIN_ON // (X.shape[1] + 1)))
-        some = np.isin(np.arange(len(y)), np.linspace(0, len(y) - 1, count).round())
-        found = []
+        some, found = _sample(X, _EQUATIONS_TO_COMPARE_ON), []
         order = np.argsort(~some, kind="stable")
         sizes = 1 if runs.noise is None else np.sqrt(runs.noise + np.median(runs.noise))[order]
 
-        def enter(form: Form, charge: float) -> None:
-            warm = next((old for old in known if old.kind == form.kind), None)
-            form = self._start(warm or form, warm is None, runs)
+        def scored(form: Form, effort: int) -> tuple[float, Form]:
             if np.ptp(y[some]) or np.isfinite(runs.G).any():
-                effort = _WARM_EFFORT if warm else _COLD_EFFORT
                 form = _training.trained(form, runs[some], effort)
             model = Posterior(form, runs[some])
             errors = np.append(model.leave_one_out()[0], y[~some] - model.mean(X[~some]))
-            found.append((charge * float(np.abs(errors / sizes).mean()), form))
+            charge = _FOR_A_SUM if form.additive else 1.0
+            return charge * float(np.abs(errors / sizes).mean()), form
 
-        for (is_log, origins), is_smooth in itertools.product(scales, (True, False)):
-            enter(Form(is_smooth, is_log, origins, _training.first_guess(X.shape[1])), 1.0)
-        for _, form in sorted(found, key=itemgetter(0))[: self._with_sums * (X.shape[1] > 1)]:
-            enter(attrs.evolve(form, additive=[0.0, 1.0]), _FOR_A_SUM)
-        return [form for _, form in sorted(found, key=itemgetter(0))]
+        def tried(form: Form) -> tuple[float, Form]:
+            warm = next((old for old in known if old.kind == form.kind), None)
+            effort = _WARM_EFFORT if warm else _COLD_EFFORT
+            return scored(self._start(warm or form, warm is None, runs), effort)
+
+        guess = _training.first_guess(X.shape[1])
+        for is_log, origins in scales:
+            smooth, rough = (tried(Form(each, is_log, origins, guess)) for each in (True, False))
+            # From long length scales, the smooth kernel takes fast ripples for noise.
+            if smooth[0] > _LOST * rough[0]:
+                shorter = [length - _SHORTER for length in rough[1].theta[:-2]]
+                again = attrs.evolve(rough[1], is_smooth=True, theta=shorter + guess[-2:])
+                smooth = min(smooth, scored(again, _COLD_EFFORT), key=itemgetter(0))
+            found += [smooth, rough]
+        best = sorted(found, key=itemgetter(0))[: self._with_sums * (X.shape[1] > 1)]
+        found += [tried(attrs.evolve(form, additive=[0.0, 1.0])) for _, form in best]
+        first, *others = (form for _, form in sorted(found, key=itemgetter(0)))
+        if (more := _sample(X, _EQUATIONS_TO_FINISH_ON)).mean() < 0.5 and np.ptp(y[more]):
+            first = _training.trained(first, runs[more], _WARM_EFFORT)
+        return [first, *others]
 
     def _start(self, form: Form, is_new: bool, runs: Runs) -> Form:
         """Where the training of a form begins."""
         return form
+
+
+def _sample(X: Array, equations: int) -> Array:
+    count = min(len(X), max(6, equations // (X.shape[1] + 1)))
+    return np.isin(np.arange(len(X)), np.linspace(0, len(X) - 1, count).round())
 
 
 def _has_one_sign(y: Array) -> bool:
