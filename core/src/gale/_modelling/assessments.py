@@ -24,7 +24,7 @@ from gale._space.space import Space
 
 _FEWEST_RUNS, _POINTS_TO_SCALE_AT = 3, 64
 # A stored assessment that was made by other rules is made again.
-_RULES = 3
+_RULES = 4
 _STALE, _NONE = "The estimate is out of date.", "Its accuracy has not been estimated yet."
 
 

@@ -227,3 +227,28 @@ def test_a_studys_own_runs_are_recognised_when_a_table_has_rounded_them(form):
     assert study.validate(new, rounded(f(new)))["y"].runs == 50
     corners = np.array([[0, 1], [1, 1], [0, 300], [1, 300]])  # round, but not rounded
     assert study.validate(corners, f(corners))["y"].runs == 4
+
+
+class Fickle(Cubic):
+    """Its folds choose all terms, and the whole table only a plane."""
+
+    def fit(self, X, y):
+        self.is_whole = len(y) >= 60
+        super().fit(X, y)
+        basis = self.terms(X)
+        leverage = np.einsum("ij,ji->i", basis, np.linalg.pinv(basis))
+        self.errors = (y - self.predict(X)) / (1 - leverage)
+
+    def terms(self, X):
+        return np.c_[X[:, 0] ** 0, X] if self.is_whole else super().terms(X)
+
+    def leave_one_out(self):
+        return self.errors, np.ones(len(self.errors))
+
+
+def test_folds_that_chose_a_better_model_do_not_vouch_for_the_one_in_use():
+    X = np.random.default_rng(0).random((60, 3))
+    study = gale.Study(CUBE, surrogate=Fickle(), acquisition="lhs")
+    study.add(X, smooth(X))
+    error = np.sqrt(np.mean((study.predict(T) - smooth(T)) ** 2))
+    assert 0.6 < study.accuracy()["y"].rmse / error < 1.5

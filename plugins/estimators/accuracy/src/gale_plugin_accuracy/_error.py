@@ -32,6 +32,7 @@ _LARGEST_SURPRISE = 25.0
 _FEW_RUNS = 8.0
 # Where most checks are of one age, they are a cross-validation of the runs as they are now. Its
 # folds lack some runs, so the estimate may be below its squared error, but by no more than this.
+# The same holds for the leave-one-out errors, which show rare large ones that the folds miss.
 _OF_CROSS_VALIDATION = 0.5
 # A model this accurate has a smooth function, whose error falls so fast that the checks lag behind
 # it. Between these squared errors, over the output's variance, the estimate takes these factors.
@@ -56,7 +57,8 @@ def mean_squared_error(
         return margin * float(np.average(checks.errors**2, weights=checks.weights))
     now = left_out.errors[np.searchsorted(left_out.rows, paired.rows)]
     sizes = paired.weights @ np.abs(paired.errors), paired.weights @ np.abs(now)
-    optimism = (sizes[0] + _TINY) / (sizes[1] + _TINY)
+    # Checks that beat today's errors are those of a better model, which training has replaced.
+    optimism = max(1.0, (sizes[0] + _TINY) / (sizes[1] + _TINY))
 
     rows = nearest(reference, X[left_out.rows])
     errors, std = left_out.errors[rows], left_out.std[rows]
@@ -73,7 +75,8 @@ def mean_squared_error(
     else:
         mse = np.cbrt([by_errors, optimism * by_places, by_checks]).prod()
     if is_table:
-        mse = max(mse, _OF_CROSS_VALIDATION * np.average(checks.errors**2, weights=checks.weights))
+        tested = np.average(checks.errors**2, weights=checks.weights), np.mean(left_out.errors**2)
+        mse = max(mse, _OF_CROSS_VALIDATION * max(tested))
     elif mse > noise:
         mse = noise + (mse - noise) * np.interp(np.log(mse), np.log(_ACCURATE), _FOR_THE_LAG)
     return margin * float(mse)
