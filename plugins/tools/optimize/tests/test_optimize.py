@@ -341,3 +341,18 @@ def test_a_design_beyond_all_good_runs_on_the_side_of_failed_ones_is_not_trusted
     beyond, within = (optimize(study, minimize=f"(a - {a})**2 + b**2") for a in (0.64, 0.4))
     assert not study.fails([beyond.inputs], side=1)[0]
     assert not beyond.trusted and within.trusted
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:Do not yet trust", "ignore:These figures are simulated")
+@pytest.mark.parametrize("seed", [3, 4])
+def test_a_confirmation_does_not_stop_on_the_word_of_a_model_that_is_behind(seed):
+    time = np.linspace(0, 1, 5)
+
+    def f(a, b):
+        return {"c": (np.sin(5 * a * b) + (a - 0.3) ** 2 + np.cos(4 * b) / 2 + 2) * (1 + time)}
+
+    outputs = {"c": gale.Curve(time)}
+    study = gale.run(f, {"a": (0, 1), "b": (0, 1)}, outputs=outputs, budget=8, seed=seed)
+    confirmed = optimize(study, minimize="max(c)", confirm=40, simulator=f).goals["max(c)"]
+    assert confirmed.mean < optimize(study, minimize="max(c)").goals["max(c)"].mean + 0.03

@@ -58,6 +58,17 @@ class RunChooser:
         self._chosen = predicted(problem, params)
         return run_at(problem.study, params) or [params]
 
+    def run(self) -> None:
+        """Between runs, costly models are trained only now and then. So one that is trained on all
+        runs has the last word on whether to stop."""
+        made = None
+        while made != (made := len(self._confirmation.trials)):
+            self._confirmation.run(self)
+            self._has_planned = False
+            self._take_in()
+            if self._u is None or not self._left:
+                return
+
     def answer(self) -> Design:
         """The best run that meets the limits. A noisy run proves nothing, so the model judges."""
         self._take_in()

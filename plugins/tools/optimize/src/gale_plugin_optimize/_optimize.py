@@ -121,7 +121,7 @@ def optimize(
         design = settle(problem, *best_predicted(problem, seed))
     else:
         confirmation = Confirmation(study, simulator, left, **options)
-        confirmation.run(chooser := RunChooser(problem, confirmation, seed, callback))
+        (chooser := RunChooser(problem, confirmation, seed, callback)).run()
         design = chooser.answer()
     if campaign:
         design = attrs.evolve(design, attempts=campaign.attempts + design.attempts)
