@@ -8,7 +8,7 @@ import moocore
 import numpy as np
 import pytest
 from gale_plugin_optimize import optimize, trade_off
-from gale_plugin_optimize._fronts.runs import _limits_on_the_goals
+from gale_plugin_optimize._fronts.runs import _limits_on_the_goals, _plateaus
 from gale_plugin_optimize._problem import Scores
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::gale.GaleWarning")]
@@ -58,6 +58,21 @@ def test_a_confirmed_front_is_the_runs_that_no_other_beats_and_beats_even_sampli
     whole, even = (volume(np.random.default_rng(0).uniform(-1, 2, (n, 2))) for n in (100_000, 100))
     assert whole - volume(places(front)) < whole - even
     assert len(trade_off(study, confirm=1, simulator=distances, points=3, **options)) == 3
+
+
+def test_a_plateau_is_a_best_value_that_three_runs_share():
+    goals = np.array([[0, 1, 5, 2], [0, 1, 5, np.nan], [0, 3, 5, 2], [4, 3, 5, 2], [1, 3, 5, 7]])
+    assert _plateaus(goals).tolist() == [0, -np.inf, -np.inf, 2]
+
+
+def test_a_front_goes_on_past_a_step_that_looked_like_a_plateau():
+    def f(n, x):
+        return {"cost": n, "loss": (x - 0.5) ** 2 + 1 / n}
+
+    study = gale.Study({"n": gale.Integer(1, 4), "x": (0, 1)}, outputs=["cost", "loss"])
+    gale.simulate(f, study, [[n, x] for n in (2, 3, 4) for x in (0.1, 0.5, 0.8)])
+    front = trade_off(study, minimize=["cost", "loss"], confirm=12, simulator=f)
+    assert {design.inputs["n"] for design in front} == {1, 2, 3, 4}
 
 
 def test_a_front_is_confirmed_side_by_side():

@@ -33,7 +33,8 @@ class Problem:
     `seeks_likeliest` needs only the mean to meet the limits, and has their confidence for its goal.
     One that `is_cautious` keeps clear of the uncertain edge of where runs give no result,
     and one that `is_hopeful` goes wherever they still may give one.
-    Goals are taken as `optimism` deviations better, and an `aim` makes one goal of them all.
+    Goals are taken as `optimism` deviations better, but are scored no better than the `ideal`. An
+    `aim` makes one goal of them all.
     """
 
     study: gale.Study
@@ -47,6 +48,7 @@ class Problem:
     slack: Any = 0.0
     seeks_likeliest: bool = False
     optimism: float = 0.0
+    ideal: Any = -np.inf
     is_hopeful: bool = False
     aim: Callable[[gale.Array], gale.Array] | None = None
 
@@ -105,6 +107,7 @@ class Problem:
         is_equality = [each for limit in self.limits for each in limit.equalities]
         margins = np.hstack([margins - np.where(is_equality, 0, self.slack), np.vstack(wholes)])
         allowed &= np.isfinite(goals).all(axis=1)
+        goals = np.maximum(goals, self.ideal)
         return Scores(self.aim(goals)[:, None] if self.aim else goals, margins, allowed)
 
     def barred(self, points: dict[str, Any]) -> gale.Array:

@@ -19,6 +19,10 @@ from gale_plugin_optimize._runs import Runs
 _FIRST_GENERATIONS, _GENERATIONS = 40, 12
 # The volume ends at a goal's own limit, but within these shares of the front's extent beyond it.
 _BEYOND_THE_WORST = 0.1, 10.0
+# A skewed goal's deviation is of its worse side. So no gain is hoped for beyond this share of the
+# extent past the predicted best, nor past a best value that this many runs have given. That may be
+# a mere step, so one run in so many may look beyond it, and so may any that has no other use.
+_BEYOND_THE_BEST, _PLATEAU, _TO_TEST_A_PLATEAU = 0.1, 3, 10
 _DRAWS, _SHORTLIST = 16, 12
 _RADII, _NEIGHBOURS = (0.1, 0.03, 0.01), 24
 # Of the box that the front spans.
@@ -31,20 +35,26 @@ class FrontChooser:
     def __init__(self, problem: Problem, seed: int) -> None:
         self._problem, self._rng = problem, np.random.default_rng(seed)
         self._U = np.empty((0, len(problem.region.axes)))
-        self._evolved_at = -1
+        self._evolved_at, self._ideal = -1, np.full(len(problem.goals), -np.inf)
 
     def __call__(self, confirmation: Confirmation) -> Any:
         if len(confirmation.trials) >= confirmation.most:
             return None
-        U, expected = self.promising(confirmation.pending)
-        is_worth = expected > _WORTH_A_RUN
-        return self._problem.region.columns(U[is_worth]) if is_worth.any() else None
+        is_test = not (len(confirmation.trials) + 1) % _TO_TEST_A_PLATEAU
+        plateaus = _plateaus(Runs(self._problem).every_goal)
+        for ideal in [plateaus] * bool(np.isfinite(plateaus).any() and not is_test) + [-np.inf]:
+            U, expected = self.promising(confirmation.pending, ideal)
+            if (is_worth := expected > _WORTH_A_RUN).any():
+                return self._problem.region.columns(U[is_worth])
+            self._evolved_at = -1 if np.ndim(ideal) else self._evolved_at
+        return None
 
-    def promising(self, under_way: list[gale.Trial]) -> tuple[Array, Array]:
+    def promising(self, under_way: list[gale.Trial], ideal: Any = -np.inf) -> tuple[Array, Array]:
         """Points in falling order of their expected gains, as shares of the front's box."""
-        problem = attrs.evolve(self._problem, z=0.0, optimism=1.0, is_cautious=False)
+        problem = attrs.evolve(self._problem, z=0.0, optimism=1.0, ideal=ideal, is_cautious=False)
         runs, region = Runs(problem), problem.region
-        self._evolve(problem, runs, len(problem.study.trials) - len(under_way))
+        hopeful = attrs.evolve(problem, ideal=np.maximum(ideal, self._ideal))
+        self._evolve(hopeful, runs, len(problem.study.trials) - len(under_way))
         if not len(self._U):
             return self._U, np.empty(0)
         front = runs.every_goal[runs.passed]
@@ -60,7 +70,9 @@ class FrontChooser:
         )
         beyond = np.nan_to_num((_limits_on_the_goals(predicted) - whole.max(axis=0)) / size)
         worst = whole.max(axis=0) + np.clip(beyond, *_BEYOND_THE_WORST) * size
-        gains = _Gains(problem, front, worst, size, self._rng)
+        self._ideal = whole.min(axis=0) - _BEYOND_THE_BEST * size
+        hopeful = attrs.evolve(problem, ideal=np.maximum(ideal, self._ideal))
+        gains = _Gains(hopeful, front, worst, size, self._rng)
         U, expected = gains.best_of(self._U)
         for radius in _RADII:
             near = U[0] + radius * self._rng.normal(size=(_NEIGHBOURS, U.shape[1]))
@@ -78,6 +90,13 @@ class FrontChooser:
             self._U, _ = evolved(attrs.evolve(problem, z=z), known, self._rng, generations)
             if len(self._U):
                 return
+
+
+def _plateaus(goals: Array) -> Array:
+    """Each goal's best value if it stops there, as an overshoot does at 0; or else −∞."""
+    least = np.fmin.reduce(goals, axis=0, initial=np.inf)
+    is_flat = ((goals == least).sum(axis=0) >= _PLATEAU) & (goals > least).any(axis=0)
+    return np.where(is_flat, least, -np.inf)
 
 
 def _limits_on_the_goals(scores: Scores) -> Array:
@@ -99,6 +118,7 @@ class _Gains:
     ) -> None:
         self._problem, self._worst, self._size = problem, worst, size
         self._front = np.minimum((front - worst) / size, 0)
+        self._ideal = (problem.ideal - worst) / size
         half = rng.normal(size=(_DRAWS // 2, len(size)))
         self._draws = np.vstack([half, -half])
 
@@ -135,6 +155,7 @@ class _Gains:
         return U[rows[order]], expected[order]
 
     def _gain(self, point: Array) -> float:
+        point = np.maximum(point, self._ideal)
         if (point >= 0).any() or (self._front <= point).all(axis=1).any():
             return 0.0
         covered = np.maximum(self._front, point)
