@@ -34,7 +34,6 @@ _ORDER = [
     "export",
     "bench",
 ]
-_NOT_A_STUDY = (".csv", ".tsv", ".xlsx", ".json")
 
 
 def main() -> None:
@@ -42,9 +41,8 @@ def main() -> None:
         sys.stdout.reconfigure(encoding="utf-8", newline="\n")
     warnings.showwarning = _notes(warnings.showwarning)
     try:
-        # On Windows, Click would take a formula such as a*b for a pattern of file names.
-        _check_first_argument(*sys.argv[1:3])
         with showing_waits(" ".join(["gale", *sys.argv[1:2], "is at work"])):
+            # On Windows, Click would take a formula such as a*b for a pattern of file names.
             _application()(prog_name="gale", windows_expand_args=False)
     except gale.GaleError as error:
         say(f"Error: {error}")
@@ -55,18 +53,6 @@ def main() -> None:
         say(f"Error: {error}")
         os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # or flushing at exit would fail again
         sys.exit(1)
-
-
-def _check_first_argument(command: str = "", first: str = "") -> None:
-    """Typer would take a table for the study, and then miss the table."""
-    takes_a_study = command in [*_ORDER[1:-1], "calibrate"]
-    if takes_a_study and first[:1] != "-" and first.lower().endswith(_NOT_A_STUDY):
-        rest = {"report": "--with ", "propagate": "--around "} if first.endswith(".json") else {}
-        rest |= dict.fromkeys(("tell", "predict", "simulate", "validate", "calibrate"), "")
-        raise gale.GaleError(
-            f"The study's TOML file comes first, and {first} is none. Did you mean "
-            f"`gale {command} study.toml {rest.get(command, '-o ')}{first}`?"
-        )
 
 
 def _application() -> typer.Typer:
