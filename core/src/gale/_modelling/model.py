@@ -184,7 +184,8 @@ class Model:
         if not np.ptp(fold):
             return runs.y - runs.y.mean(axis=0), np.ones(runs.y.shape)
         held = [fold == k for k in np.unique(fold) if np.sum(fold < k) < enough]
-        tasks = [functools.partial(_tested, self.fresh(), runs, rows) for rows in held]
+        test = functools.partial(_tested, self.fresh(), runs)
+        tasks = [functools.partial(test, rows) for rows in held]
         for rows, found in zip(held, side_by_side("cross-validating", tasks), strict=True):
             errors[rows], std[rows] = runs.y[rows] - found[0], found[1]
         return errors, std
@@ -260,9 +261,23 @@ class Model:
         if len(X) == 0:
             return self
         wiser = self.plugin.condition(X, y) if self.can_condition else _Shrunk(self, X)
-        model = Model(wiser, self.build)
-        model.X, model.y = np.vstack([self.X, X]), np.concatenate([self.y, y])
-        model.runs = Runs(model.X, model.y, origins=self.runs.origins, coarse=self.runs.coarse)
+        X, y = np.vstack([self.X, X]), np.concatenate([self.y, y])
+        return self._around(wiser, Runs(X, y, origins=self.runs.origins, coarse=self.runs.coarse))
+
+    def extended(self, runs: Runs, known: int) -> Model:
+        """`knowing` the `runs` after the first `known`, and what else they gave where it can."""
+        if offers(self.plugin, "extended") and len(self.y) == known < len(runs):
+            return self._around(self.plugin.extended(runs), runs)
+        return self.knowing(runs.X[known:], runs.y[known:])
+
+    def errors_at(self, X: Array, y: Array) -> Moments:
+        """Its errors on runs that it has not seen, and their deviations, the noise included."""
+        mean, std = self.forecast(X)
+        return y - mean, np.sqrt(std**2 + self.noise_variance)
+
+    def _around(self, plugin: Any, runs: Runs) -> Model:
+        model = Model(plugin, self.build)
+        model.runs, model.X, model.y = runs, runs.X, runs.y
         return model
 
 

@@ -20,6 +20,9 @@ _MOST_LOSSES, _MOST_WORKERS = 3, 1000
 # So many failures in a row show that the set-up is at fault, and not the points.
 _FAILURES_AT_START, _FAILURES_IN_A_ROW = 5, 15
 
+_Stop = Callable[[], str | None]
+_Ask = Callable[[], Trial | None]
+
 
 @attrs.define
 class _Job:
@@ -73,7 +76,9 @@ class Loop:
                     self._salvage(cancel=False)
                 raise
 
-    def until(self, stop: Any, unfinished: Sequence[Trial], ask: Any, ahead: bool = False) -> str:
+    def until(
+        self, stop: _Stop, unfinished: Sequence[Trial], ask: _Ask, ahead: bool = False
+    ) -> str:
         """Make the `unfinished` runs, and `ask` for more, also `ahead`, until `stop` says why."""
         self._take_up(unfinished)
         reason, pool, held = None, self._dispatcher, self._interrupts.held

@@ -2,7 +2,6 @@
 
 import copy
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -52,6 +51,7 @@ class StepObjective:
 
     def __init__(self, parts: Sequence[Scorer], search: Search, failures: Any) -> None:
         self.parts, self._search, self._failures = parts, search, failures
+        self._ranges: list[tuple[float, float]] = []
         is_plain = len(parts) == 1 and failures is None and parts[0].absent is None
         self.sole = (parts[0].strategy.plugin, parts[0].context) if is_plain else None
 
@@ -70,10 +70,14 @@ class StepObjective:
         """The scores, whether or not the points may be run."""
         if self.sole:
             return self.parts[0].score(X)
-        total, are_candidates = np.zeros(len(X)), X is self._search.candidates()
-        for part, (known, low, span) in zip(self.parts, self._at_candidates, strict=True):
-            scores = (known if are_candidates else part.score(X)) - low
-            total += scores / span * part.weight * (part.absent.weight(X) if part.absent else 1)
+        total, each = np.zeros(len(X)), [part.score(X) for part in self.parts]
+        if not self._ranges:  # an optimizer's first points serve, if they are as many
+            is_few = len(X) < len(points := self._search.candidates())
+            sample = [part.score(points) for part in self.parts] if is_few else each
+            self._ranges = list(map(_range, sample))
+        for part, scores, (low, span) in zip(self.parts, each, self._ranges, strict=True):
+            weight = part.weight * (part.absent.weight(X) if part.absent else 1)
+            total += (scores - low) / span * weight
         return total if self._failures is None else total * self._failures.weight(X)
 
     def argmax(self, X: Array) -> int:
@@ -81,11 +85,8 @@ class StepObjective:
         best = np.flatnonzero((scores := self(X)) == scores.max())
         return int(best[clearance(X[best], self._search.taken).argmax() if len(best) > 1 else 0])
 
-    @cached_property
-    def _at_candidates(self) -> list[tuple[Array, float, float]]:
-        """Each part's scores, and the shift and scale that take them into [0, 1], free of units."""
-        found = []
-        for scores in (part.score(self._search.candidates()) for part in self.parts):
-            low = (finite := scores[np.isfinite(scores)]).min(initial=0.0)
-            found.append((scores, low, finite.max(initial=low) - low or 1.0))
-        return found
+
+def _range(scores: Array) -> tuple[float, float]:
+    """The shift and scale that take scores into [0, 1], free of units."""
+    low = (finite := scores[np.isfinite(scores)]).min(initial=0.0)
+    return low, finite.max(initial=low) - low or 1.0

@@ -33,6 +33,12 @@ class Setup:
     surrogate: Any
     build: Callable[[Any], Model]
 
+    @property
+    def is_default(self) -> bool:
+        """Whether the `surrogate` is ``auto`` with its own members, whatever its seed."""
+        chosen = self.surrogate if isinstance(self.surrogate, dict) else {}
+        return chosen | {"seed": 0} == {"name": "auto", "seed": 0}
+
 
 class Assembly:
     def __init__(self, methods: Methods, settings: dict[str, Any], space: Space) -> None:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import functools
-import itertools
 import os
 import secrets
 from collections.abc import Callable, Iterable, Iterator, Mapping, MutableMapping, Sequence
@@ -19,6 +18,7 @@ from gale._arrays import Array
 from gale._errors import GaleError
 from gale._modelling.accuracy import Accuracy, Validation, from_json
 from gale._modelling.prediction import Predictor
+from gale._modelling.work import progress
 from gale._plugins.registry import answer
 from gale._record import revisions
 from gale._record.notes import Notes
@@ -238,8 +238,12 @@ class Study:
         """
         self.check()
         self._engine.costs().warn_if_guessed()
-        asked = iter(functools.partial(self._engine.ask, by_runner=False), None)
-        return list(itertools.islice(asked, whole("n", n, 0)))
+        found, n = list[Trial](), whole("n", n, 0)
+        with progress("choosing runs", n) as advance:
+            while len(found) < n and (trial := self._engine.ask(by_runner=False)):
+                found.append(trial)
+                advance()
+        return found
 
     def tell(
         self,

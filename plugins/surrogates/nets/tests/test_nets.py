@@ -53,10 +53,7 @@ def test_the_slack_samples_the_laplace_posterior():
     K = runs * v @ runs.T + 0.01 * np.eye(20)
     cross = new * v @ runs.T
     exact = np.diag(new * v @ new.T - cross @ np.linalg.solve(K, cross.T))
-    slacks = [
-        Slack.of(WEIGHTS, X[:20], np.full(20, 0.01), np.random.default_rng(s), False)
-        for s in range(200)
-    ]
+    slacks = [Slack.of(WEIGHTS, X[:20], np.full(20, 0.01), s, False) for s in range(200)]
     tangent = Pass.of(WEIGHTS, T[:30]).tangent()
     draws = np.hstack([tangent.times_each(slack.changes) for slack in slacks])
     np.testing.assert_allclose(draws.var(axis=1), exact, rtol=0.12)

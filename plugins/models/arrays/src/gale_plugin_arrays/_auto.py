@@ -13,7 +13,7 @@ from gale.kit import Model
 
 from gale_plugin_arrays._basis import room
 from gale_plugin_arrays._grid import Grid
-from gale_plugin_arrays._linear import Components, Values, is_default
+from gale_plugin_arrays._linear import Components, Values
 
 _FEW_VALUES = 24
 _FEWEST_RUNS, _FEWEST_CHECKS, _ENOUGH_CHECKS, _MOST_CHECKS = 12, 4, 10, 60
@@ -86,7 +86,7 @@ class Auto:
         held = np.arange(m) >= m - new if new <= m / 2 else _some(X)
         if held.all():
             return state
-        has_nets = is_default(surrogate) or (
+        has_nets = self._setup.is_default or (
             isinstance(surrogate, dict) and surrogate.get("name") == "nets"
         )
         names += ["grid"] * (isinstance(self._setup.output, Curve) and has_nets)

@@ -23,11 +23,6 @@ _HOPELESS = 0.8
 _WITH_GRADIENTS = {"name": "auto", "members": ["auto-gp", "gek"]}
 
 
-def is_default(surrogate: Any) -> bool:
-    """Whether it is ``auto`` with its own members, whatever its seed."""
-    return isinstance(surrogate, dict) and surrogate | {"seed": 0} == {"name": "auto", "seed": 0}
-
-
 class _Linear:
     def __init__(self, surrogate: Any, seed: int) -> None:
         self.inner_surrogate, self._seed = surrogate, seed
@@ -39,9 +34,7 @@ class _Linear:
     def attach(self, setup: gale.Setup) -> None:
         # Networks for each of many scalars would cost too much; `grid` is their way in.
         light = _WITH_GRADIENTS if setup.output.gradient else "auto-gp"
-        self._inner = self.inner_surrogate or (
-            light if is_default(setup.surrogate) else setup.surrogate
-        )
+        self._inner = self.inner_surrogate or (light if setup.is_default else setup.surrogate)
 
     @property
     def uses(self) -> set[str]:

@@ -109,6 +109,7 @@ class Shared:
         if not len(others := self._others):
             return errors, std
         mean, own = self.predict(self._runs.X[others], return_std=True)
+        own = np.sqrt(own**2 + self._posterior.kernel.noise * self._posterior.variances)
         places, missed = others - np.arange(len(others)), self._runs.y[others] - mean
         return np.insert(errors, places, missed, axis=0), np.insert(std, places, own, axis=0)
 

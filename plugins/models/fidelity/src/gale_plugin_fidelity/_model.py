@@ -42,8 +42,7 @@ class Levels:
                 "A field cannot be combined with levels of fidelity. Drop the input with levels, "
                 "or read single numbers from the field."
             )
-        chosen = setup.surrogate if isinstance(setup.surrogate, dict) else {}
-        self._setup, self._is_default = setup, chosen | {"seed": 0} == {"name": "auto", "seed": 0}
+        self._setup, self._is_default = setup, setup.is_default
         self._alone = setup.build(self._coarse or setup.surrogate)
         self._rests: dict[Any, Model] = {
             (False, ()): setup.build(self._difference or self._light(()))

@@ -39,11 +39,7 @@ class ScheduledModel(Model):
             self._train(runs, state["state"])
         elif state != self._state:
             self._train(runs[:m], state["state"])
-        m, trained = len(self._trained.y), self._trained.plugin
-        self.plugin = trained
-        if m < len(y):
-            has_more = hasattr(trained, "extended")
-            self.plugin = trained.extended(runs) if has_more else trained.condition(X[m:], y[m:])
+        self.plugin = self._trained.extended(runs, len(self._trained.y)).plugin
         self.runs, self.X, self.y, self._new = runs, X, y, None
         return self
 
@@ -70,8 +66,7 @@ class ScheduledModel(Model):
         if (m := len(self._trained.y)) == len(self.y):
             return known
         if self._new is None:
-            mean, std = self._trained.forecast(self.X[m:])
-            self._new = self.y[m:] - mean, np.sqrt(std**2 + self._trained.noise_variance)
+            self._new = self._trained.errors_at(self.X[m:], self.y[m:])
         errors, std = (
             np.concatenate(pair, dtype=pair[0].dtype) for pair in zip(known, self._new, strict=True)
         )

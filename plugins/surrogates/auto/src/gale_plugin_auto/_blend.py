@@ -9,7 +9,10 @@ import attrs
 import numpy as np
 from gale import Array, Runs
 from gale.kit import Model
+from gale_plugin_kriging import QueryCache
 from scipy.spatial.distance import cdist
+
+_MOST_CACHED = 1024
 
 
 @attrs.frozen(eq=False)
@@ -22,12 +25,13 @@ class Blend:
     models: Sequence[Model]
     weights: Array
     errors: Sequence[float]
+    _cache: QueryCache = attrs.field(factory=lambda: QueryCache(3, _MOST_CACHED), init=False)
 
     def mean(self, X: Array) -> Array:
         return self.average(model.mean(X) for model in self.models)
 
     def mean_and_std(self, X: Array) -> tuple[Array, Array]:
-        return self.mixed([self._moments(k, X) for k in range(len(self.models))])
+        return self.mixed(self._each(X))
 
     def gradient(self, X: Array) -> Array:
         return self.average(model.gradient(X) for model in self.models)
@@ -35,7 +39,7 @@ class Blend:
     def covariance(self, A: Array, B: Array) -> Array:
         total = self.average(self._covariance(k, A, B) for k in range(len(self.models)))
         if len(self.models) > 1:
-            a, b = (np.array([model.mean(X) for model in self.models]) for X in (A, B))
+            a, b = (np.array([mean for mean, _ in self._each(X)]) for X in (A, B))
             total += ((a - self.average(a)).T * self.weights) @ (b - self.average(b))
         return total
 
@@ -44,15 +48,7 @@ class Blend:
 
     def extended(self, runs: Runs, known: int) -> Blend:
         """Knowing the `runs` after the first `known`, and what else they gave where it can."""
-
-        def wiser(model: Model) -> Model:
-            if not hasattr(model.plugin, "extended") or len(model.y) != known:
-                return model.knowing(runs.X[known:], runs.y[known:])
-            other = Model(model.plugin.extended(runs), model.build)
-            other.runs, other.X, other.y = runs, runs.X, runs.y
-            return other
-
-        return attrs.evolve(self, models=list(map(wiser, self.models)))
+        return attrs.evolve(self, models=[model.extended(runs, known) for model in self.models])
 
     def export(self, op: Any, X: Any) -> Any:
         means = (model.plugin.export_mean(op, X) for model in self.models)
@@ -65,6 +61,9 @@ class Blend:
         """The mean and deviation, from each member's."""
         mean = self.average(own for own, _ in moments)
         return mean, np.sqrt(self.average(std**2 + (own - mean) ** 2 for own, std in moments))
+
+    def _each(self, X: Array) -> list[tuple[Array, Array]]:
+        return self._cache(lambda X: [self._moments(k, X) for k in range(len(self.models))], X)
 
     def _moments(self, k: int, X: Array) -> tuple[Array, Array]:
         """Without a deviation of its own, a member's grows with the distance from the runs."""

@@ -99,9 +99,8 @@ class Auto:
         known = {row: i for i, row in enumerate(kit.row_digests(model.X, model.y))}
         places = np.array([known.get(row, -1) for row in kit.row_digests(self._X, self._y)])
         errors, std = (values[places] for values in model.out_of_sample())
-        mean, own = model.forecast(self._X[unseen := places < 0])
-        errors[unseen] = self._y[unseen] - mean
-        std[unseen] = np.sqrt(own**2 + model.noise_variance)
+        unseen = places < 0
+        errors[unseen], std[unseen] = model.errors_at(self._X[unseen], self._y[unseen])
         return errors, std
 
     def held_out(self) -> tuple[Array, Array]:

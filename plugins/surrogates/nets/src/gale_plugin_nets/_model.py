@@ -70,7 +70,7 @@ class Nets(Surrogate):
         networks = [_network.unpacked(text, *state["shape"]) for text in state["networks"]]
         transform = _transform.from_json(state["transform"]).covering(y)
         data = X, y, state.get("believes_noise", True) * self._stated, np.array(state["errors"])
-        return Posterior(networks, transform, state["decay"], *data, self._seed, self._along)
+        return Posterior(networks, transform, state["decay"], *data, self._along)
 
     def _trained(
         self, state: dict[str, Any], X: Array, y: Array, rows: list[int], rng: np.random.Generator
@@ -142,17 +142,9 @@ class Nets(Surrogate):
         runs = _transform.runs(old.transform, X, y, stated)
         networks = [_training.onward(w, runs, old.decay, rng, 2) for w in old.networks]
         other: Self = copy.copy(self)
+        data = X, y, stated, errors
         other.posterior = Posterior(
-            networks,
-            old.transform,
-            old.decay,
-            X,
-            y,
-            stated,
-            errors,
-            self._seed,
-            self._along,
-            old.variance,
+            networks, old.transform, old.decay, *data, self._along, old.variance
         )
         return other
 

@@ -121,6 +121,13 @@ class Tangent:
         """Jᵀ · values."""
         return [h.T @ (p * values[:, None]) for h, p in zip(self.feeds, self.pulls, strict=True)]
 
+    def transposed_each(self, values: Array) -> Weights:
+        """The same for each column of `values`, stacked along each matrix's middle axis."""
+        return [
+            np.tensordot(h, values[:, :, None] * p[:, None], (0, 0))
+            for h, p in zip(self.feeds, self.pulls, strict=True)
+        ]
+
     def gram(self, spread: Array) -> Array:
         """J V Jᵀ, where V is `spread`² for the first layer's weights and 1 for all others."""
         return self._products(self._first(spread), slice(None), slice(None))

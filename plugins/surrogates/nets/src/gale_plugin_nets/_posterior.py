@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import attrs
@@ -34,29 +34,32 @@ class Slack:
     freedom: float
 
     @classmethod
-    def of(
-        cls, weights: Weights, X: Array, ridge: Array, rng: np.random.Generator, along: bool
-    ) -> Slack:
+    def of(cls, weights: Weights, X: Array, ridge: Array, seed: int, along: bool) -> Slack:
         """`ridge` is the decay, plus each run's known noise."""
         J, scale = Pass.of(weights, X).tangent(), _training.spread(weights[0])
         G = J.upper_gram(scale)
         factor = Cholesky(G, 1e-12 * G.diagonal().max(), noise=ridge)
         whitener, precision = factor.whitener, factor.precision
-        changes = [rng.normal(size=(len(W), _DRAWS, W.shape[1])) for W in weights]
-        changes[0] *= scale[:, None]
-        moved = J.times_each(changes) + np.sqrt(ridge)[:, None] * rng.normal(size=(len(X), _DRAWS))
-        for draw, duals in enumerate((whitener.T @ (whitener @ moved)).T):
-            undo = J.transposed(duals)
-            undo[0] *= scale**2
-            for change, part in zip(changes, undo, strict=True):
-                change[:, draw] -= part
-        changes = [change.astype(np.float32) for change in changes]
+        (first, *later), noise = _normals(seed, tuple(W.shape for W in weights))
+        changes = [first * scale[:, None], *later]
+        moved = J.times_each(changes) + np.sqrt(ridge)[:, None] * noise[: len(X)]
+        undo = J.transposed_each(whitener.T @ (whitener @ moved))
+        undo[0] *= scale[:, None] ** 2
+        changes = [(a - b).astype(np.float32) for a, b in zip(changes, undo, strict=True)]
         left_out = 1 / precision
         if along:  # a run's rows follow each other, and are left out together
             starts = np.flatnonzero(np.diff(X[:, :-1], axis=0).any(axis=1)) + 1
             blocks = np.split(whitener, starts, axis=1)
             left_out = np.concatenate([np.linalg.inv(B.T @ B).diagonal() for B in blocks])
         return cls(changes, left_out, float(ridge @ precision))
+
+
+@lru_cache(64)
+def _normals(seed: int, shapes: tuple[Any, ...]) -> tuple[Weights, Array]:
+    """For the weights and for the runs. Every fit takes the same, and must not change them."""
+    rng = np.random.default_rng(seed)
+    changes = [rng.normal(size=(rows, _DRAWS, columns)) for rows, columns in shapes]
+    return changes, rng.normal(size=(_MOST_ANCHORS, _DRAWS))
 
 
 class Posterior:
@@ -74,13 +77,12 @@ class Posterior:
         y: Array,
         stated: Array,
         errors: Array,
-        seed: int,
         along: bool,
         variance: float | None = None,
     ) -> None:
         self.networks, self.transform, self.decay = networks, transform, decay
         self.X, self.y, self.stated, self.errors = X, y, stated, errors
-        self._seed, self._along, self._variance = seed, along, variance
+        self._along, self._variance = along, variance
         self._means, self._factors = QueryCache(6, 2 * _CHUNK), QueryCache(6, 2 * _CHUNK)
 
     def mean(self, X: Array) -> Array:
@@ -162,8 +164,7 @@ class Posterior:
         runs = _transform.runs(self.transform, self.X, self.y, self.stated)[self._anchors]
         X, ridge = runs.X, self.decay + runs.noise
         return [
-            Slack.of(weights, X, ridge, np.random.default_rng([self._seed, k]), self._along)
-            for k, weights in enumerate(self.networks)
+            Slack.of(weights, X, ridge, k, self._along) for k, weights in enumerate(self.networks)
         ]
 
     @cached_property

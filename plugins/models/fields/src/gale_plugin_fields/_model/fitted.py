@@ -37,8 +37,8 @@ class Fitted:
         seed: int,
     ) -> None:
         own = {"name": "auto"} if surrogate == "auto" else surrogate or setup.surrogate
-        if isinstance(own, dict) and own.keys() == {"name", "seed"} and own["name"] == "auto":
-            own, seed = {"name": "auto"}, int(own["seed"])
+        if attrs.evolve(setup, surrogate=own).is_default:
+            own, seed = {"name": "auto"}, int(own.get("seed", seed))
         light = "auto-gp" if own == {"name": "auto"} else own
         self.runs, self.models, self.states = runs, list[Model](), dict[str, Any]()
         self.whole = None

@@ -34,9 +34,7 @@ def ask(
     if output and output.exists():  # it may hold results that have not been told
         raise gale.GaleError(f"{output} exists already. Move it, or write to another file.")
     study = _config.read(path).open_with_limits()
-    trials = (
-        [t for t in study.trials if t.status == "pending"] if pending else _asked(study, number)
-    )
+    trials = [t for t in study.trials if t.status == "pending"] if pending else study.ask(number)
     outputs = wide.header(
         wide.simulated(study.declared) | wide.extras(study.declared, study.inputs)
     )
@@ -45,15 +43,6 @@ def ask(
     if not pending and len(trials) < number:
         why = _console.STOP_REASONS[study.limit_reached or "exhausted"]
         say(f"Only {len(trials)} of {number} runs were chosen, because {why}.")
-
-
-def _asked(study: gale.Study, number: int) -> list[gale.Trial]:
-    found: list[gale.Trial] = []
-    with gale.kit.progress("choosing runs", number) as advance:
-        while len(found) < number and (new := study.ask()):
-            found += new
-            advance()
-    return found
 
 
 def tell(
