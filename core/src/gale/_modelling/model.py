@@ -106,6 +106,10 @@ class Model:
             raise GaleError(f"{self.name}.predict returned shape {shape}. It must return {what}.")
         return self
 
+    def would_train(self, runs: Runs, state: Any) -> bool:
+        """Whether `fit_runs` may reach another `state`. If not, no other process can spare work."""
+        return True
+
     def _runs_at(self, X: Array, y: Array) -> Runs:
         if (known := self.runs).given:
             places = {own: row for row, own in enumerate(row_digests(known.X, known.y))}

@@ -112,7 +112,9 @@ class Models:
                 runs = attrs.evolve(runs, cache=self._store.cached)
             is_used = state is None and len(model.y) and model.has_state
             fits[name] = model.fresh() if is_used else model, runs, state
-        fit_all("fitting the surrogates", list(fits.values()))
+        # They are taken up from both ends, so the slow ones go there: arrays and peaks.
+        order = sorted(fits.values(), key=lambda fit: fit[1].y.ndim == 1 and fit[1].values is None)
+        fit_all("fitting the surrogates", order[::2] + order[1::2][::-1])
         for name, (model, runs, _) in fits.items():
             for key in sorted(runs.given & _IN_WORDS.keys() - model.uses):
                 words = f"The surrogate of {name} cannot use its {_IN_WORDS[key]}. The default can."

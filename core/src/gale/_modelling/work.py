@@ -34,9 +34,10 @@ def side_by_side(what: str, tasks: Sequence[Callable[[], T]]) -> list[T]:
 def fit_all(what: str, fits: Sequence[tuple[Any, Runs, Any]]) -> None:
     """Fit `side_by_side`. Each of the `fits` has a `Model`, its runs, and a state or None."""
     tasks = [_Fit(model, attrs.evolve(runs), state) for model, runs, state in fits]
-    for task, state in zip(tasks, side_by_side(what, tasks), strict=True):
-        if task.model.runs is not task.runs:
-            task.model.fit_runs(task.runs, state)
+    slow = [task for task in tasks if task.model.would_train(task.runs, task.state)]
+    states = dict(zip(map(id, slow), side_by_side(what, slow), strict=True))
+    for task in (task for task in tasks if task.model.runs is not task.runs):
+        task.model.fit_runs(task.runs, states.get(id(task), task.state))
 
 
 @attrs.frozen

@@ -31,7 +31,8 @@ from gale._space.space import Space
 from gale._study.assembly import Assembly
 from gale._study.methods import Methods, record
 
-_LOG_ACCURACY_AT_GROWTH, _FORECASTS_TO_LOG = 1.1, 10
+# The accuracy is logged as the runs grow, but of no more outputs than this for each new run.
+_LOG_ACCURACY_AT_GROWTH, _OUTPUTS_TO_LOG, _FORECASTS_TO_LOG = 1.1, 4, 10
 
 
 class _NoGuard:
@@ -163,7 +164,8 @@ class Engine:
                     return None
                 if not self._stored(trial := attrs.evolve(trial, by_runner=by_runner), proposer):
                     continue
-                due = len(data.done) >= self._logged * _LOG_ACCURACY_AT_GROWTH
+                spaced = self._logged + len(data.outputs) / _OUTPUTS_TO_LOG
+                due = len(data.done) >= max(self._logged * _LOG_ACCURACY_AT_GROWTH, spaced)
                 # With fewer forecasts, or no errors of its own, the estimate needs refits.
                 cheap = sum(bool(t.forecast) for t in data.done) >= _FORECASTS_TO_LOG
                 if due and cheap and self.methods.surrogate(0).validates_itself:

@@ -73,6 +73,20 @@ def test_a_crossing_is_claimed_as_it_is_and_a_curve_that_never_crosses_is_report
         assert np.isnan(study.predict([[0.97, 0.5]], output="t")).all()
 
 
+def test_a_fit_that_only_conditions_is_not_handed_to_another_process(monkeypatch):
+    offered = []
+    monkeypatch.setattr(
+        "gale._modelling.work.side_by_side",
+        lambda _, tasks: offered.append(len(tasks)) or [task() for task in tasks],
+    )
+    study = gale.Study(SQUARE, outputs=list("pqrs"), **QUICK)
+    results = np.sin(X @ [[1, 2, 3, 4], [4, 3, 2, 1]])
+    for rows in (slice(24), slice(24, 26), slice(26, 40)):
+        study.add(X[rows], results[rows])
+        study.ask()
+    assert offered == [4, 0, 4]
+
+
 @pytest.mark.slow
 def test_an_array_is_trained_on_every_run_when_an_answer_is_asked_for():
     def asked(look):

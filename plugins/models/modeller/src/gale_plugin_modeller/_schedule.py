@@ -30,17 +30,18 @@ class ScheduledModel(Model):
         other.runs = self.runs
         return other
 
-    def fit_runs(self, runs: Runs, state: Any = None) -> Model:
-        if not (isinstance(state, dict) and "trained_on" in state):
-            state = {"trained_on": [0, 0], "state": state}
-        (m, checksum), X, y = state["trained_on"], runs.X, runs.y
+    def would_train(self, runs: Runs, state: Any) -> bool:
+        (m, checksum), X, y = _scheduled(state)["trained_on"], runs.X, runs.y
         recent = m == len(y) or (self._fewest <= len(y) < self._growth * m and not runs.is_final)
-        if not (recent and self.can_condition and digest(X[:m], y[:m]) == checksum):
+        return not (recent and self.can_condition and digest(X[:m], y[:m]) == checksum)
+
+    def fit_runs(self, runs: Runs, state: Any = None) -> Model:
+        if self.would_train(runs, state := _scheduled(state)):
             self._train(runs, state["state"])
         elif state != self._state:
-            self._train(runs[:m], state["state"])
+            self._train(runs[: state["trained_on"][0]], state["state"])
         self.plugin = self._trained.extended(runs, len(self._trained.y)).plugin
-        self.runs, self.X, self.y, self._new = runs, X, y, None
+        self.runs, self.X, self.y, self._new = runs, runs.X, runs.y, None
         return self
 
     def _train(self, runs: Runs, state: Any) -> None:
@@ -71,3 +72,8 @@ class ScheduledModel(Model):
             np.concatenate(pair, dtype=pair[0].dtype) for pair in zip(known, self._new, strict=True)
         )
         return errors, std
+
+
+def _scheduled(state: Any) -> dict[str, Any]:
+    is_own = isinstance(state, dict) and "trained_on" in state
+    return state if is_own else {"trained_on": [0, 0], "state": state}
