@@ -45,7 +45,10 @@ def test_an_added_input_keeps_every_run_and_is_varied_first(path, variable, valu
 def test_nothing_is_trusted_until_runs_have_varied_it_and_then_the_claim_holds(path, estimator):
     inputs = AB | {"c": gale.Real(1, 5, was=2)}
     options = {"path": path, "estimator": estimator, "acquisition": "imse"}
-    for budget, words in ((24, "c is new, and no run has"), (30, "6 runs have varied it")):
+    for budget, words in (
+        (24, "c was 2.0 in earlier runs, and no run has"),
+        (30, "6 runs have varied it"),
+    ):
         accuracy = gale.run(model, inputs, budget=budget, **options).accuracy()["y"]
         assert not accuracy.trusted and words in accuracy.caveat
     study = gale.run(model, inputs, budget=42, **options)

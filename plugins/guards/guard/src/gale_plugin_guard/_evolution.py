@@ -51,7 +51,8 @@ def caveat(store: Store, data: Snapshot) -> str | None:
         if (count := len(added.varied(data.fine.done))) < wanted:
             runs = f"{count or 'no'} {data.noun}{'s have' if count > 1 else ' has'}"
             more = f"It takes {wanted - count:.0f} more that do."
-            return f"{added.name} is new, and {runs} varied it. {more}"
+            past = "is new" if added.was is None else f"was {added.was} in earlier runs"
+            return f"{added.name} {past}, and {runs} varied it. {more}"
     return None
 
 
