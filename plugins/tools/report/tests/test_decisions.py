@@ -53,6 +53,7 @@ def test_a_report_opens_on_saved_answers_until_they_no_longer_hold(browser, cli,
     assert "has not been confirmed" in design and "parts that fail: 1 in 1" in design
     assert f"{best['margins']['load < allowed']:.3g}" in design and "parts that fail" in parts
     assert "area and load" in trade and not browser.each("i", "1")
+    assert browser.each(".decision img", "e.naturalWidth && e.alt") == ["load against area"]
     assert not browser("document.getElementById('detail').open")
     page = browser("document.body.innerText")
     assert "It calls model.py:f." in page and "12 for alu or 20 for steel" in page

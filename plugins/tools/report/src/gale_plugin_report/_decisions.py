@@ -68,6 +68,9 @@ def _design(study: gale.Study, saved: dict[str, Any]) -> dict[str, Any]:
 
 
 def _front(study: gale.Study, saved: dict[str, Any]) -> dict[str, Any]:
+    from gale_plugin_report._front_plots import pair
+    from gale_plugin_report._section import image
+
     designs = saved["front"]
     goals = list(designs[0]["goals"])
     varied = [k for k in study.inputs if len({str(d["inputs"][k]) for d in designs}) > 1]
@@ -86,6 +89,7 @@ def _front(study: gale.Study, saved: dict[str, Any]) -> dict[str, Any]:
         "kind": "front",
         "title": f"The trade-off between {', '.join(goals[:-1])} and {goals[-1]}",
         "trusted": all(design["trusted"] for design in designs),
+        "plots": {f"{k} against {goals[0]}": image(pair(designs, goals[0], k)) for k in goals[1:]},
         "header": [*goals, *varied, *["Failing parts, at most"] * has_failure, "Source"],
         "rows": list(zip((design["inputs"] for design in designs), rows, strict=True)),
         "limits": list(designs[0]["limits"]),
