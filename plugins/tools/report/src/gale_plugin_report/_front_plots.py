@@ -24,7 +24,7 @@ def pair(designs: list[dict[str, Any]], *goals: str) -> Figure:
         is_wide = low.min() > 0 and high.max() > 100 * low.min()
         text = literal(goal) + f" [{literal(own[0]['unit'])}]" * bool(own[0]["unit"])
         output_axis(axes, which, text, (low.min(), high.max()) if is_wide else None)
-    axes.errorbar(*means, xerr=bars[0], yerr=bars[1], fmt="o", color=BLUE, elinewidth=1, ms=5)
+    axes.errorbar(means[0], means[1], bars[1], bars[0], "o", color=BLUE, elinewidth=1, ms=5)
     for row, (x, y) in enumerate(np.transpose(means) if len(designs) <= _MOST_NUMBERED else ()):
         axes.annotate(str(row + 1), (x, y), (5, 4), textcoords="offset points", size=8)
     return figure
