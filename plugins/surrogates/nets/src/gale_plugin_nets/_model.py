@@ -70,7 +70,10 @@ class Nets(Surrogate):
         networks = [_network.unpacked(text, *state["shape"]) for text in state["networks"]]
         transform = _transform.from_json(state["transform"]).covering(y)
         data = X, y, state.get("believes_noise", True) * self._stated, np.array(state["errors"])
-        return Posterior(networks, transform, state["decay"], *data, self._along)
+        # Models share their random draws, which are dear. A fit that was stored with its own keeps
+        # those, and so its deviations.
+        seeds = () if state.get("shares_draws") else (self._seed,)
+        return Posterior(networks, transform, state["decay"], *data, seeds, self._along)
 
     def _trained(
         self, state: dict[str, Any], X: Array, y: Array, rows: list[int], rng: np.random.Generator
@@ -113,6 +116,7 @@ class Nets(Surrogate):
             "transform": _transform.to_json(transform),
             "decay": decay,
             "believes_noise": believes,
+            "shares_draws": True,
             "errors": errors.tolist(),
             "renewals": last,
             "reviewed_at": reviewed_at,
@@ -144,7 +148,7 @@ class Nets(Surrogate):
         other: Self = copy.copy(self)
         data = X, y, stated, errors
         other.posterior = Posterior(
-            networks, old.transform, old.decay, *data, self._along, old.variance
+            networks, old.transform, old.decay, *data, old.seeds, self._along, old.variance
         )
         return other
 

@@ -34,7 +34,7 @@ class Slack:
     freedom: float
 
     @classmethod
-    def of(cls, weights: Weights, X: Array, ridge: Array, seed: int, along: bool) -> Slack:
+    def of(cls, weights: Weights, X: Array, ridge: Array, seed: Any, along: bool) -> Slack:
         """`ridge` is the decay, plus each run's known noise."""
         J, scale = Pass.of(weights, X).tangent(), _training.spread(weights[0])
         G = J.upper_gram(scale)
@@ -55,7 +55,7 @@ class Slack:
 
 
 @lru_cache(64)
-def _normals(seed: int, shapes: tuple[Any, ...]) -> tuple[Weights, Array]:
+def _normals(seed: Any, shapes: tuple[Any, ...]) -> tuple[Weights, Array]:
     """For the weights and for the runs. Every fit takes the same, and must not change them."""
     rng = np.random.default_rng(seed)
     changes = [rng.normal(size=(rows, _DRAWS, columns)) for rows, columns in shapes]
@@ -77,12 +77,13 @@ class Posterior:
         y: Array,
         stated: Array,
         errors: Array,
+        seeds: tuple[int, ...],
         along: bool,
         variance: float | None = None,
     ) -> None:
         self.networks, self.transform, self.decay = networks, transform, decay
         self.X, self.y, self.stated, self.errors = X, y, stated, errors
-        self._along, self._variance = along, variance
+        self.seeds, self._along, self._variance = seeds, along, variance
         self._means, self._factors = QueryCache(6, 2 * _CHUNK), QueryCache(6, 2 * _CHUNK)
 
     def mean(self, X: Array) -> Array:
@@ -164,7 +165,8 @@ class Posterior:
         runs = _transform.runs(self.transform, self.X, self.y, self.stated)[self._anchors]
         X, ridge = runs.X, self.decay + runs.noise
         return [
-            Slack.of(weights, X, ridge, k, self._along) for k, weights in enumerate(self.networks)
+            Slack.of(weights, X, ridge, (*self.seeds, k), self._along)
+            for k, weights in enumerate(self.networks)
         ]
 
     @cached_property
