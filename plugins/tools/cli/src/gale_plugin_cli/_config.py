@@ -20,23 +20,7 @@ from gale_plugin_tables import decode, read_bytes
 from gale_plugin_cli._declarations import an_input, an_output
 from gale_plugin_cli._simulators.function import Function
 
-
-def _not_a_table(context: typer.Context, path: Path) -> Path:
-    """Typer would take a table for the study, and then miss the table."""
-    if (suffix := path.suffix.lower()) not in (".csv", ".tsv", ".xlsx", ".json"):
-        return path
-    command = str(context.info_name)
-    flag = {"report": "--with ", "propagate": "--around "}.get(command) if suffix == ".json" else ""
-    takes_a_file = sum(each.param_type_name == "argument" for each in context.command.params) > 1
-    raise gale.GaleError(
-        f"The study's TOML file comes first, and {path} is none. Did you mean "
-        f"`gale {command} study.toml {flag or '-o ' * (not takes_a_file)}{path}`?"
-    )
-
-
-StudyFile = Annotated[
-    Path, typer.Argument(metavar="[STUDY]", help="The study's TOML file.", callback=_not_a_table)
-]
+StudyFile = Annotated[Path, typer.Argument(metavar="[STUDY]", help="The study's TOML file.")]
 DEFAULT = Path("study.toml")
 RESERVED = ("id", "status", "reason")
 

@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 import sys
 import warnings
 from collections import Counter
@@ -10,6 +11,7 @@ from typing import Annotated, Any
 
 import gale
 import typer
+import typer.core
 
 from gale_plugin_cli._console import say
 from gale_plugin_cli._waiting import showing_waits
@@ -34,6 +36,8 @@ _ORDER = [
     "export",
     "bench",
 ]
+_NOT_A_STUDY = re.compile(r"[^-].*\.(csv|tsv|xlsx|json)", re.IGNORECASE)
+_FOR_AN_ANSWER = {"report": "--with ", "propagate": "--around "}
 
 
 def main() -> None:
@@ -55,6 +59,22 @@ def main() -> None:
         sys.exit(1)
 
 
+class _Command(typer.core.TyperCommand):
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """Typer would take a table for the study, and then miss the table."""
+        arguments = [
+            each.metavar or "" for each in self.params if each.param_type_name == "argument"
+        ]
+        first = "".join(args[:1])
+        if "STUDY" in "".join(arguments[:1]) and _NOT_A_STUDY.fullmatch(first):
+            flag = _FOR_AN_ANSWER.get(str(self.name)) if first.endswith(".json") else None
+            raise gale.GaleError(
+                f"The study's TOML file comes first, and {first} is none. Did you mean "
+                f"`gale {self.name} study.toml {flag or '-o ' * (len(arguments) < 2)}{first}`?"
+            )
+        return super().parse_args(ctx, args)
+
+
 def _application() -> typer.Typer:
     app = typer.Typer(
         no_args_is_help=True,
@@ -70,9 +90,8 @@ def _application() -> typer.Typer:
     # Building them all takes a tenth of a quick command's time.
     wanted = commands.keys() & sys.argv[1:2] or commands
     for name in sorted(wanted, key=lambda name: (*_ORDER, name).index(name)):
-        app.command(name, context_settings=getattr(commands[name], "settings", None))(
-            _checked(name, commands[name])
-        )
+        settings = getattr(commands[name], "settings", None)
+        app.command(name, cls=_Command, context_settings=settings)(_checked(name, commands[name]))
     return app
 
 
