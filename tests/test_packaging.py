@@ -25,6 +25,7 @@ HEAVY |= {"moocore"}
 # The public modules of other plugins that a plugin may import.
 BUILDS_ON = {
     "arrays": ["kriging"],
+    "auto": ["kriging"],
     "auto_gp": ["kriging"],
     "batch": ["processes.tree"],
     "calibrate": ["cli", "kriging", "quantities", "tables"],

@@ -175,7 +175,7 @@ def test_too_few_runs_give_no_verdict(measured):
 
 
 def test_an_error_that_matters_and_is_not_trusted_gets_no_verdict():
-    fit = calibrate(of_a_table(np.cbrt, (0, 1), 9), {"y": 0.7}, 1e-4)
+    fit = calibrate(of_a_table(np.cbrt, (0, 1), 15), {"y": 0.7}, 1e-4)
     assert fit.consistent is None and "no run has tested" in fit.warnings[0]
 
 
