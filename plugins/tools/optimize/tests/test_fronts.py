@@ -75,6 +75,18 @@ def test_a_front_goes_on_past_a_step_that_looked_like_a_plateau():
     assert {design.inputs["n"] for design in front} == {1, 2, 3, 4}
 
 
+def test_a_front_that_begins_as_one_corner_of_tight_limits_is_followed():
+    def f(a, b):
+        x, y = 15 * a - 5, 15 * b
+        valley = y - 5.1 * x**2 / (4 * np.pi**2) + 5 * x / np.pi - 6
+        ratio = np.polyval([2300, 1900, 2092, 60], a) / np.polyval([100, 500, 4, 20], a)
+        return [valley**2 + 9.602 * np.cos(x) + 10, -np.expm1(-0.5 / max(b, 1e-9)) * ratio]
+
+    study = gale.Study({"a": (0, 1), "b": (0, 1)}, outputs=["p", "q"], seed=2)
+    question = {"minimize": ["p", "q"], "subject_to": ["p < 18", "q < 6"], "seed": 2}
+    assert len(trade_off(study, **question, confirm=30, simulator=f)) >= 5
+
+
 def test_a_front_is_confirmed_side_by_side():
     meeting, study = threading.Barrier(2), empty()
 

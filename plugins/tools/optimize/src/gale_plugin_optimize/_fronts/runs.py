@@ -19,9 +19,9 @@ from gale_plugin_optimize._runs import Runs
 _FIRST_GENERATIONS, _GENERATIONS = 40, 12
 # The volume ends at a goal's own limit, but within these shares of the front's extent beyond it.
 _BEYOND_THE_WORST = 0.1, 10.0
-# A skewed goal's deviation is of its worse side. So no gain is hoped for beyond this share of the
-# extent past the predicted best, nor past a best value that this many runs have given. That may be
-# a mere step, so one run in so many may look beyond it, and so may any that has no other use.
+# A skewed goal's deviation is of its worse side. So no gain is hoped for beyond this share of all
+# runs' range past the predicted best, nor past a best value that this many runs have given. That
+# may be a mere step, so one run in so many may look beyond it.
 _BEYOND_THE_BEST, _PLATEAU, _TO_TEST_A_PLATEAU = 0.1, 3, 10
 _DRAWS, _SHORTLIST = 16, 12
 _RADII, _NEIGHBOURS = (0.1, 0.03, 0.01), 24
@@ -41,15 +41,20 @@ class FrontChooser:
         if len(confirmation.trials) >= confirmation.most:
             return None
         is_test = not (len(confirmation.trials) + 1) % _TO_TEST_A_PLATEAU
-        plateaus = _plateaus(Runs(self._problem).every_goal)
-        for ideal in [plateaus] * bool(np.isfinite(plateaus).any() and not is_test) + [-np.inf]:
-            U, expected = self.promising(confirmation.pending, ideal)
-            if (is_worth := expected > _WORTH_A_RUN).any():
-                return self._problem.region.columns(U[is_worth])
-            self._evolved_at = -1 if np.ndim(ideal) else self._evolved_at
-        return None
+        plateaus = -np.inf if is_test else _plateaus(Runs(self._problem).every_goal)
+        U, expected = self.promising(confirmation.pending, plateaus)
+        if not (expected > _WORTH_A_RUN).any():  # no cap on the hopes may be what ends the search
+            self._evolved_at, self._ideal = -1, self._ideal - np.inf
+            U, expected = self.promising(confirmation.pending, beyond_the_best=np.inf)
+        is_worth = expected > _WORTH_A_RUN
+        return self._problem.region.columns(U[is_worth]) if is_worth.any() else None
 
-    def promising(self, under_way: list[gale.Trial], ideal: Any = -np.inf) -> tuple[Array, Array]:
+    def promising(
+        self,
+        under_way: list[gale.Trial],
+        ideal: Any = -np.inf,
+        beyond_the_best: float = _BEYOND_THE_BEST,
+    ) -> tuple[Array, Array]:
         """Points in falling order of their expected gains, as shares of the front's box."""
         problem = attrs.evolve(self._problem, z=0.0, optimism=1.0, ideal=ideal, is_cautious=False)
         runs, region = Runs(problem), problem.region
@@ -70,7 +75,8 @@ class FrontChooser:
         )
         beyond = np.nan_to_num((_limits_on_the_goals(predicted) - whole.max(axis=0)) / size)
         worst = whole.max(axis=0) + np.clip(beyond, *_BEYOND_THE_WORST) * size
-        self._ideal = whole.min(axis=0) - _BEYOND_THE_BEST * size
+        seen = np.vstack([whole, runs.every_goal[np.isfinite(runs.every_goal).all(axis=1)]])
+        self._ideal = whole.min(axis=0) - beyond_the_best * extent(seen)
         hopeful = attrs.evolve(problem, ideal=np.maximum(ideal, self._ideal))
         gains = _Gains(hopeful, front, worst, size, self._rng)
         U, expected = gains.best_of(self._U)
