@@ -42,14 +42,18 @@ class Levels:
                 "A field cannot be combined with levels of fidelity. Drop the input with levels, "
                 "or read single numbers from the field."
             )
-        self._setup, self._is_default = setup, setup.is_default
+        self._setup = setup
         self._alone = setup.build(self._coarse or setup.surrogate)
         self._rests: dict[Any, Model] = {
             (False, ()): setup.build(self._difference or self._light(()))
         }
 
+    @property
+    def _stands_alone_as_auto(self) -> bool:
+        return self._setup.is_default and not self._coarse
+
     def _light(self, informed: tuple[str, ...]) -> Any:
-        if not self._is_default:
+        if not self._setup.is_default:
             return self._setup.surrogate
         return {"name": "auto", "members": ["auto-gp", *informed]} if informed else "auto-gp"
 
@@ -87,7 +91,7 @@ class Levels:
         # Members that are compared on so few runs are misjudged, and the better one may be dropped.
         fewest = _START_PER_INPUT * X.shape[1] + _TO_COMPARE_FINE * (level == self._last)
         early = below is None and len(y) < fewest
-        early = early and state.get("early", not state) and self._is_default and not self._coarse
+        early = early and state.get("early", not state) and self._stands_alone_as_auto
         known = state.get("rest") if early == state.get("early", False) else None
         rest = self._fitted(level, relation, rest_of(runs, relation, below, c), known, early)
         record = {"relation": attrs.asdict(relation), "runs": m, "subject": self._subject(runs[:m])}
@@ -132,7 +136,7 @@ class Levels:
 
     def _new(self, relation: Relation, runs: Runs, early: bool = False) -> Model:
         is_alone = relation.source is None
-        if is_alone and not (early and self._is_default and not self._coarse):
+        if is_alone and not (early and self._stands_alone_as_auto):
             return self._alone.fresh()
         informed = tuple(name for key, name in _INFORMED.items() if key in runs.given)
         if (key := (is_alone, informed)) not in self._rests:

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from gale_plugin_report._axes import BLUE, literal, output_axis, panels
+from gale_plugin_report._axes import BLUE, label, output_axis, panels
 
 _MOST_NUMBERED = 30
 
@@ -22,7 +23,7 @@ def pair(designs: list[dict[str, Any]], *goals: str) -> Figure:
         means.append(mean)
         bars.append(np.maximum([mean - low, high - mean], 0))
         is_wide = low.min() > 0 and high.max() > 100 * low.min()
-        text = literal(goal) + f" [{literal(own[0]['unit'])}]" * bool(own[0]["unit"])
+        text = label(goal, SimpleNamespace(unit=own[0]["unit"]))
         output_axis(axes, which, text, (low.min(), high.max()) if is_wide else None)
     axes.errorbar(means[0], means[1], bars[1], bars[0], "o", color=BLUE, elinewidth=1, ms=5)
     for row, (x, y) in enumerate(np.transpose(means) if len(designs) <= _MOST_NUMBERED else ()):

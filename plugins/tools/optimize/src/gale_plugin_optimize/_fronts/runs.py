@@ -35,7 +35,8 @@ class FrontChooser:
     def __init__(self, problem: Problem, seed: int) -> None:
         self._problem, self._rng = problem, np.random.default_rng(seed)
         self._U = np.empty((0, len(problem.region.axes)))
-        self._evolved_at, self._ideal = -1, np.full(len(problem.goals), -np.inf)
+        self._evolved_at = -1
+        self._ideal: Any = -np.inf
 
     def __call__(self, confirmation: Confirmation) -> Any:
         if len(confirmation.trials) >= confirmation.most:
@@ -44,7 +45,7 @@ class FrontChooser:
         plateaus = -np.inf if is_test else _plateaus(Runs(self._problem).every_goal)
         U, expected = self.promising(confirmation.pending, plateaus)
         if not (expected > _WORTH_A_RUN).any():  # no cap on the hopes may be what ends the search
-            self._evolved_at, self._ideal = -1, self._ideal - np.inf
+            self._evolved_at, self._ideal = -1, -np.inf
             U, expected = self.promising(confirmation.pending, beyond_the_best=np.inf)
         is_worth = expected > _WORTH_A_RUN
         return self._problem.region.columns(U[is_worth]) if is_worth.any() else None
