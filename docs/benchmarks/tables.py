@@ -1,4 +1,4 @@
-"""Fits to 100 random rows of public simulation tables, scored on the other rows.
+"""Fits to random rows of public simulation tables and of solvers' runs, scored on the other rows.
 
 The folder given with --data holds the files that the manual's benchmarks page names.
 """
@@ -6,6 +6,7 @@ The folder given with --data holds the files that the manual's benchmarks page n
 import gale
 import jobs
 import numpy as np
+from cases import SET_ASIDE, Case, by_case
 
 ROWS = 100
 OUTPUTS = {"truss": (0, 1), "flyer_plate": (3, 5, 7, 9), "b777": (0, 1)}
@@ -55,5 +56,23 @@ def tables(options):
     print(f"Caveats, among {len(ours)} fits:", [r["caveat"] for r in ours if r["caveat"]])
 
 
+def fit_solver(name, seed, runs):
+    case = Case(name)
+    given, others = np.split(np.random.default_rng(seed).permutation(len(case.test)), [runs])
+    study = gale.Study(case.bounds, seed=seed)
+    study.add(case.test[given], case.truth[given])
+    score = study.validate(case.test[others], case.truth[others])["y"]
+    return score.claimed.rmse / score.rmse, score.coverage
+
+
+def solvers(options):
+    rows = []
+    for runs in (40, 100, 320):
+        found = np.concatenate(list(by_case(fit_solver, SET_ASIDE, options, runs).values()))
+        middle, least = np.median(found, axis=0), found.min(axis=0)
+        rows.append([runs, f"{middle[0]:.2f}; {least[0]:.2f}", f"{middle[1]:.0%}; {least[1]:.0%}"])
+    jobs.table(["Runs", "Claimed ÷ true RMSE: median; least", "Coverage: median; least"], rows)
+
+
 if __name__ == "__main__":
-    jobs.main(__doc__, tables)
+    jobs.main(__doc__, tables, solvers)

@@ -252,3 +252,22 @@ def test_folds_that_chose_a_better_model_do_not_vouch_for_the_one_in_use():
     study.add(X, smooth(X))
     error = np.sqrt(np.mean((study.predict(T) - smooth(T)) ** 2))
     assert 0.6 < study.accuracy()["y"].rmse / error < 1.5
+
+
+class Leaky(Fickle):
+    def terms(self, X):
+        return Cubic.terms(self, X)
+
+
+def test_large_tables_seldom_understate_an_error_that_lies_in_a_corner():
+    def response(X):
+        return X[:, 0] + np.exp(-8 * X.sum(axis=1))
+
+    tests, ratios = qmc.Sobol(3, rng=0).random(2**14), []
+    for seed in range(15):
+        X = np.random.default_rng(seed).random((200, 3))
+        study = gale.Study(CUBE, surrogate=Leaky(), acquisition="lhs")
+        study.add(X, response(X))
+        error = np.sqrt(np.mean((study.predict(tests) - response(tests)) ** 2))
+        ratios.append(study.accuracy()["y"].rmse / error)
+    assert 0.8 < np.median(ratios) < 2 and np.sum(np.array(ratios) < 0.5) <= 3

@@ -34,6 +34,10 @@ _FEW_RUNS = 8.0
 # folds lack some runs, so the estimate may be below its squared error, but by no more than this.
 # The same holds for the leave-one-out errors, which show rare large ones that the folds miss.
 _OF_CROSS_VALIDATION = 0.5
+# Between these numbers of runs that allowance ends, since a few runs less no longer matter. What
+# matters then is that few runs carry most of the squared error, and that others like them may have
+# been missed: room for those is a factor of exp(this / their number, or at least 3).
+_LARGE_TABLE, _FEW_LARGE_ERRORS = (50, 100), 2.0
 # A model this accurate has a smooth function, whose error falls so fast that the checks lag behind
 # it. Between these squared errors, over the output's variance, the estimate takes these factors.
 _ACCURATE, _FOR_THE_LAG = (0.005**2, 0.05**2), (0.6, 1.0)
@@ -75,11 +79,18 @@ def mean_squared_error(
     else:
         mse = np.cbrt([by_errors, optimism * by_places, by_checks]).prod()
     if is_table:
-        tested = np.average(checks.errors**2, weights=checks.weights), np.mean(left_out.errors**2)
-        mse = max(mse, _OF_CROSS_VALIDATION * max(tested))
+        mse = max(mse, _least_for_a_table(len(X), left_out, checks))
     elif mse > noise:
         mse = noise + (mse - noise) * np.interp(np.log(mse), np.log(_ACCURATE), _FOR_THE_LAG)
     return margin * float(mse)
+
+
+def _least_for_a_table(runs: int, left_out: Errors, checks: Errors) -> float:
+    squares = left_out.errors**2 + _TINY
+    carrying = max(3.0, squares.sum() ** 2 / (squares @ squares))
+    factors = _OF_CROSS_VALIDATION, np.exp(_FEW_LARGE_ERRORS / carrying)
+    tested = max(np.average(checks.errors**2, weights=checks.weights), squares.mean())
+    return float(np.interp(runs, _LARGE_TABLE, factors) * tested)
 
 
 def against_the_clean_response(checks: Errors, stated: Array, variance: Array, runs: int) -> float:
