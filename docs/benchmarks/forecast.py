@@ -4,15 +4,20 @@ Each solver's study is run to its budget. At a third and at half of it, the runs
 each of some targets that are not yet met.
 """
 
-import sys
-
+import attrs
+import gale
 import jobs
 import numpy as np
 from cases import SET_ASIDE, SOLVERS, TUNED_ON
-from gains import single
 from gale_plugin_cli._forecast import runs_needed
 
 TARGETS = (0.8, 0.9, 0.95, 0.98, 0.99, 0.995, 0.998, 0.999, 0.9999)
+
+
+def history_of(name, seed):
+    f = gale.create("benchmark", name)
+    study = gale.run(f, f.bounds, budget=f.budget, seed=seed)
+    return {runs: attrs.asdict(each["y"]) for runs, each in study.history().items()}
 
 
 def judged(history):
@@ -37,9 +42,9 @@ def judged(history):
 
 def ranges(options):
     keys = [(name, seed) for seed in range(options.seeds) for name in SOLVERS]
-    found, rows = jobs.gather(single, keys, options, sys.executable), []
+    found, rows = jobs.gather(history_of, keys, options), []
     for label, names in {"tuned on": TUNED_ON, "set aside": SET_ASIDE}.items():
-        every = [each for key in keys if key[0] in names for each in judged(found[key]["history"])]
+        every = [each for key in keys if key[0] in names for each in judged(found[key])]
         holds, widths = np.array([each for each in every if each]).T
         counts = [len(every), len(holds), int(holds.sum()), int(holds @ (widths <= 3))]
         rows.append([label, *counts, f"{np.median(widths):.1f}; {widths.max():.1f}"])
