@@ -229,21 +229,26 @@ def test_a_studys_own_runs_are_recognised_when_a_table_has_rounded_them(form):
     assert study.validate(corners, f(corners))["y"].runs == 4
 
 
-class Fickle(Cubic):
-    """Its folds choose all terms, and the whole table only a plane."""
-
+class CubicWithErrors(Cubic):
     def fit(self, X, y):
-        self.is_whole = len(y) >= 60
         super().fit(X, y)
         basis = self.terms(X)
         leverage = np.einsum("ij,ji->i", basis, np.linalg.pinv(basis))
         self.errors = (y - self.predict(X)) / (1 - leverage)
 
-    def terms(self, X):
-        return np.c_[X[:, 0] ** 0, X] if self.is_whole else super().terms(X)
-
     def leave_one_out(self):
         return self.errors, np.ones(len(self.errors))
+
+
+class Fickle(CubicWithErrors):
+    """Its folds choose all terms, and the whole table only a plane."""
+
+    def fit(self, X, y):
+        self.is_whole = len(y) >= 60
+        super().fit(X, y)
+
+    def terms(self, X):
+        return np.c_[X[:, 0] ** 0, X] if self.is_whole else super().terms(X)
 
 
 def test_folds_that_chose_a_better_model_do_not_vouch_for_the_one_in_use():
@@ -254,11 +259,6 @@ def test_folds_that_chose_a_better_model_do_not_vouch_for_the_one_in_use():
     assert 0.6 < study.accuracy()["y"].rmse / error < 1.5
 
 
-class Leaky(Fickle):
-    def terms(self, X):
-        return Cubic.terms(self, X)
-
-
 def test_large_tables_seldom_understate_an_error_that_lies_in_a_corner():
     def response(X):
         return X[:, 0] + np.exp(-8 * X.sum(axis=1))
@@ -266,7 +266,7 @@ def test_large_tables_seldom_understate_an_error_that_lies_in_a_corner():
     tests, ratios = qmc.Sobol(3, rng=0).random(2**14), []
     for seed in range(15):
         X = np.random.default_rng(seed).random((200, 3))
-        study = gale.Study(CUBE, surrogate=Leaky(), acquisition="lhs")
+        study = gale.Study(CUBE, surrogate=CubicWithErrors(), acquisition="lhs")
         study.add(X, response(X))
         error = np.sqrt(np.mean((study.predict(tests) - response(tests)) ** 2))
         ratios.append(study.accuracy()["y"].rmse / error)
