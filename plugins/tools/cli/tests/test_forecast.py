@@ -41,5 +41,24 @@ def test_status_forecasts_the_target_of_the_toml_file(cli):
     cli.write("study.toml", STUDY.replace("TARGET", repr(status["accuracy"]["y"]["rmse"] / 2)))
     found = json.loads(cli.ok("status", "--json").out)["forecast"]
     assert 40 < found["low"] <= found["runs"] <= found["high"] < 400 and found["hours"] > 0
+    assert f"at about {found['runs']} results ({found['low']} to" in cli.ok("status").out
     cli.write("study.toml", STUDY.replace("TARGET", "10"))
     assert "the target is met." in cli.ok("status").out
+
+
+def test_only_a_current_estimate_says_that_the_target_is_met(cli):
+    cli.write("model.py", "def f(a, b):\n    return a + b**2\n")
+    cli.write("study.toml", text := STUDY.replace("TARGET", "10"))
+    cli.ok("run")
+    assert "the target is met." in cli.ok("status").out
+    cli.write("study.toml", text.replace("high = 1", "high = 3"))
+    assert "Forecast: none for y" in cli.ok("status").out
+    cli.write("study.toml", text)
+    cli.write("more.csv", "a,b,y\n0.31,0.72,900\n")
+    cli.ok("tell", "study.toml", "more.csv")
+    assert "Forecast: none for y" in cli.ok("status").out
+
+
+def test_a_target_without_its_output_is_shown_the_form_of_the_command_line(cli):
+    cli.write("study.toml", STUDY.replace("TARGET", "10"))
+    assert "OUTPUT=ERROR" in cli("run", "--target-rmse", "5").err

@@ -108,7 +108,7 @@ def test_it_stops_once_the_named_output_is_within_its_error(cli):
     cli.write(
         "model.py", "from math import *\ndef f(a, b): return 100 * sin(3 * a + b), sin(1e4 * a * b)"
     )
-    assert "target accuracy is reached" in cli.ok("run").err
+    assert "target accuracy was reached" in cli.ok("run").err
     study, T = gale.load("study.gale"), np.random.default_rng(0).random((500, 2))
     errors = study.predict(T, output="u") - 100 * np.sin(T @ [3, 1])
     assert study.stop_reason == "target_rmse" and np.sqrt(np.mean(errors**2)) < 0.5

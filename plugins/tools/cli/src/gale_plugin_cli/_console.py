@@ -10,8 +10,8 @@ import gale
 
 STOP_REASONS = {
     "budget": "the budget is used up",
-    "target_r2": "the target accuracy is reached",
-    "target_rmse": "the target accuracy is reached",
+    "target_r2": "the target accuracy was reached",
+    "target_rmse": "the target accuracy was reached",
     "max_time": "the time limit is reached",
     "max_cost": "the cost limit is reached",
     "exhausted": "every possible point has been run",

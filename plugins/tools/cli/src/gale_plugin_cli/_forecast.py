@@ -39,12 +39,19 @@ def runs_needed(errors: Mapping[int, float], target: float) -> tuple[int, int, i
     return likeliest, low, max(high, likeliest)
 
 
-def forecast(study: gale.Study, options: Mapping[str, Any]) -> dict[str, Any] | None:
-    """For the targets among the run's `options`; None without one. Unknown figures are None."""
+def forecast(
+    study: gale.Study, options: Mapping[str, Any], has_changed: bool
+) -> dict[str, Any] | None:
+    """For the targets among the run's `options`; None without one.
+
+    Unknown figures are None, as all are if the model or the region `has_changed`.
+    """
     r2, errors = options.get("target_r2"), options.get("target_rmse") or {}
     if not r2 and not errors:
         return None
-    history, has_changed, each = study.history(), bool(study.changes()), {}
+    history, each = study.history(), {}
+    # An estimate from before the last results still shows a trend, but not that a target is met.
+    met = (len(study.X),) * 3 if study.is_assessed else None
     for name, latest in history[max(history)].items() if history else ():
         own = {runs: found[name] for runs, found in history.items() if name in found}
         trends = []
@@ -54,15 +61,14 @@ def forecast(study: gale.Study, options: Mapping[str, Any]) -> dict[str, Any] | 
             trends.append(({m: a.most_rmse for m, a in own.items()}, errors[name]))
         if trends:
             unmet = [(own, target) for own, target in trends if not own[max(history)] <= target]
-            needs = [runs_needed(*trend) for trend in unmet] or [(len(study.X),) * 3]
+            needs = [runs_needed(*trend) for trend in unmet] or [met]
             each[name] = _latest(needs) if latest.trusted and not has_changed else None
     whole = _latest(list(each.values()))
     done = [trial.seconds for trial in study.trials if trial.status == "done" and trial.seconds]
     hours = None
     if whole and done:
-        hours = (
-            max(whole[0] - len(study.X), 0) * np.mean(done) / 3600 / (options.get("workers") or 1)
-        )
+        seconds = max(whole[0] - len(study.X), 0) * float(np.mean(done))
+        hours = seconds / 3600 / (options.get("workers") or 1)
     return _named(whole) | {"hours": hours, "outputs": {k: _named(v) for k, v in each.items()}}
 
 

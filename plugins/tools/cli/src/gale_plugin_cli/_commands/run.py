@@ -69,6 +69,7 @@ def run(
 
 def _target(text: str) -> tuple[str, float]:
     name, _, error = text.rpartition("=")
-    with contextlib.suppress(ValueError):
-        return name.strip(), float(error)
+    if name.strip():
+        with contextlib.suppress(ValueError):
+            return name.strip(), float(error)
     raise gale.GaleError(f"Write --target-rmse as OUTPUT=ERROR, such as stress=2, not {text!r}.")

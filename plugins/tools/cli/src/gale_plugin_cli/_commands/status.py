@@ -80,7 +80,11 @@ def _look(path: Path, as_json: bool, fit: bool, watching: bool) -> tuple[str, bo
     with study:
         has_stopped = study.stop_reason is not None
         toml = path.with_suffix(".toml") if path == results_file(path) else path
-        accuracy, ahead = _accuracy(study, toml, fit), forecast(study, _run_options(toml))
+        change = (
+            "It is that of the earlier model." if study.changes() else other_region(toml, study)
+        )
+        accuracy = _accuracy(study, change, fit)
+        ahead = forecast(study, _run_options(toml), bool(change))
         if as_json:
             document = _document(study, accuracy, ahead)
             return json.dumps(document, indent=None if watching else 2), has_stopped
@@ -142,9 +146,8 @@ def _estimated_at(study: gale.Study) -> int:
     return len(study.X) if study.is_assessed else max(study.history(), default=0)
 
 
-def _accuracy(study: gale.Study, toml: Path, fit: bool) -> dict[str, gale.Accuracy]:
+def _accuracy(study: gale.Study, caveat: str, fit: bool) -> dict[str, gale.Accuracy]:
     accuracy = study.accuracy(fit=fit)
-    caveat = "It is that of the earlier model." if study.changes() else other_region(toml, study)
     doubt: dict[str, Any] = {"trusted": False, "caveat": caveat} if caveat else {}
     return {name: attrs.evolve(each, **doubt) for name, each in accuracy.items()}
 
