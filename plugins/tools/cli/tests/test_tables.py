@@ -156,7 +156,7 @@ def test_wrong_ids_and_changed_results_are_refused_until_withdrawn(cli):
     tell(cli, "id,stress\n1,6\n", "--withdraw", 1, "--failed", 2, "--reason", "=cmd()")
     assert stored()[1] == [6] and cli.ok("data").rows[1]["reason"] == "'=cmd()"
     tell(cli, "id,stress\n1,withdraw\n")
-    tell(cli, "id,stress\n1,6\n")
+    assert "1 still withdrawn" in tell(cli, "id,stress\n1,6\n").err
     assert stored()[1] == []
 
 

@@ -187,7 +187,7 @@ class _Telling:
         """A known result may come again with derivatives or a deviation that it lacked."""
         lacking = self._extras.keys() - trial.extras.keys() if trial.status == "done" else ()
         if not (new := {key: outcome[key] for key in lacking if key in outcome}):
-            return _KNOWN
+            return "still withdrawn" if trial.status == "withdrawn" else _KNOWN
         self._completed[trial.id] = {**(trial.y or {}), **new}
         return "given derivatives or deviations"
 

@@ -173,7 +173,7 @@ def _against(problem: RobustProblem, found: dict[str, Failure]) -> list[str]:
         if own.value > _PASSES * allowed or own.high > 2 * allowed:
             notes.append(
                 f"{text} may fail with a probability of up to {own.high:.2g}, and {allowed:g} is "
-                "allowed."
+                "allowed. Confirm the design with more runs."
             )
         elif not own.trusted and not (is_tested and own.high < _NEGLIGIBLE * allowed):
             notes.append(
