@@ -42,8 +42,13 @@ def test_status_forecasts_the_target_of_the_toml_file(cli):
     found = json.loads(cli.ok("status", "--json").out)["forecast"]
     assert 40 < found["low"] <= found["runs"] <= found["high"] < 400 and found["hours"] > 0
     assert f"at about {found['runs']} results ({found['low']} to" in cli.ok("status").out
+    near = STUDY.replace("TARGET", repr(status["accuracy"]["y"]["rmse"] / 2))
     cli.write("study.toml", STUDY.replace("TARGET", "10"))
     assert "the target is met." in cli.ok("status").out
+    cli.write("study.toml", near)
+    cli.write("more.csv", "a,b,y\n" + "".join(f"{k / 401},0.5,{k % 7}\n" for k in range(1, 400)))
+    cli.ok("tell", "study.toml", "more.csv")
+    assert "Forecast: none for y" in cli.ok("status").out
 
 
 def test_only_a_current_estimate_says_that_the_target_is_met(cli):

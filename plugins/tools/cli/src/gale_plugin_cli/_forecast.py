@@ -51,7 +51,7 @@ def forecast(
         return None
     history, each = study.history(), {}
     # An estimate from before the last results still shows a trend, but not that a target is met.
-    met = (len(study.X),) * 3 if study.is_assessed else None
+    outrun = 0 if study.is_assessed else len(study.X)
     for name, latest in history[max(history)].items() if history else ():
         own = {runs: found[name] for runs, found in history.items() if name in found}
         trends = []
@@ -61,8 +61,9 @@ def forecast(
             trends.append(({m: a.most_rmse for m, a in own.items()}, errors[name]))
         if trends:
             unmet = [(own, target) for own, target in trends if not own[max(history)] <= target]
-            needs = [runs_needed(*trend) for trend in unmet] or [met]
-            each[name] = _latest(needs) if latest.trusted and not has_changed else None
+            need = _latest([runs_needed(*trend) for trend in unmet] or [(len(study.X),) * 3])
+            stands = need and need[0] > outrun and latest.trusted and not has_changed
+            each[name] = need if stands else None
     whole = _latest(list(each.values()))
     done = [trial.seconds for trial in study.trials if trial.status == "done" and trial.seconds]
     hours = None
