@@ -38,11 +38,11 @@ def test_status_forecasts_the_target_of_the_toml_file(cli):
     cli.ok("run")
     status = json.loads(cli.ok("status", "--json").out)
     assert status["forecast"]["runs"] is None and "Forecast: none for y" in cli.ok("status").out
-    cli.write("study.toml", STUDY.replace("TARGET", repr(status["accuracy"]["y"]["rmse"] / 2)))
+    near = STUDY.replace("TARGET", repr(status["accuracy"]["y"]["rmse"] / 2))
+    cli.write("study.toml", near)
     found = json.loads(cli.ok("status", "--json").out)["forecast"]
     assert 40 < found["low"] <= found["runs"] <= found["high"] < 400 and found["hours"] > 0
     assert f"at about {found['runs']} results ({found['low']} to" in cli.ok("status").out
-    near = STUDY.replace("TARGET", repr(status["accuracy"]["y"]["rmse"] / 2))
     cli.write("study.toml", STUDY.replace("TARGET", "10"))
     assert "the target is met." in cli.ok("status").out
     cli.write("study.toml", near)
